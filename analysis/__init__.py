@@ -2,20 +2,20 @@
 
 from typing import TYPE_CHECKING
 
-from photherm.analysis.lazy import exports
+from photherm.analysis.core.lazy import exports
 
 if TYPE_CHECKING:
-    from photherm.analysis.delay_correction import correct_delay
-    from photherm.analysis.errors import InputError, NoSignalError
-    from photherm.analysis.flags import Flag
-    from photherm.analysis.materials import Layer
-    from photherm.analysis.pipeline import analyze
-    from photherm.analysis.recording import Recording
-    from photherm.analysis.recordings.corrected import correct_emissivity
-    from photherm.analysis.recordings.formats import open_recording
+    from photherm.analysis.core.errors import InputError, NoSignalError
+    from photherm.analysis.core.flags import Flag
+    from photherm.analysis.core.recording import Recording
+    from photherm.analysis.core.result import Result
+    from photherm.analysis.core.value import Value
+    from photherm.analysis.formats.registry import open_recording
+    from photherm.analysis.inputs.materials import Layer
+    from photherm.analysis.methods.emissivity.correction import correct_emissivity
+    from photherm.analysis.pipelines.analyze import analyze
+    from photherm.analysis.pipelines.delay_correction import correct_delay
     from photherm.analysis.reports.export import export
-    from photherm.analysis.result import Result
-    from photherm.analysis.value import Value
 
 __all__ = [
     "Flag",
@@ -35,17 +35,17 @@ __all__ = [
 __getattr__ = exports(
     __name__,
     {
-        "Flag": "flags",
-        "InputError": "errors",
-        "Layer": "materials",
-        "NoSignalError": "errors",
-        "Recording": "recording",
-        "Result": "result",
-        "Value": "value",
-        "analyze": "pipeline",
+        "Flag": "core.flags",
+        "InputError": "core.errors",
+        "Layer": "inputs.materials",
+        "NoSignalError": "core.errors",
+        "Recording": "core.recording",
+        "Result": "core.result",
+        "Value": "core.value",
+        "analyze": "pipelines.analyze",
         "export": "reports.export",
-        "correct_delay": "delay_correction",
-        "correct_emissivity": "recordings.corrected",
-        "open_recording": "recordings.formats",
+        "correct_delay": "pipelines.delay_correction",
+        "correct_emissivity": "methods.emissivity.correction",
+        "open_recording": "formats.registry",
     },
 )

@@ -13,7 +13,7 @@ from benchmarks.offline import check_pockets
 from photherm.analysis import Result, analyze
 from photherm.plans import flash
 from photherm.profiles import Session
-from photherm.profiles.instruments.camera import SOURCES
+from photherm.profiles.bench.instruments.camera import SOURCES
 
 _SECONDS = 20.0
 

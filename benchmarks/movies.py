@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from photherm.analysis import Layer, Recording
 from photherm.analysis.models.fin import fin_rise
-from photherm.simulators.samples.column import Column
+from photherm.simulators.samples.solvers.column import Column
 
 Floats = NDArray[np.float64]
 

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.devices.frame_source import Frames, FrameSource, Sensor
-from photherm.profiles.instruments.base import Rig
-from photherm.profiles.instruments.camera import CameraSettings, SourceSettings
-from photherm.simulators.world import World
+from photherm.devices.camera.frame_source import Frames, FrameSource, Sensor
+from photherm.profiles.bench.instruments.base import Rig
+from photherm.profiles.bench.instruments.camera import CameraSettings, SourceSettings
+from photherm.simulators.core.world import World
 
 # A quarter of what the GigE source has.
 _BUFFERED_SECONDS = 1.0

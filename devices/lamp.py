@@ -4,10 +4,10 @@ import math
 
 from ophyd import Component, Signal
 
-from photherm.devices.daq import Daq
-from photherm.devices.errors import DeviceError, LimitError
-from photherm.devices.source import Source
-from photherm.devices.waveform import Waveform
+from photherm.devices.core.errors import DeviceError, LimitError
+from photherm.devices.core.heat_source import Source
+from photherm.devices.core.waveform import Waveform
+from photherm.devices.daq.device import Daq
 
 TRIGGER_WIDTH = 1e-3
 

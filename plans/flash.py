@@ -6,13 +6,13 @@ from typing import Any
 
 from bluesky.utils import MsgGenerator
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.quantities import Quantity, positive
-from photherm.devices.camera import Camera
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.quantities import Quantity, positive
+from photherm.devices.camera.device import Camera
 from photherm.devices.lamp import FlashLamp
-from photherm.plans.arguments import checked_plan, rate_of, whole
-from photherm.plans.run import filmed_run, metadata
-from photherm.plans.shot import blank_shot, rest_until, shoot, with_timing
+from photherm.plans.stubs.arguments import checked_plan, rate_of, whole
+from photherm.plans.stubs.run import filmed_run, metadata
+from photherm.plans.stubs.shot import blank_shot, rest_until, shoot, with_timing
 
 _LEAST_COOLING = 120.0
 _FRAMES_TO_TIME = 6  # before a flash that has to be found in them

@@ -10,22 +10,22 @@ from bluesky.utils import MsgGenerator
 from numpy.typing import NDArray
 from ophyd import Signal
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.estimators.alignment import (
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.recording import Recording
+from photherm.analysis.inputs.quantities import Quantity
+from photherm.analysis.methods.spots.galvo_alignment import (
     FEWEST_SPOTS,
     Alignment,
     SpotLocator,
     fit_alignment,
 )
-from photherm.analysis.estimators.shot_timing import UNTIMED, time_shots
-from photherm.analysis.quantities import Quantity
-from photherm.analysis.recording import Recording
-from photherm.devices.camera import Camera
-from photherm.devices.galvo import Galvo
-from photherm.devices.laser import Laser
-from photherm.devices.vendor_camera import VendorCamera
-from photherm.plans.arguments import checked_plan
+from photherm.analysis.pipelines.shot_timing import UNTIMED, time_shots
+from photherm.devices.camera.device import Camera
+from photherm.devices.camera.vendor import VendorCamera
+from photherm.devices.galvo.device import Galvo
+from photherm.devices.laser.device import Laser
 from photherm.plans.spots import Pairs, Pattern, Pulsing, pairs
+from photherm.plans.stubs.arguments import checked_plan
 
 _RING = 0.3  # of the image's shorter side
 

@@ -7,16 +7,16 @@ import numpy as np
 from bluesky.utils import MsgGenerator
 from numpy.typing import NDArray
 
-from photherm.analysis.errors import InputError, unknown
-from photherm.analysis.quantities import Quantity, positive, to_si
-from photherm.devices.camera import Camera
-from photherm.devices.errors import LimitError
-from photherm.devices.galvo import Galvo
-from photherm.devices.laser import Laser
-from photherm.plans.arguments import checked_plan, rate_of
-from photherm.plans.laser_shot import laser_run, shoot_laser
-from photherm.plans.run import metadata
-from photherm.plans.shot import blank_shot, with_timing
+from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.inputs.quantities import Quantity, positive, to_si
+from photherm.devices.camera.device import Camera
+from photherm.devices.core.errors import LimitError
+from photherm.devices.galvo.device import Galvo
+from photherm.devices.laser.device import Laser
+from photherm.plans.stubs.arguments import checked_plan, rate_of
+from photherm.plans.stubs.laser_shot import laser_run, shoot_laser
+from photherm.plans.stubs.run import metadata
+from photherm.plans.stubs.shot import blank_shot, with_timing
 
 _DIRECTIONS = ("+x", "-x", "+y", "-y")
 

@@ -7,18 +7,18 @@ from typing import Any, Literal
 import numpy as np
 from bluesky.utils import MsgGenerator
 
-from photherm.analysis.errors import InputError, unknown
-from photherm.analysis.quantities import Quantity, positive, to_si
-from photherm.devices.camera import Camera
-from photherm.devices.errors import LimitError
-from photherm.devices.galvo import Galvo
-from photherm.devices.laser import Laser
-from photherm.devices.waveform import Waveform
-from photherm.plans.arguments import checked_plan, rate_of, whole
-from photherm.plans.laser_shot import laser_run, shoot_laser
-from photherm.plans.run import metadata
-from photherm.plans.shot import blank_shot, rest_until, with_timing
+from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.inputs.quantities import Quantity, positive, to_si
+from photherm.devices.camera.device import Camera
+from photherm.devices.core.errors import LimitError
+from photherm.devices.core.waveform import Waveform
+from photherm.devices.galvo.device import Galvo
+from photherm.devices.laser.device import Laser
 from photherm.plans.spot_patterns import Floats, grid_points, spread
+from photherm.plans.stubs.arguments import checked_plan, rate_of, whole
+from photherm.plans.stubs.laser_shot import laser_run, shoot_laser
+from photherm.plans.stubs.run import metadata
+from photherm.plans.stubs.shot import blank_shot, rest_until, with_timing
 
 Order = Literal["spread", "given"]
 Pairs = Sequence[Sequence[Quantity]] | Floats

@@ -9,16 +9,16 @@ from typing import Any
 from bluesky import plan_stubs as bps
 from bluesky.utils import MsgGenerator
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.quantities import Quantity, positive
-from photherm.devices.acquisition import Acquisition
-from photherm.devices.camera import Camera
-from photherm.devices.errors import DeviceError, InterruptedShotError, LimitError
-from photherm.devices.supply import Supply
-from photherm.plans.arguments import checked_plan, rate_of, whole
-from photherm.plans.rise import RiseWatch
-from photherm.plans.run import filmed_run, metadata
-from photherm.plans.shot import follow, rest_until, start_filming
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.quantities import Quantity, positive
+from photherm.devices.camera.acquisition import Acquisition
+from photherm.devices.camera.device import Camera
+from photherm.devices.core.errors import DeviceError, InterruptedShotError, LimitError
+from photherm.devices.supply.device import Supply
+from photherm.plans.stubs.arguments import checked_plan, rate_of, whole
+from photherm.plans.stubs.run import filmed_run, metadata
+from photherm.plans.stubs.shot import follow, rest_until, start_filming
+from photherm.plans.stubs.temperature_rise import RiseWatch
 
 _SUPPLY_PERIOD, _COOLING_PERIOD = 1.0, 30.0
 _TIME_TO_SWITCH_OFF = 5.0

@@ -2,19 +2,24 @@
 
 from typing import TYPE_CHECKING, Any
 
-from photherm.analysis.lazy import exports
+from photherm.analysis.core.lazy import exports
 
 if TYPE_CHECKING:
-    from photherm.profiles.batches import batch
-    from photherm.profiles.catalog import Catalog
+    from photherm.profiles.batches.run import batch
+    from photherm.profiles.catalog.catalog import Catalog
     from photherm.profiles.live.view import LiveView
-    from photherm.profiles.session import Session
+    from photherm.profiles.session.session import Session
 
 __all__ = ["Catalog", "LiveView", "Session", "batch"]
 
 __getattr__ = exports(
     __name__,
-    {"Catalog": "catalog", "LiveView": "live.view", "Session": "session", "batch": "batches"},
+    {
+        "Catalog": "catalog.catalog",
+        "LiveView": "live.view",
+        "Session": "session.session",
+        "batch": "batches.run",
+    },
 )
 
 

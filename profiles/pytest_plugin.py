@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from photherm.profiles.session import Session
+    from photherm.profiles.session.session import Session
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def dry_run(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Callable[..., 
     ``dry_run(bench, overrides=None, realtime=False)`` takes a bench file or a built-in bench's
     name. Each session keeps its data in a temporary folder, and is closed when the test ends.
     """
-    from photherm.profiles.session import Session
+    from photherm.profiles.session.session import Session
 
     with ExitStack() as sessions:
 

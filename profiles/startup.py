@@ -4,7 +4,7 @@ The variables PHOTHERM_BENCH and PHOTHERM_DATA name the bench and its data folde
 """
 
 from photherm.profiles import namespace as _namespace
-from photherm.profiles.session import Session as _Session
+from photherm.profiles.session.session import Session as _Session
 
 globals().update(
     _namespace.bench_names(_Session(_namespace.default_bench(), _namespace.default_data()))

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from photherm.analysis import analyze
-from photherm.analysis.methods import METHODS
-from photherm.simulators.world import World
+from photherm.analysis.methods.registry import METHODS
+from photherm.simulators.core.world import World
 
 
 @pytest.fixture

@@ -9,12 +9,12 @@ from pkgutil import resolve_name
 import pytest
 from benches import small_flash
 
-from photherm.analysis.methods import METHODS, setup_keys
-from photherm.analysis.settings import Settings
-from photherm.profiles.bench import Simulation, load_bench
-from photherm.profiles.instruments import INSTRUMENTS
-from photherm.profiles.instruments.camera import SOURCES
-from photherm.simulators.samples.base import SAMPLES
+from photherm.analysis.inputs.settings import Settings
+from photherm.analysis.methods.registry import METHODS, setup_keys
+from photherm.profiles.bench.file import Simulation, load_bench
+from photherm.profiles.bench.instruments import INSTRUMENTS
+from photherm.profiles.bench.instruments.camera import SOURCES
+from photherm.simulators.core.sample import SAMPLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
@@ -35,7 +35,7 @@ def test_an_example_runs_and_no_analysis_fails(code, tmp_path, monkeypatch, capl
     def cheaper(bench, overrides, **options):
         return load_bench(bench, overrides or CHEAPER.get(bench), **options)
 
-    monkeypatch.setattr("photherm.profiles.session.load_bench", cheaper)
+    monkeypatch.setattr("photherm.profiles.session.session.load_bench", cheaper)
     monkeypatch.chdir(tmp_path)
     Path("example.py").write_text(code, "utf-8")
     names = runpy.run_path(str(tmp_path / "example.py"), run_name="__main__")
@@ -76,7 +76,9 @@ def keys(kind):
 
 def test_every_setting_is_in_the_manual():
     tables = [Simulation, *(method.setup_class for method in METHODS.values())]
-    tables += [resolve_name(f"photherm.profiles.instruments.{n}") for n in INSTRUMENTS.values()]
+    tables += [
+        resolve_name(f"photherm.profiles.bench.instruments.{n}") for n in INSTRUMENTS.values()
+    ]
     tables += map(resolve_name, [*SOURCES.values(), *SAMPLES.values()])
     manual = "".join(PAGES.values())
     named = set(re.findall(r"`(\w+)[` ]", manual))

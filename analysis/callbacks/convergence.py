@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Self
 
 from photherm.analysis.callbacks.live import LiveAnalysis
-from photherm.analysis.errors import InputError
-from photherm.analysis.quantities import Quantity, positive
-from photherm.analysis.result import Result
-from photherm.analysis.value import Value, readable
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value, readable
+from photherm.analysis.inputs.quantities import Quantity, positive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Callable
 
-from photherm.analysis.recordings.data_folder import DataFolder
-from photherm.analysis.recordings.journal import JournalWriter
-from photherm.analysis.recordings.run_frames import Document
+from photherm.analysis.runs.data_folder import DataFolder
+from photherm.analysis.runs.journal import JournalWriter
+from photherm.analysis.runs.run_frames import Document
 
 _log = logging.getLogger(__name__)
 

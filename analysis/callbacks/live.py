@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from photherm.analysis.callbacks.worker import RunWorker
-from photherm.analysis.recordings.data_folder import DataFolder
-from photherm.analysis.recordings.run_frames import Document, RunFrames, is_frames
-from photherm.analysis.result import Result
+from photherm.analysis.core.result import Result
+from photherm.analysis.runs.data_folder import DataFolder
+from photherm.analysis.runs.run_frames import Document, RunFrames, is_frames
 
 _log = logging.getLogger(__name__)
 

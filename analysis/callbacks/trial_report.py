@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from photherm.analysis.callbacks.live import LiveAnalysis
-from photherm.analysis.recordings.run_frames import Document
-from photherm.analysis.result import Result
-from photherm.analysis.trials import Trials
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.trials import Trials
+from photherm.analysis.runs.run_frames import Document
 
 
 class TrialReport:

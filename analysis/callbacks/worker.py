@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.estimators.base import Estimator
-from photherm.analysis.estimators.parallel import abandoned_when
-from photherm.analysis.estimators.pulse_doubt import TwiceFitted, estimator_for
-from photherm.analysis.estimators.shot_timing import ShotTimer, Timing, overridden
-from photherm.analysis.methods import parse_setup
-from photherm.analysis.recording import BLOCK_PIXELS, Recording
-from photherm.analysis.recordings.run_frames import Document, RunFrames, provenance, run_warnings
-from photherm.analysis.result import Result
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.recording import BLOCK_PIXELS, Recording
+from photherm.analysis.core.result import Result
+from photherm.analysis.methods.estimator import Estimator
+from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.methods.spots.timing_uncertainty import TwiceFitted, estimator_for
+from photherm.analysis.pipelines.shot_timing import ShotTimer, Timing, overridden
+from photherm.analysis.processing.parallel import abandoned_when
+from photherm.analysis.runs.run_frames import Document, RunFrames, provenance, run_warnings
 
 _log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.quantities import positive
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.quantities import positive
 
 _NODES = 96
 _NEGLIGIBLE = 30.0

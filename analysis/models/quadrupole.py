@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from photherm.analysis.errors import InputError, unknown
-from photherm.analysis.materials import Layer
+from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.inputs.materials import Layer
 from photherm.analysis.models.laplace import Inversion, Source
 
 Face = Literal["front", "rear"]

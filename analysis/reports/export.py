@@ -6,12 +6,12 @@ from typing import Any
 
 import h5py
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.files import replacing
-from photherm.analysis.recording import Recording
-from photherm.analysis.recordings.formats import open_recording
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.recording import Recording
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.safe_write import replacing
+from photherm.analysis.formats.registry import open_recording
 from photherm.analysis.reports import export_recording, export_result
-from photherm.analysis.result import Result
 
 _FORMATS = {".nc": "netcdf", ".csv": "csv", ".mat": "matlab", ".tif": "tiff", ".tiff": "tiff"}
 

@@ -7,9 +7,9 @@ import h5netcdf  # type: ignore[import-untyped,unused-ignore]
 import numpy as np
 import tifffile
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.recording import Recording
-from photherm.analysis.recordings.labels import LABEL, label
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.recording import Recording
+from photherm.analysis.formats.exported_metadata import LABEL, label
 from photherm.analysis.reports.spreadsheet import as_text, sheet
 
 _MATLAB_BYTES, _CLASSIC_TIFF_BYTES = 2**31, 2**31

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from photherm.analysis.errors import InputError
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.result import Result
 from photherm.analysis.reports.spreadsheet import as_text, sheet
-from photherm.analysis.result import Result
 
 Claim = Callable[..., Path]
 

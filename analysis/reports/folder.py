@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.files import replacing
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.safe_write import replacing
 from photherm.analysis.reports.page import render
-from photherm.analysis.result import Result
 
 
 def save(result: Result, folder: Path) -> Path:

@@ -11,9 +11,9 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value, readable
 from photherm.analysis.reports.views import figures
-from photherm.analysis.result import Result
-from photherm.analysis.value import Value, readable
 
 
 def _png(figure: Figure) -> str:

@@ -6,13 +6,13 @@ from types import ModuleType
 
 from matplotlib.figure import Figure, FigureBase
 
-from photherm.analysis.methods import find_method
-from photherm.analysis.reports.style import WIDTH, new_figure
-from photherm.analysis.result import Result
+from photherm.analysis.core.result import Result
+from photherm.analysis.methods.registry import find_method
+from photherm.analysis.plotting.style import WIDTH, new_figure
 
 
 def _module(result: Result) -> ModuleType:
-    return import_module(f"photherm.analysis.reports.{find_method(result.method).report}")
+    return import_module(f"photherm.analysis.methods.{find_method(result.method).report}")
 
 
 def draw(result: Result, figure: FigureBase) -> None:

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from photherm.analysis.errors import InputError
+from photherm.analysis.core.errors import InputError
 from photherm.profiles.cli.analyze import analyze
 from photherm.profiles.cli.attach import attach
 from photherm.profiles.cli.batch import batch
@@ -38,7 +38,7 @@ def main() -> None:
         app()
     except Exception as error:
         # The devices package is slow to import, and only a command that used it raises its errors.
-        devices = sys.modules.get("photherm.devices.errors")
+        devices = sys.modules.get("photherm.devices.core.errors")
         expected = (devices.DeviceError, devices.LimitError) if devices else ()
         if not isinstance(error, (InputError, OSError, *expected)):
             raise

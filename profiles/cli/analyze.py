@@ -23,7 +23,7 @@ def analyze(
     **options: Any,
 ) -> None:
     """Run a method on a recording and write its result and report."""
-    from photherm.analysis import pipeline
+    from photherm.analysis.pipelines import analyze as pipeline
 
     source = find_recording(recording, data, **options) if data else recording
     result = pipeline.analyze(method, source, setup, **options)

@@ -23,7 +23,7 @@ def attach(
     **options: Any,
 ) -> None:
     """Copy a file that a camera's own software recorded into a run, as its frames."""
-    from photherm.analysis import attachment
+    from photherm.analysis.pipelines import attach as attachment
 
     movie = attachment.attach(uid, file, data, onset=onset, replace=replace, **options)
     print(

@@ -26,7 +26,7 @@ def batch(
     force: Annotated[bool, typer.Option("--force", help="Redo what is done.")] = False,
 ) -> None:
     """Run a method on many recordings. The exit status is 1 if any of them failed."""
-    from photherm.profiles import batches
+    from photherm.profiles.batches import run as batches
 
     summary = batches.batch(
         method,

@@ -11,8 +11,8 @@ def check(
     bench: Annotated[str, typer.Argument(help="A bench file, or the name of a simulated bench.")],
 ) -> None:
     """Connect to each instrument of a bench and say what answers. Nothing is fired."""
-    from photherm.profiles.bench import load_bench
-    from photherm.profiles.checkup import check_bench
+    from photherm.profiles.bench.file import load_bench
+    from photherm.profiles.check.check import check_bench
 
     failed = []
     for finding in check_bench(load_bench(bench)):

@@ -15,7 +15,7 @@ def correct_delay(
     data: DataOption = None,
 ) -> None:
     """Turn a line scan into a flash-like recording, for the flash methods and contrast images."""
-    from photherm.analysis import delay_correction
+    from photherm.analysis.pipelines import delay_correction
 
     source = find_recording(recording, data) if data else recording
     corrected = delay_correction.correct_delay(source, setup, out=out)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from photherm.analysis.errors import InputError, unknown
+from photherm.analysis.core.errors import InputError, unknown
 
 DEMOS = {"flash": "flash", "spots": "spots", "step": "step", "line-scan": "line_scan"}
 

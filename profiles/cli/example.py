@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from photherm.analysis.errors import InputError, unknown
+from photherm.analysis.core.errors import InputError, unknown
 
 EXAMPLES = Path(__file__).parents[1] / "benches" / "examples"
 

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from photherm.analysis.errors import InputError, unknown
+from photherm.analysis.core.errors import InputError, unknown
 from photherm.profiles.cli.recording import DataOption, find_recording, with_read_flags
 
 
 def _stored_result(uid: str, data: Path, method: str) -> Path:
-    from photherm.analysis.recordings.data_folder import DataFolder
+    from photherm.analysis.runs.data_folder import DataFolder
 
     files = {file.stem: file for file in DataFolder(data).run(uid).result_files()}
     if method not in files:

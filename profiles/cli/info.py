@@ -22,7 +22,7 @@ def info(
     **options: Any,
 ) -> None:
     """Describe a recording."""
-    from photherm.analysis.recordings.facts import describe_file, describe_recording
+    from photherm.analysis.formats.info import describe_file, describe_recording
 
     if data:
         facts = describe_recording(find_recording(recording, data, **options))

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from photherm.analysis.errors import InputError
+from photherm.analysis.core.errors import InputError
 
 if TYPE_CHECKING:
-    from photherm.analysis.recording import Recording
+    from photherm.analysis.core.recording import Recording
 
 RecordingArgument = Annotated[
     str, typer.Argument(help="A file, a folder of frames, or a run's uid with --data.")
@@ -57,11 +57,11 @@ def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
 def find_recording(recording: str, data: Path | None, **options: Any) -> "Recording":
     """Open a file, or a run of the folder ``data``."""
     if data is None:
-        from photherm.analysis.recordings.formats import open_recording
+        from photherm.analysis.formats.registry import open_recording
 
         return open_recording(recording, **options)
     if options:
         raise InputError(f"a stored run needs no {', '.join(options)}; leave that out")
-    from photherm.analysis.recordings.data_folder import DataFolder
+    from photherm.analysis.runs.data_folder import DataFolder
 
     return DataFolder(data).run(recording).recording()

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from photherm.analysis.errors import InputError
+from photherm.analysis.core.errors import InputError
 from photherm.profiles.cli.recording import JsonOption
 
 
@@ -17,7 +17,7 @@ def runs(
     as_json: JsonOption = False,
 ) -> None:
     """List the stored runs, oldest first."""
-    from photherm.analysis.recordings.data_folder import DataFolder
+    from photherm.analysis.runs.data_folder import DataFolder
 
     rows = []
     for run in DataFolder(data_dir).runs():

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from photherm.analysis.result import Result
-from photherm.analysis.value import Value
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value
 from photherm.plans.flash import flash
-from photherm.profiles.demos.stage import compare, conclude, demo_session, final_result
+from photherm.profiles.demos.common import compare, conclude, demo_session, final_result
 from photherm.simulators.samples.layered import LayeredSample
 
 

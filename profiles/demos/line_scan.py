@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from photherm.analysis.core.result import Result
 from photherm.analysis.models.moving_line import MovingLine
-from photherm.analysis.result import Result
 from photherm.plans.line_scan import line_scan
-from photherm.profiles.demos.stage import compare, conclude, demo_session, final_result
+from photherm.profiles.demos.common import compare, conclude, demo_session, final_result
 from photherm.simulators.samples.coated_plate import CoatedPlate
 
 _POWER, _SPEED = 100.0, 0.05

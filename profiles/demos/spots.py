@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from photherm.analysis.estimators.spots import median_value
-from photherm.analysis.result import Result
-from photherm.analysis.setups.spots import SpotsSetup
-from photherm.analysis.value import Value
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.spots.estimator import median_value
+from photherm.analysis.methods.spots.setup import SpotsSetup
 from photherm.plans.spots import spot_grid
-from photherm.profiles.demos.stage import compare, conclude, demo_session, final_result
+from photherm.profiles.demos.common import compare, conclude, demo_session, final_result
 from photherm.simulators.samples.tiles import Tile, TiledSample
 
 # One row and one column of spots fall in the gaps.

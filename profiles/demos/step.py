@@ -5,7 +5,7 @@ from pathlib import Path
 
 from photherm.analysis.callbacks.convergence import Convergence
 from photherm.plans.step import step
-from photherm.profiles.demos.stage import compare, conclude, demo_session, final_result
+from photherm.profiles.demos.common import compare, conclude, demo_session, final_result
 from photherm.simulators.samples.bar import BarSample
 
 # The volts that give about the published 22 and 5.5 kW/m² from a heater of 12 ohms.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.quantities import to_si
-from photherm.analysis.recordings.run_frames import Document, RunFrames, is_frames
-from photherm.analysis.result import Result
-from photherm.analysis.value import readable
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import readable
+from photherm.analysis.inputs.quantities import to_si
+from photherm.analysis.runs.run_frames import Document, RunFrames, is_frames
 from photherm.profiles.live.scene import Picture, Scene, Trace
 
 _FOLLOWED, _MOST_POINTS = "diffusivity", 200

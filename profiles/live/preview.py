@@ -13,7 +13,7 @@ from scipy import ndimage
 from photherm.profiles.live.scene import Picture, Scene, Trace
 
 if TYPE_CHECKING:
-    from photherm.devices.camera import Camera
+    from photherm.devices.camera.device import Camera
 
 _REMEMBERED = 300
 _ZERO_CELSIUS = 273.15

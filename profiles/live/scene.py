@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.result import Result
+from photherm.analysis.core.result import Result
 
 
 @dataclass(frozen=True, eq=False)

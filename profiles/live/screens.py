@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from photherm.analysis.errors import InputError, unknown
+from photherm.analysis.core.errors import InputError, unknown
 from photherm.profiles.live.scene import Scene, Screen
 from photherm.profiles.live.window import Window
 

@@ -8,16 +8,16 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Self
 
 from photherm.analysis.callbacks.live import LiveAnalysis
-from photherm.analysis.quantities import Quantity, positive
-from photherm.analysis.recordings.run_frames import Document
-from photherm.analysis.result import Result
+from photherm.analysis.core.result import Result
+from photherm.analysis.inputs.quantities import Quantity, positive
+from photherm.analysis.runs.run_frames import Document
 from photherm.profiles.live.followed_run import FollowedRun
 from photherm.profiles.live.scene import Scene, Screen
 from photherm.profiles.live.screens import Lines, open_screen
 from photherm.profiles.live.window import WindowLostError
 
 if TYPE_CHECKING:
-    from photherm.devices.camera import Camera
+    from photherm.devices.camera.device import Camera
 
 _log = logging.getLogger(__name__)
 _SLOWEST_PREVIEW = 0.5

@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from photherm.analysis.errors import InputError
+from photherm.analysis.core.errors import InputError
 from photherm.profiles.live.scene import Scene
 
 

@@ -9,9 +9,9 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from photherm.profiles.instruments import INSTRUMENTS
-from photherm.profiles.namespace import STOCK_PLANS, own_plans
-from photherm.profiles.session import Session
+from photherm.profiles.bench.instruments import INSTRUMENTS
+from photherm.profiles.session.session import Session
+from photherm.profiles.shell.namespace import STOCK_PLANS, own_plans
 
 
 def _real(session: Session) -> list[str]:

@@ -15,13 +15,13 @@ from IPython.core.error import UsageError
 from IPython.terminal.prompts import Prompts
 from pygments.token import Token  # type: ignore[import-untyped]
 
-from photherm.analysis.errors import InputError
-from photherm.devices.errors import DeviceError, LimitError
-from photherm.profiles.bench import load_bench
+from photherm.analysis.core.errors import InputError
+from photherm.devices.core.errors import DeviceError, LimitError
+from photherm.profiles.bench.file import load_bench
 from photherm.profiles.live.screens import SCREENS, has_display, in_notebook
 from photherm.profiles.live.window import qt_fault
-from photherm.profiles.namespace import default_bench, default_data
 from photherm.profiles.shell.banner import mode
+from photherm.profiles.shell.namespace import default_bench, default_data
 from photherm.profiles.shell.workbench import Workbench
 
 _log = logging.getLogger(__name__)

@@ -18,15 +18,15 @@ from IPython.display import display
 from rich.console import Console
 
 from photherm.analysis.callbacks.convergence import Convergence
-from photherm.analysis.errors import InputError
-from photherm.analysis.pipeline import analyze
-from photherm.analysis.quantities import Quantity
-from photherm.analysis.result import Result
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.result import Result
+from photherm.analysis.inputs.quantities import Quantity
+from photherm.analysis.pipelines.analyze import analyze
 from photherm.profiles.live.screens import in_notebook
 from photherm.profiles.live.view import LiveView
-from photherm.profiles.namespace import bench_names, own_plans
-from photherm.profiles.session import Session
+from photherm.profiles.session.session import Session
 from photherm.profiles.shell.banner import banner
+from photherm.profiles.shell.namespace import bench_names, own_plans
 
 
 def _announce(result: Result) -> None:

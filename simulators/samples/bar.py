@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy.linalg import eigh_tridiagonal
 
-from photherm.analysis.materials import Material
-from photherm.analysis.quantities import DurationOrZero, HeatLoss, Length, Position
-from photherm.simulators.cpx400 import HEATER, Cpx400Emulator
-from photherm.simulators.optics import Floats, Optics
-from photherm.simulators.samples.base import Sample, Scene
-from photherm.simulators.samples.grey import apparent
-from photherm.simulators.world import World
+from photherm.analysis.inputs.materials import Material
+from photherm.analysis.inputs.quantities import DurationOrZero, HeatLoss, Length, Position
+from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.sample import Sample, Scene
+from photherm.simulators.core.world import World
+from photherm.simulators.instruments.cpx400 import HEATER, Cpx400Emulator
+from photherm.simulators.samples.solvers.grey import apparent
 
 _CELLS = 400
 

@@ -7,16 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from photherm.analysis.errors import InputError
-from photherm.analysis.materials import Layer
-from photherm.analysis.quantities import Conductivity, HeatCapacity, HeatLoss, Length, Position
-from photherm.analysis.settings import Settings
-from photherm.simulators.galvo import GalvoEmulator
-from photherm.simulators.laser import LaserEmulator
-from photherm.simulators.optics import Floats, Optics
-from photherm.simulators.samples.base import Sample, Scene
-from photherm.simulators.samples.swept_plate import Plate, SweptPlate
-from photherm.simulators.world import World
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.materials import Layer
+from photherm.analysis.inputs.quantities import (
+    Conductivity,
+    HeatCapacity,
+    HeatLoss,
+    Length,
+    Position,
+)
+from photherm.analysis.inputs.settings import Settings
+from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.sample import Sample, Scene
+from photherm.simulators.core.world import World
+from photherm.simulators.instruments.galvo import GalvoEmulator
+from photherm.simulators.instruments.laser import LaserEmulator
+from photherm.simulators.samples.solvers.swept_plate import Plate, SweptPlate
 
 
 class Insert(Settings):

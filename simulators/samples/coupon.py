@@ -5,11 +5,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from photherm.analysis.quantities import Temperature
-from photherm.simulators.optics import Optics
-from photherm.simulators.samples.base import Sample, Scene
-from photherm.simulators.samples.grey import apparent
-from photherm.simulators.world import World
+from photherm.analysis.inputs.quantities import Temperature
+from photherm.simulators.core.optics import Optics
+from photherm.simulators.core.sample import Sample, Scene
+from photherm.simulators.core.world import World
+from photherm.simulators.samples.solvers.grey import apparent
 
 
 class CouponSample(Sample):

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import numpy as np
 
-from photherm.analysis.quantities import Length, si
-from photherm.simulators.optics import Floats, Optics
-from photherm.simulators.samples.base import Sample, Scene
-from photherm.simulators.world import World
+from photherm.analysis.inputs.quantities import Length, si
+from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.sample import Sample, Scene
+from photherm.simulators.core.world import World
 
 
 class GridTarget(Sample):

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from photherm.analysis.materials import Layer
-from photherm.analysis.quantities import HeatLoss, Length, Position, Resistance
-from photherm.analysis.settings import Settings
-from photherm.simulators.lamp import LampEmulator
-from photherm.simulators.optics import Floats, Optics
-from photherm.simulators.samples.base import Sample, Scene
-from photherm.simulators.samples.column import Column
-from photherm.simulators.world import World
+from photherm.analysis.inputs.materials import Layer
+from photherm.analysis.inputs.quantities import HeatLoss, Length, Position, Resistance
+from photherm.analysis.inputs.settings import Settings
+from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.sample import Sample, Scene
+from photherm.simulators.core.world import World
+from photherm.simulators.instruments.lamp import LampEmulator
+from photherm.simulators.samples.solvers.column import Column
 
 
 class Pocket(Settings):

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from photherm.analysis.quantities import Diffusivity, HeatCapacity, Length, Position, si
-from photherm.analysis.settings import Settings
-from photherm.simulators.galvo import GalvoEmulator
-from photherm.simulators.laser import LaserEmulator
-from photherm.simulators.optics import Floats, Optics
-from photherm.simulators.samples.base import Sample, Scene
-from photherm.simulators.samples.point_sources import releases, surface
-from photherm.simulators.world import World
+from photherm.analysis.inputs.quantities import Diffusivity, HeatCapacity, Length, Position, si
+from photherm.analysis.inputs.settings import Settings
+from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.sample import Sample, Scene
+from photherm.simulators.core.world import World
+from photherm.simulators.instruments.galvo import GalvoEmulator
+from photherm.simulators.instruments.laser import LaserEmulator
+from photherm.simulators.samples.solvers.point_sources import releases, surface
 
 _KNOT, _OLD = 0.06, 1.0
 _SAME_PLACE = 2e-5

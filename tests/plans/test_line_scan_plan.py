@@ -9,7 +9,7 @@ from photherm.plans import flash
 from photherm.plans.line_scan import line_scan
 from photherm.profiles.cli.correct_delay import correct_delay
 from photherm.profiles.demos import line_scan as demo
-from photherm.profiles.demos.stage import demo_session
+from photherm.profiles.demos.common import demo_session
 
 INSERT = {"x": 0.012, "y": 0.018, "size": 8e-3, "depth": 1e-3}
 SCAN = {"power": 15, "speed": 0.04, "after": 2, "frame_rate": 50}

@@ -10,8 +10,8 @@ from step_benches import small_step
 from photherm.analysis import InputError, analyze
 from photherm.analysis.callbacks.convergence import Convergence
 from photherm.devices import DeviceError, LimitError
+from photherm.plans.calibrations import calibrate_lens, emissivity_check
 from photherm.plans.step import step, step_trials
-from photherm.plans.still import calibrate_lens, emissivity_check
 from photherm.profiles.demos import step as demo
 
 ALUMINIUM = 49.7431e-6

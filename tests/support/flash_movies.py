@@ -3,7 +3,7 @@
 import numpy as np
 
 from photherm.analysis import Layer, Recording
-from photherm.simulators.samples.column import Column
+from photherm.simulators.samples.solvers.column import Column
 
 POLYCARBONATE = {"thickness": 1e-3, "conductivity": 0.2, "heat_capacity": 1.44e6}
 ALUMINIUM = {"thickness": 5e-3, "conductivity": 200.0, "heat_capacity": 2.43e6}

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from photherm.simulators.optics import Optics
+from photherm.simulators.core.optics import Optics
+from photherm.simulators.core.wires import Trace
 from photherm.simulators.samples.coated_plate import CoatedPlate
-from photherm.simulators.samples.swept_plate import SweptPlate
-from photherm.simulators.wires import Trace
+from photherm.simulators.samples.solvers.swept_plate import SweptPlate
 
 SETUP = {"pixel_size": 5e-4, "kelvin_per_count": 0.01}
 COMPOSITE = {"thickness": 4e-3, "conductivity": 0.78, "heat_capacity": 1.12e6}

@@ -9,9 +9,9 @@ from contextlib import suppress
 from bluesky.run_engine import TransitionError
 from bluesky.utils import RunEngineInterrupted
 
-from photherm.devices.clock import Timer
-from photherm.devices.source import Source
-from photherm.simulators.faults import first_heat
+from photherm.devices.core.clock import Timer
+from photherm.devices.core.heat_source import Source
+from photherm.simulators.core.faults import first_heat
 
 INTERRUPTIONS = {
     "pause": "interrupted",

@@ -1,0 +1,94 @@
+"""A movie with its times, read in blocks."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from photherm.analysis.core.errors import InputError
+
+BLOCK_PIXELS = 2**23
+
+
+def check_time(time: NDArray[np.float64], source: str) -> None:
+    """Refuse times that are not finite and strictly increasing."""
+    if not np.isfinite(time).all():
+        frame = np.flatnonzero(~np.isfinite(time))[0]
+        raise InputError(f"{source}: the time of frame {frame} is not a number")
+    if (backwards := np.flatnonzero(np.diff(time) <= 0)).size:
+        frame = backwards[0] + 1
+        raise InputError(
+            f"{source}: time must increase, but frame {frame} is at {time[frame]:g} s "
+            f"after {time[frame - 1]:g} s"
+        )
+
+
+def check_movie(shape: tuple[int, ...], dtype: np.dtype[Any], times: int, source: str) -> None:
+    """Refuse an array that is not one real image for each time."""
+    if len(shape) != 3 or 0 in shape or dtype.kind not in "uif":
+        raise InputError(
+            f"{source}: frames must be real numbers shaped (time, y, x), not {dtype} {shape}"
+        )
+    if shape[0] != times:
+        raise InputError(
+            f"{source}: there are {shape[0]} frames but {times} times; "
+            "frames must be shaped (time, y, x)"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Frames (time, y, x) that stay in their file until they are read.
+
+    Attributes
+    ----------
+    time
+        Of each frame, in seconds.
+    shape
+        Height and width.
+    read
+        ``read(start, stop)`` returns those frames.
+    unit
+        Of the frames: "counts", "K", "V" and so on.
+    setup
+        The settings that the file itself holds; a user's setup overrides them.
+    provenance
+        Where the frames came from; it is copied into results.
+    """
+
+    time: NDArray[np.float64] = field(repr=False)
+    shape: tuple[int, int]
+    read: Callable[[int, int], NDArray[Any]] = field(repr=False)
+    unit: str = "counts"
+    source: str = "array"
+    setup: Mapping[str, Any] = field(default_factory=dict)
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.time.ndim != 1 or not self.time.size:
+            raise InputError(f"{self.source} holds no frames with one time each")
+        check_time(self.time, self.source)
+
+    @classmethod
+    def from_arrays(cls, time: ArrayLike, frames: ArrayLike, **details: Any) -> Self:
+        """Wrap frames (time, y, x), or one curve, that are already in memory."""
+        seconds, movie = np.asarray(time, float), np.asarray(frames)
+        if movie.ndim == 1:
+            movie = movie[:, None, None]
+        check_movie(movie.shape, movie.dtype, seconds.size, details.get("source", "array"))
+        details.setdefault("unit", "a.u." if movie.dtype.kind == "f" else "counts")
+        shape = movie.shape[1], movie.shape[2]
+        return cls(seconds, shape, lambda start, stop: movie[start:stop], **details)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def blocks(self, size: int | None = None) -> Iterator[tuple[NDArray[np.float64], NDArray[Any]]]:
+        """Yield times and frames, ``size`` frames at a time or a few megabytes by default."""
+        size = size or max(1, BLOCK_PIXELS // (self.shape[0] * self.shape[1]))
+        for start in range(0, len(self), size):
+            stop = min(start + size, len(self))
+            yield self.time[start:stop], self.read(start, stop)

@@ -1,0 +1,121 @@
+"""What an estimator returns."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import xarray as xr
+
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.value import Value, readable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RESULT_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Headline values, arrays and warnings of one method on one recording.
+
+    Attributes
+    ----------
+    values
+        Named numbers with their uncertainty budgets.
+    data
+        Maps and curves in SI. ``NAME_std`` is the standard uncertainty of ``NAME`` from noise.
+    failure
+        Why there is no estimate, or empty.
+    """
+
+    method: str
+    values: Mapping[str, Value] = field(default_factory=dict)
+    data: xr.Dataset = field(default_factory=xr.Dataset)
+    warnings: tuple[str, ...] = ()
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    failure: str = ""
+
+    def __repr__(self) -> str:
+        if self.failure:
+            return f"{self.method}: {self.failure}"
+        width = max(map(len, self.values), default=0)
+        rows = [
+            f"  {name:<{width}}  {value}" + (f"  [{value.flag}]" if value.flag else "")
+            for name, value in self.values.items()
+        ]
+        return "\n".join([self.method, *rows, *(f"  Warning: {w}" for w in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        rows = [("th", [self.method, "value ± standard uncertainty", "noise", "inputs", "flag"])]
+        for name, value in self.values.items():
+            factor = readable(value.unit)[0]
+            inputs = ", ".join(f"{key} {factor * std:.2g}" for key, std in value.inputs.items())
+            noise = f"{factor * value.noise:.2g}" if math.isfinite(value.noise) else ""
+            rows.append(("td", [name, str(value), noise, inputs, value.flag]))
+        table = "".join(
+            "<tr>"
+            + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+            + "</tr>"
+            for tag, cells in rows
+        )
+        notes = dict.fromkeys(filter(None, (self.failure, *self.warnings)))
+        warnings = "".join(f"<p><b>Warning:</b> {escape(note)}</p>" for note in notes)
+        return f"<table>{table}</table>{warnings}"
+
+    def annotated(self, warnings: Iterable[str] = (), **provenance: Any) -> Self:
+        """Return a copy with more warnings, put first, and more provenance."""
+        return replace(
+            self,
+            warnings=(*warnings, *self.warnings),
+            provenance={**self.provenance, **provenance},
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """Return all but the arrays, as in ``result.json``."""
+        return {
+            "format": RESULT_FORMAT,
+            "method": self.method,
+            "values": {name: value.to_json() for name, value in self.values.items()},
+            "warnings": list(self.warnings),
+            "failure": self.failure,
+            "provenance": dict(self.provenance),
+        }
+
+    def to_xarray(self) -> xr.Dataset:
+        """Return a copy of the arrays, with `summary` as JSON in the attribute ``photherm``."""
+        summary = json.dumps(self.summary(), allow_nan=False)
+        return self.data.copy(deep=True).assign_attrs(method=self.method, photherm=summary)
+
+    def plot(self) -> "Figure":
+        """Draw the main view in a new pyplot figure."""
+        from photherm.analysis.reports.views import plot
+
+        return plot(self)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write ``result.json``, ``result.nc`` and ``report.html``; return the report's path."""
+        from photherm.analysis.reports.folder import save
+
+        return save(self, Path(folder))
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read a result back from its netCDF file, or from the folder given to `save`."""
+        file = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
+        try:
+            data = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False)
+            summary = json.loads(data.attrs.pop("photherm"))
+        except (OSError, KeyError, ValueError) as error:
+            raise InputError(f"{file} is not a readable photherm result: {error}") from error
+        if summary["format"] > RESULT_FORMAT:
+            raise InputError(f"{file} was written by a newer photherm; upgrade to read it")
+        values = {name: Value.from_json(value) for name, value in summary["values"].items()}
+        warnings = tuple(summary["warnings"])
+        return cls(
+            summary["method"], values, data, warnings, summary["provenance"], summary["failure"]
+        )

@@ -1,1 +1,0 @@
-"""Estimators: blocks of frames in, a result out at any moment."""

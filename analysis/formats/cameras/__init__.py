@@ -1,0 +1,1 @@
+"""Readers of the camera makers' own formats."""

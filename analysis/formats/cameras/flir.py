@@ -1,0 +1,143 @@
+"""FLIR .fff images, and the .seq and .csq movies that are made of them."""
+
+import re
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.formats.cameras.flir_radiometry import Radiometry, kelvin_table
+from photherm.analysis.formats.movie import (
+    Movie,
+    check_size,
+    cut_short,
+    one_by_one,
+    read_at,
+    same_shape,
+)
+from photherm.analysis.inputs.read_options import ReadOptions
+
+_IMAGE, _CAMERA = 1, 32
+_START = re.compile(rb"FFF\0.{16}(?:(\0\0\0[de])|[de]\0\0\0)", re.DOTALL)
+_MOST_PADDING = 2**16
+_EXPORT = "export it from FLIR's software as .sfmov, TIFF or CSV frames"
+
+
+@dataclass(frozen=True, slots=True)
+class _Frame:
+    offset: int
+    length: int
+    shape: tuple[int, int]
+    order: str
+    packed: bool
+    radiometry: Radiometry | None
+    milliseconds: int | None
+    rate: int
+
+
+def _order(path: Path, block: bytes) -> str:
+    if block[:2] not in (b"\2\0", b"\0\2"):
+        raise InputError(f"{path} has a record of unknown byte order; {_EXPORT}")
+    return "<" if block[0] else ">"
+
+
+def _records(path: Path, start: int, size: int) -> tuple[dict[int, tuple[int, int]], int] | None:
+    """Return where a frame's records lie and where it ends, or None if it is not all there."""
+    if size - start < 32 or not (mark := _START.match(head := read_at(path, start, 32))):
+        return None
+    order = ">" if mark[1] else "<"
+    directory, count = struct.unpack_from(f"{order}II", head, 24)
+    end = start + directory + 32 * count
+    if end > size or directory < 32 or count > 4096:
+        return None
+    entries = read_at(path, start + directory, 32 * count)
+    records: dict[int, tuple[int, int]] = {}
+    for kind, offset, length in struct.iter_unpack(f"{order}H10xII12x", entries):
+        if kind:
+            records.setdefault(kind, (start + offset, length))
+            end = max(end, start + offset + length)
+    # Cameras leave out the padding after a file's last JPEG-LS image, which ends in FF D9.
+    if 0 < end - size <= 8 and _IMAGE in records and sum(records[_IMAGE]) == end:
+        offset = records[_IMAGE][0]
+        if size - offset > 40 and read_at(path, size - 8, 8).rstrip(b"\0").endswith(b"\xff\xd9"):
+            return records | {_IMAGE: (offset, size - offset)}, size
+    return (records, end) if end <= size else None
+
+
+def _frame(path: Path, records: dict[int, tuple[int, int]]) -> _Frame:
+    offset, length = records[_IMAGE]
+    head = read_at(path, offset, min(length, 96))
+    order = _order(path, head)
+    width, height = struct.unpack_from(f"{order}HH", head, 2)
+    check_size(path, 1, height, width)
+    # The codec allocates what its own header claims, so that must agree with the record's.
+    jpeg = b"\xff\xd8\xff\xf7\0\x0b"
+    size = struct.pack(">HHB", height, width, 1)
+    packed = head[32:38] == jpeg and head[39:44] == size
+    if not packed and (length != 32 + 2 * width * height or head[32:38] in (jpeg, b"\x89PNG\r\n")):
+        raise InputError(
+            f"{path} has {length - 32} bytes for {width} x {height} pixels: it is damaged, or its "
+            f"compression is {'PNG' if b'PNG' in head else 'unknown'}; {_EXPORT}"
+        )
+    radiometry, milliseconds, rate = None, None, 0
+    if _CAMERA in records and records[_CAMERA][1] >= 908:
+        camera = read_at(path, records[_CAMERA][0], min(records[_CAMERA][1], 1126))
+        inner = _order(path, camera) if any(camera[:2]) else order
+        radiometry = Radiometry.unpack(camera, inner)
+        seconds, fraction = struct.unpack_from(f"{inner}II", camera, 900)
+        milliseconds = 1000 * seconds + (fraction & 0xFFFF)
+        rate = struct.unpack_from(f"{inner}H", camera, 1124)[0] if len(camera) == 1126 else 0
+    shape = height, width
+    return _Frame(offset + 32, length - 32, shape, order, packed, radiometry, milliseconds, rate)
+
+
+def _index(path: Path) -> tuple[list[_Frame], tuple[str, ...]]:
+    """Walk from frame to frame by their directories. Pixels can hold any byte pattern."""
+    frames, start, size = list[_Frame](), 0, path.stat().st_size
+    warnings: tuple[str, ...] = ()
+    while found := _records(path, start, size):
+        records, start = found
+        if _IMAGE in records:
+            frames.append(_frame(path, records))
+        else:
+            warnings = ("Some frames hold no image and are left out.",)
+        if read_at(path, start, min(4, size - start)) != b"FFF\0":
+            rest = read_at(path, start, min(_MOST_PADDING, size - start))
+            start += len(rest) - len(rest.lstrip(b"\0\xff"))
+    return frames, (*warnings, cut_short(len(frames))) if start < size else warnings
+
+
+def read_flir(path: Path, options: ReadOptions) -> Movie:
+    """Open the frames, in kelvin by each one's own calibration if they have any."""
+    frames, warnings = _index(path)
+    shape = same_shape(path, [frame.shape for frame in frames])
+
+    def counts(n: int) -> NDArray[Any]:
+        raw = read_at(path, frames[n].offset, frames[n].length)
+        if frames[n].packed:
+            import imagecodecs
+
+            return np.asarray(imagecodecs.jpegls_decode(raw), np.uint16)
+        return np.frombuffer(raw, f"{frames[n].order}u2").reshape(shape)
+
+    clock = [frame.milliseconds for frame in frames if frame.milliseconds is not None]
+    stamps = (np.array(clock) - clock[0]) / 1e3 if len(clock) == len(frames) else None
+    name, rate, raw = "FLIR FFF", frames[0].rate, one_by_one(counts)
+    usable = {c for c in {frame.radiometry for frame in frames} if c and c.usable}
+    constants = [c for frame in frames if (c := frame.radiometry) and c in usable]
+    if len(constants) < len(frames):
+        if constants and not options.counts:
+            raise InputError(
+                f"{path} has no usable calibration for {len(frames) - len(constants)} of its "
+                f"{len(frames)} frames; read it as raw counts, with the option counts"
+            )
+        return Movie(name, len(frames), shape, raw, "counts", stamps, rate, warnings=warnings)
+    read = one_by_one(lambda n: kelvin_table(constants[n])[counts(n)])
+    used = {"camera_emissivity": round(constants[0].emissivity, 4)}
+    return Movie(
+        name, len(frames), shape, read, "K", stamps, rate, None, (raw, "counts"), warnings, {}, used
+    )

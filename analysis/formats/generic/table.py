@@ -1,0 +1,159 @@
+"""Tables of numbers in text, as instruments, people and spreadsheets write them."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.errors import InputError
+
+_GROUPING = "\u00a0\u202f\u2009'’ "
+_NUMBER = re.compile(
+    rf"(?i)[-+−]?(?:(?:\d{{1,3}}(?:[{_GROUPING}]\d{{3}})+|\d|[.,]\d)[\d.,]*(?:e[-+−]?\d+)?|nan|inf)"
+)
+_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_DELIMITERS = "\t;|, "
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return a line's cells, without the empty ones at its end."""
+    line = line if line.isascii() else line.translate(_FULL_WIDTH)
+    if '"' in line:
+        text = " ".join(line.split()) if delimiter == " " else line
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    else:
+        cells = line.split(None if delimiter == " " else delimiter)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def find_delimiter(lines: Sequence[str]) -> str:
+    """Return the delimiter that leaves the most lines as numbers."""
+    if lines and (stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
+        return stated[1]
+    filled = [line[:400] for line in lines if line.strip()]
+    sample = filled[len(filled) // 2 :: max(1, len(filled) // 40)]
+
+    def score(delimiter: str) -> float:
+        rows = [[cell for cell in split(line, delimiter)[:8] if cell] for line in sample]
+        return sum(sum(map(is_number, row)) / len(row) for row in rows if len(row) > 1)
+
+    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
+    # A tab or a semicolon is never part of a number, whereas a comma or a space may be.
+    firm = [d for d in "\t;|" if scores[d] > len(sample) / 5]
+    return max(firm or _DELIMITERS, key=lambda delimiter: scores[delimiter])
+
+
+def _decimal_mark(path: Path, cells: Iterable[str], delimiter: str) -> str:
+    certain, doubtful = dict[str, str](), dict[str, str]()
+    for cell in cells:
+        if marks := re.findall("[.,]", cell) if is_number(cell) else None:
+            if len(marks) > 1:
+                mixed = marks[0] != marks[-1]
+                certain.setdefault(marks[-1] if mixed else ".,"[marks[0] == "."], cell)
+            elif re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", cell):
+                doubtful.setdefault(marks[0], cell)
+            else:
+                certain.setdefault(marks[0], cell)
+    if len(certain) == 2:
+        raise InputError(f"{path} mixes decimal marks, as in {' and '.join(certain.values())}")
+    if certain:
+        return next(iter(certain))
+    if delimiter == ";" and "." not in doubtful:  # spreadsheets use it because of the comma
+        return ","
+    raise InputError(
+        f"{path}: the comma in {doubtful.get(',')!r} may mark decimals or thousands; give the "
+        "decimal mark with --decimal, or as decimal in the setup"
+    )
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells, each with the number of its line."""
+
+    path: Path
+    delimiter: str
+    heads: list[list[str]]
+    rows: list[list[str]]
+    lines: list[int]
+
+    def numbers(self, rows: list[list[str]], decimal: str | None) -> NDArray[np.float64]:
+        """Convert equally long parts of the rows. A missing value becomes NaN."""
+        text = "\n".join(["\n".join(row) for row in rows])
+        if not decimal and "," in text:
+            decimal = _decimal_mark(self.path, set(text.split("\n")), self.delimiter)
+        group = "." if decimal == "," else ","
+        text = re.sub(rf"[{_GROUPING}{group}](?<=\d.)(?=\d{{3}}(?!\d))", "", text)
+        text = text.replace(",", ".") if decimal == "," and "." not in text else text
+        cells = text.replace("−", "-").split("\n")
+        try:
+            return np.array(cells, float).reshape(len(rows), -1)
+        except ValueError:
+            pass
+        values = np.full(len(cells), np.nan)
+        for n, cell in enumerate(cells):
+            try:
+                values[n] = np.nan if is_missing(cell) else float(cell)
+            except ValueError:
+                row, column = divmod(n, len(rows[0]))
+                raise InputError(
+                    f"{self.path}, line {self.lines[row]}: {rows[row][column]!r} is not a number "
+                    f"with the decimal mark {decimal or '.'!r}; mend or remove it"
+                ) from None
+        return values.reshape(len(rows), -1)
+
+
+def _is_spoilt(row: list[str], width: int) -> bool:
+    """Tell a row of data with a bad cell, which must not pass for a heading."""
+    bad = [cell for cell in row if not is_number(cell)]
+    if len(row) != width or len(bad) != 1 or width < 2:
+        return False
+    return is_missing(bad[0]) or bool(re.fullmatch(r"#[A-Z/0]+[!?]|[^#]*\d.*", bad[0]))
+
+
+def parse_table(path: Path, lines: Sequence[str], first: int = 1, delimiter: str = "") -> Table:
+    """Tell the rows of numbers from titles, headings, comments, blank lines and a footer."""
+    delimiter = delimiter or find_delimiter(lines)
+    numbered = [(n, split(line, delimiter)) for n, line in enumerate(lines, first)]
+    numbered = [(n, row) for n, row in numbered if row]
+
+    def count(row: list[str]) -> int:
+        return 0 if row[0].startswith("#") else sum(map(is_number, row[:16]))
+
+    body = [count(row) for _, row in numbered[len(numbered) // 2 :][:200]]
+    if not any(body):
+        raise InputError(f"{path} is in no known format, and has no rows of numbers")
+    least = min(2, int(np.median([n for n in body if n])))
+    labelled = not is_number(numbered[len(numbered) * 2 // 3][1][0])
+
+    def is_data(row: list[str]) -> bool:
+        return count(row) >= least and (labelled or is_number(row[0]) or is_missing(row[0]))
+
+    start = next(n for n, (_, row) in enumerate(numbered) if is_data(row))
+    while start and _is_spoilt(numbered[start - 1][1], len(numbered[start][1])):
+        start -= 1
+    end = len(numbered)
+    while not (is_data(numbered[end - 1][1]) or is_number(numbered[end - 1][1][0])):
+        end -= 1
+    heads = [row for _, row in numbered[:start]]
+    kept = [
+        (n, row)
+        for n, row in numbered[start:end]
+        if row not in heads[-2:] and (not row[0].startswith("#") or _is_spoilt(row, len(row)))
+    ]
+    return Table(path, delimiter, heads, [row for _, row in kept], [n for n, _ in kept])

@@ -1,0 +1,73 @@
+"""The facts that ``photherm info`` gives."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from photherm.analysis.core.recording import Recording
+from photherm.analysis.formats.movie import Movie, Read
+from photherm.analysis.formats.registry import open_movie
+from photherm.analysis.formats.timing import ASK_FOR_RATE, frame_times, stamped_rate
+from photherm.analysis.inputs.read_options import ReadOptions
+
+_MOST_PIXELS_SUMMED = 2**24
+
+
+def _first_frame(read: Read) -> list[float | None]:
+    """Return the mean, the least and the greatest of the pixels that have a number."""
+    frame = read(0, 1)
+    finite = frame[np.isfinite(frame)]
+    with np.errstate(over="ignore"):
+        found = (
+            [finite.mean(dtype=float), finite.min(), finite.max()] if finite.size else [np.nan] * 3
+        )
+    return [float(number) if np.isfinite(number) else None for number in found]
+
+
+def _describe(movie: Movie, frame_rate: float | None, source: str) -> dict[str, Any]:
+    time, warnings = frame_times(movie, frame_rate, source)
+    if time is None:
+        warnings.append(
+            f"The file has no usable timestamps and no rate; to analyse it, {ASK_FOR_RATE}."
+        )
+    read, unit = movie.stored or (movie.read, movie.unit)
+    mean, least, greatest = _first_frame(read)
+    interval = 1 / stamped_rate(time)[0] if time is not None and time.size > 1 else None
+    facts: dict[str, Any] = {
+        "format": movie.format,
+        "frames": movie.count,
+        "height": movie.shape[0],
+        "width": movie.shape[1],
+        "unit": unit,
+        "duration": None if time is None else float(time[-1] - time[0]),
+        "frame_interval": interval,
+        "frame_rate": 1 / interval if interval else None,
+        "first_frame_mean": mean,
+        "first_frame_min": least,
+        "first_frame_max": greatest,
+        "analysis_unit": movie.unit,
+    }
+    if movie.rate and 0 < movie.rate < np.inf:
+        facts |= {"header_rate": movie.rate, "header_interval": 1 / movie.rate}
+    if movie.unit == "K" and (kelvin := _first_frame(movie.read)[0] if movie.stored else mean):
+        facts["first_frame_mean_kelvin"] = kelvin
+        if unit != "mK":  # those are amplitudes
+            facts["first_frame_mean_celsius"] = kelvin - 273.15
+    small = movie.count * movie.shape[0] * movie.shape[1] <= _MOST_PIXELS_SUMMED
+    if small and unit == "counts" and (frames := read(0, movie.count)).dtype.kind in "ui":
+        facts["sum"] = int(frames.sum(dtype=np.int64))
+    return {**facts, "warnings": [*movie.warnings, *warnings]}
+
+
+def describe_file(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Describe a file or a folder of frames, even one that does not tell its times."""
+    settings = ReadOptions.parse(options, str(path))
+    return _describe(open_movie(path, settings), settings.frame_rate, str(path))
+
+
+def describe_recording(run: Recording) -> dict[str, Any]:
+    """Describe a stored run."""
+    movie = Movie("run", len(run), run.shape, run.read, run.unit, run.time, warnings=run.warnings)
+    return _describe(movie, None, run.source)

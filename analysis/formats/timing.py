@@ -1,0 +1,66 @@
+"""Choosing between a file's timestamps, its header's rate and the user's."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.recording import check_time
+from photherm.analysis.formats.movie import Movie
+
+ASK_FOR_RATE = "give the frame rate, as --frame-rate or as frame_rate in the setup"
+_AGREEMENT = 0.02
+
+
+def stamped_rate(stamps: NDArray[np.float64]) -> tuple[float, int]:
+    """Return the rate between gaps, averaged so that rounded stamps serve, and the gaps."""
+    steps = np.diff(stamps)
+    regular = steps < 1.75 * np.median(steps)
+    return float(1 / steps[regular].mean()), int(np.count_nonzero(~regular))
+
+
+def frame_times(
+    movie: Movie, frame_rate: float | None, source: str
+) -> tuple[NDArray[np.float64] | None, list[str]]:
+    """Return the frames' times, or None if nothing tells them, and any warnings."""
+    stamps, warnings = movie.stamps, []
+    header = movie.rate if movie.rate and 1e-6 < movie.rate < 1e9 else None
+    if movie.count == 1:
+        return stamps if stamps is not None and np.isfinite(stamps).all() else np.zeros(1), []
+    if stamps is not None and (stamps == stamps[0]).all():
+        stamps = None
+    if stamps is not None:
+        try:
+            check_time(stamps, source)
+        except InputError as error:
+            # A coarse clock repeats itself. It can still vouch for the header's rate.
+            with np.errstate(invalid="ignore"):
+                steps = np.diff(stamps)
+            coarse = bool((steps >= 0).all() and (steps == 0).mean() > 0.05)
+            if not coarse and not frame_rate:
+                raise InputError(f"{error}; mend the times, or {ASK_FOR_RATE}") from None
+            tick = steps[steps > 0].min(initial=np.inf)
+            if header and abs((movie.count - 1) / header - steps.sum()) > 1.5 * tick:
+                header = None
+            warnings.append("The timestamps do not increase from frame to frame and are not used.")
+            stamps = None
+    if stamps is not None:
+        rate, gaps = stamped_rate(stamps)
+        if frame_rate and abs(rate / frame_rate - 1) > _AGREEMENT:
+            warnings.append(
+                f"The timestamps give {rate:.4g} Hz, but frame_rate = {frame_rate:g} Hz is used "
+                "in their place, as asked. Leave it out to use them."
+            )
+        else:
+            if header and abs(rate / header - 1) > _AGREEMENT:
+                warnings.append(
+                    f"The header says {header:.4g} Hz but the timestamps give {rate:.4g} Hz; "
+                    "the timestamps are used."
+                )
+            if header and gaps:
+                warnings.append(f"The timestamps show {gaps} gaps, where frames are missing.")
+            return stamps, warnings
+    elif frame_rate and header and abs(header / frame_rate - 1) > _AGREEMENT:
+        warnings.append(f"The header says {header:.4g} Hz; {frame_rate:g} Hz is used, as asked.")
+    if not (chosen := frame_rate or header):
+        return None, warnings
+    return (np.arange(movie.count) if movie.slots is None else movie.slots) / chosen, warnings

@@ -1,0 +1,1 @@
+"""What a user tells the analysis: settings, units, materials and the common setup."""

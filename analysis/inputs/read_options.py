@@ -1,0 +1,41 @@
+"""What a reader may have to be told about a file."""
+
+from typing import Literal
+
+from pydantic import PositiveInt
+
+from photherm.analysis.inputs.quantities import Frequency
+from photherm.analysis.inputs.settings import Settings
+
+
+class ReadOptions(Settings):
+    """Answers to what a file leaves open. A reader passes over those that it does not need.
+
+    Attributes
+    ----------
+    frame_rate
+        In hertz, for a file without times. It overrides times that disagree, with a warning.
+    dataset, time_dataset
+        Names of the frames and of their times in an HDF5, MATLAB or NumPy file.
+    axes
+        Order of that array's axes, such as "tyx" or "yxt".
+    time_column, signal_column
+        A curve's columns, by heading or by number from 1.
+    time_unit, signal_unit
+        For a file that does not state them, such as "ms" and "degC".
+    decimal
+        The decimal mark of a text file.
+    counts
+        Leave a FLIR file's counts unconverted.
+    """
+
+    frame_rate: Frequency | None = None
+    dataset: str | None = None
+    time_dataset: str | None = None
+    axes: Literal["tyx", "txy", "yxt", "xyt", "ytx", "xty"] | None = None
+    time_column: PositiveInt | str | None = None
+    signal_column: PositiveInt | str | None = None
+    time_unit: str | None = None
+    signal_unit: str | None = None
+    decimal: Literal[".", ","] | None = None
+    counts: bool | None = None

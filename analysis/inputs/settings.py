@@ -1,0 +1,120 @@
+"""Frozen, validated settings, and the TOML files that hold them."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.core.text_decoding import read_text
+from photherm.analysis.inputs.quantities import THOUSANDS
+
+_STRING = re.compile(r"""(?m)^([^"'#\n]*=\s*)"([^"\n]*\\[^"\n]*)"(?=[ \t]*(?:[#,}].*)?$)""")
+_WINDOWS_PATH = re.compile(r"(?:[A-Za-z]:|\.\.?)\\.*|\\\\\w.*|[\w .\\-]*\\[\w .-]+\.[A-Za-z]\w*")
+_DECIMAL_COMMA = re.compile(
+    r"(?m)^([ \t]*[\w.]+[ \t]*=[ \t]*)([-+]?\d+,\d+(?:[eE][-+]?\d+)?)(?=\s*(?:#|$))"
+)
+_TYPOGRAPHY = str.maketrans("“”„‘’\u00a0−", '"""\'\' -')
+
+
+def _literal_path(string: re.Match[str]) -> str:
+    """Keep the backslashes of a Windows path, which TOML would take for escapes."""
+    if not _WINDOWS_PATH.fullmatch(string[2]) or "\\" not in string[2].replace("\\\\", ""):
+        return string[0]
+    return string[1] + '"' + string[2].replace("\\", "\\\\") + '"'
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file, allowing Windows paths and decimal commas, or say where it is malformed."""
+    text = read_text(path)
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(_STRING.sub(_literal_path, text))
+    text = _STRING.sub(_literal_path, text.translate(_TYPOGRAPHY))
+    # What may be a thousands mark is left to the field, which refuses it by name.
+    text = _DECIMAL_COMMA.sub(
+        lambda m: m[1] + (f'"{m[2]}"' if THOUSANDS.fullmatch(m[2]) else m[2].replace(",", ".")),
+        text,
+    )
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put a value that has a unit in quotes"
+        ) from error
+
+
+def _explain(error: ValidationError) -> str:
+    problems = []
+    for problem in error.errors():
+        place = ".".join(str(p + 1) if isinstance(p, int) else p for p in problem["loc"])
+        message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if problem["type"] == "missing":
+            problems.append(f"{place} is missing; add it")
+        elif problem["type"] == "value_error":
+            problems.append(f"{place}: {message}" if place else message)
+        elif problem["type"] != "too_short" or error.error_count() == 1:
+            problems.append(f"{place} = {problem['input']!r}: {message}")
+    return "; ".join(problems)
+
+
+class Settings(BaseModel):
+    """Base of every setup and bench section. ``NAME_std`` is the uncertainty of ``NAME``."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, Mapping):
+            for key in table:
+                if key not in cls.model_fields:
+                    raise ValueError(unknown("setting", str(key), cls.model_fields))
+        return table
+
+    @classmethod
+    def parse(cls, table: Mapping[str, Any], source: str = "setup") -> Self:
+        """Validate a table, raising an `InputError` that names ``source`` and every bad key."""
+        try:
+            return cls.model_validate(table)
+        except ValidationError as error:
+            raise InputError(f"{source}: {_explain(error)}") from None
+
+    def to_table(self) -> dict[str, Any]:
+        """Return the settings as JSON types that `parse` accepts."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def perturbations(self) -> Iterator[tuple[str, Self]]:
+        """Yield each uncertain input's name with a copy in which it is one deviation higher."""
+        for name, value in self:
+            if (std := getattr(self, f"{name}_std", 0)) and value is not None:
+                yield name, self.model_copy(update={name: value + std})
+            elif isinstance(value, Settings):
+                for inner, moved in value.perturbations():
+                    yield f"{name}.{inner}", self.model_copy(update={name: moved})
+            elif isinstance(value, tuple) and all(isinstance(v, Settings) for v in value):
+                for n, item in enumerate(value):
+                    for inner, moved in item.perturbations():
+                        items = (*value[:n], moved, *value[n + 1 :])
+                        yield f"{name}.{n + 1}.{inner}", self.model_copy(update={name: items})
+
+
+def by_kind(kinds: Mapping[str, str], default: str | None = None) -> BeforeValidator:
+    """Annotate a field as a table whose key ``kind`` picks its class, by import path."""
+
+    def build(table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        kind = table.get("kind", default)
+        if kind is None:
+            raise ValueError(f"kind is missing; choose from {', '.join(kinds)}")
+        if not isinstance(kind, str) or kind not in kinds:
+            raise ValueError(unknown("kind", str(kind), kinds))
+        rest = {key: value for key, value in table.items() if key != "kind"}
+        return resolve_name(kinds[kind]).model_validate(rest)
+
+    return BeforeValidator(build)

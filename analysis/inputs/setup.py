@@ -1,0 +1,81 @@
+"""The settings that every method shares."""
+
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import NonNegativeInt, model_validator
+
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.distortion import Lens
+from photherm.analysis.inputs.quantities import POSITIVE, Length, LengthOrZero, Time, si
+from photherm.analysis.inputs.read_options import ReadOptions
+from photherm.analysis.inputs.settings import Settings
+
+
+class Crop(Settings):
+    """A rectangle of pixels: ``x`` and ``y`` each give the first one and one past the last."""
+
+    x: tuple[NonNegativeInt, NonNegativeInt]
+    y: tuple[NonNegativeInt, NonNegativeInt]
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.x[0] >= self.x[1] or self.y[0] >= self.y[1]:
+            raise ValueError("the rectangle is empty; give [first, one past the last]")
+        return self
+
+
+class Setup(ReadOptions):
+    """How to read the frames. Times are on the recording's own axis.
+
+    Attributes
+    ----------
+    pixel_size
+        Side of a pixel on the sample, in metres.
+    kelvin_per_count
+        Scale of a recording in counts.
+    saturation
+        The reading, in the recording's unit, at which the camera clips.
+    crop, time_range
+        The part of the recording to use.
+    bad_pixels
+        Column and row, in the whole image, of each pixel whose readings are not to be used.
+    lens
+        Distortion to take out of every length.
+    """
+
+    onset_key: ClassVar[str | None] = None
+    """The setting that holds the time at which heating starts, if the method has one."""
+
+    pixel_size: Length | None = None
+    pixel_size_std: LengthOrZero = 0.0
+    kelvin_per_count: Annotated[float, si("K"), POSITIVE] | None = None
+    saturation: float | None = None
+    crop: Crop | None = None
+    time_range: tuple[Time, Time] | None = None
+    bad_pixels: tuple[tuple[NonNegativeInt, NonNegativeInt], ...] | None = None
+    lens: Lens | None = None
+
+    @model_validator(mode="after")
+    def _ordered_range(self) -> Self:
+        if self.time_range and self.time_range[0] >= self.time_range[1]:
+            raise ValueError("time_range must be [start, end] with the start first")
+        return self
+
+    @property
+    def origin(self) -> tuple[int, int]:
+        """Column and row, in the whole image, of the first pixel that is used."""
+        return (self.crop.x[0], self.crop.y[0]) if self.crop else (0, 0)
+
+    def position(
+        self, column: ArrayLike, row: ArrayLike
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return x and y on the sample, in metres, of points of the cropped image."""
+        if self.pixel_size is None:
+            raise InputError("this method measures lengths; add pixel_size to the setup")
+        x = np.asarray(column, float) + self.origin[0]
+        y = np.asarray(row, float) + self.origin[1]
+        if self.lens:
+            x, y = self.lens.correct(x, y)
+        return x * self.pixel_size, y * self.pixel_size

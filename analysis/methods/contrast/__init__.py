@@ -1,0 +1,1 @@
+"""Contrast images: TSR, PPT and PCT."""

@@ -1,0 +1,155 @@
+"""What the contrast images share: the onset, the binned frames and the flags."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.errors import InputError, NoSignalError
+from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.contrast.bins import ContrastBins
+from photherm.analysis.methods.contrast.setup import ContrastSetup
+from photherm.analysis.methods.estimator import MAP, Estimator
+from photherm.analysis.onset.streaming_jump import JumpWatch
+from photherm.analysis.processing.parallel import in_chunks, serial_blas
+from photherm.analysis.processing.saturation import clipping_level
+
+ContrastSetupT = TypeVar("ContrastSetupT", bound=ContrastSetup)
+T = TypeVar("T")
+_CHUNK = 4096
+_FEWEST_FRAMES = 8
+
+
+@dataclass
+class Sequence:
+    """The bins that are fit for use, and what a method finds to say about them.
+
+    Attributes
+    ----------
+    first
+        How many leading bins are left out.
+    times
+        Of the frames in each bin that is kept.
+    """
+
+    bins: ContrastBins
+    first: int
+    times: list[NDArray[np.float64]]
+    flags: NDArray[np.uint8]
+    warnings: list[str] = field(default_factory=list)
+    values: dict[str, Value] = field(default_factory=dict)
+
+    @property
+    def count(self) -> NDArray[np.intp]:
+        return np.array([len(time) for time in self.times])
+
+    def means(self, pixels: slice) -> NDArray[np.float32]:
+        """Return means (bin, pixel) less the bins' origin, with zeros for a pixel of no signal."""
+        means = self.bins.means(pixels)[self.first :]
+        means[:, np.flatnonzero(self.flags[pixels] & Flag.NO_SIGNAL.value)] = 0
+        return means
+
+    def each_chunk(self, work: Callable[[slice, NDArray[np.float32]], T]) -> list[T]:
+        """Call ``work`` with some pixels and their `means`, a cacheful at a time on each core."""
+        return in_chunks(lambda pixels: work(pixels, self.means(pixels)), self.flags.size, _CHUNK)
+
+
+class ContrastEstimator(Estimator[ContrastSetupT]):
+    """An estimator of images from the frames that follow the flash."""
+
+    def __init__(self, setup: ContrastSetupT, unit: str = "counts") -> None:
+        super().__init__(setup, unit)
+        self._bins: ContrastBins | None = None
+        self._jump = JumpWatch()
+        self._dtype: np.dtype[Any] = np.dtype(float)
+
+    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+        self._dtype, flat = frames.dtype, frames.reshape(len(frames), -1)
+        if flat.dtype == np.float16:
+            flat = flat.astype(np.float32)
+        bins = self._bins = self._bins or ContrastBins(flat[0])
+        found, cold, hot = self._jump.add(time, flat), 0, 0
+        if (flash := self.setup.flash_time) is not None:
+            cold = int(np.searchsorted(time, flash - 1e-9))
+            hot = int(np.searchsorted(time, flash + 2 * self.setup.flash_duration + 1e-9))
+        elif found is not None:
+            bins.restart()
+            cold = hot = found
+        bins.add_cold(flat[:cold])
+        bins.add(time[hot:], flat[hot:])
+
+    @property
+    def flash_time(self) -> float | None:
+        """As given, or else as seen in the frames, if it was."""
+        if self.setup.flash_time is None and self._jump.between:
+            return sum(self._jump.between) / 2
+        return self.setup.flash_time
+
+    @abstractmethod
+    def _images(self, sequence: Sequence) -> dict[str, Any]:
+        """Describe the method's arrays, adding to the sequence's flags and warnings."""
+
+    def _maps(self, sequence: Sequence, images: NDArray[Any]) -> NDArray[Any]:
+        """Shape images (n, pixel), which become NaN where there is no signal."""
+        images[:, np.flatnonzero(sequence.flags & Flag.NO_SIGNAL.value)] = np.nan
+        return images.reshape(-1, *self.shape)
+
+    def _estimate(self) -> Result:
+        assert self._bins
+        if len(self._bins.time) < _FEWEST_FRAMES:
+            raise NoSignalError(
+                f"{self.method} needs {_FEWEST_FRAMES} frames after the flash, but there are "
+                f"{len(self._bins.time)}; record for longer, or check flash_time"
+            )
+        sequence = self._screen(self._bins)
+        if between := self._jump.between:
+            self._note_onset(sequence, *between)
+        with serial_blas:
+            arrays = self._images(sequence)
+        arrays["flag"] = flag_variable(MAP, sequence.flags.reshape(self.shape))
+        warnings = [*sequence.warnings, *flag_warnings(sequence.flags)]
+        return self._result(sequence.values, arrays, warnings)
+
+    def _note_onset(self, sequence: Sequence, before: float, after: float) -> None:
+        step, flash = after - before, self.setup.flash_time
+        if flash is None:
+            sequence.values["flash_time"] = Value(before + step / 2, step / np.sqrt(12), "s")
+        elif not before - step - 2 * self.setup.flash_duration <= flash <= after + step:
+            sequence.warnings.append(
+                f"flash_time = {flash:g} s, but the signal jumps between {before:g} and "
+                f"{after:g} s. Correct it, or leave it out to have it found."
+            )
+
+    def _screen(self, bins: ContrastBins) -> Sequence:
+        """Flag pixels that clip or never change, and leave out first frames that clip widely."""
+        times = bins.times
+        high, low = np.full((2, bins.origin.size), [[-np.inf], [np.inf]], np.float32)
+        for total, time in zip(bins.totals, times, strict=True):
+            mean = total / np.float32(len(time))
+            np.maximum(high, mean, out=high)
+            np.minimum(low, mean, out=low)
+        alive = np.isfinite(high) & np.isfinite(low) & (high > low)
+        if not alive.any():
+            raise NoSignalError("no pixel changes after the flash; check the recording")
+        level = clipping_level(high + bins.origin, self.setup.saturation, self._dtype)
+        clipped, first, warnings = high + bins.origin >= level, 0, []
+        if clipped.mean() > 0.05:
+            clips = [
+                t / len(n) + bins.origin >= level for t, n in zip(bins.totals, times, strict=True)
+            ]
+            first = next((n for n, clip in enumerate(clips) if clip.mean() <= 0.05), len(clips))
+            if first > len(clips) - _FEWEST_FRAMES:
+                raise InputError("most frames are saturated; lower the energy or the exposure")
+            clipped = np.logical_or.reduce(clips[first:])
+            if first:
+                warnings.append(
+                    f"The camera saturated in the first {bins.edges[first]} frames after the "
+                    "flash, which were left out."
+                )
+        flags = clipped * Flag.SATURATED.value | ~alive * Flag.NO_SIGNAL.value
+        return Sequence(bins, first, times[first:], flags.astype(np.uint8), warnings)

@@ -1,0 +1,60 @@
+"""Pulsed phase thermography: the Fourier transform in time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import make_interp_spline
+
+from photherm.analysis.methods.contrast.base import ContrastEstimator, Sequence
+from photherm.analysis.methods.contrast.setup import PptSetup
+from photherm.analysis.methods.estimator import MAP, variable
+
+_STEP = 4096
+
+
+def _kernel(
+    times: list[NDArray[np.float64]], harmonics: int
+) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """Return the frequencies, and the weights (frequency, bin) that give their phasors.
+
+    The spline that has every bin's mean is sampled evenly, which also fills missing frames.
+    """
+    ages = [time - times[0][0] for time in times]
+    span = ages[-1][-1]
+    steps = np.diff(np.concatenate(ages))
+    usual = steps[steps < 1.5 * np.median(steps)].mean()
+    samples = min(round(span / usual), 8 * steps.size) + 1
+    even = np.linspace(0, span, samples)
+    frequency = np.arange(1, min(harmonics, (samples - 1) // 2) + 1) / (span + even[1])
+    spline = make_interp_spline([age.mean() for age in ages], np.eye(len(ages)))
+    means = np.array([spline(age).mean(axis=0) for age in ages])
+    parts = np.array_split(even, -(-samples // _STEP))
+    transform = sum(
+        np.exp(-2j * np.pi * np.outer(frequency, part)) @ spline(part) for part in parts
+    )
+    return frequency, np.asarray(2 / samples * transform @ np.linalg.inv(means), complex)
+
+
+class Ppt(ContrastEstimator[PptSetup]):
+    """T(t) = mean + Σ amplitude · cos(2π f t + phase), t running from the first frame used."""
+
+    method = "ppt"
+
+    def _images(self, sequence: Sequence) -> dict[str, Any]:
+        frequency, kernel = _kernel(sequence.times, self.setup.harmonics)
+        weights = np.array([kernel.real, kernel.imag], np.float32) * np.float32(self.scale)
+        amplitude, phase = np.empty((2, frequency.size, sequence.flags.size), np.float32)
+
+        def transform(pixels: slice, means: NDArray[np.float32]) -> None:
+            real, imaginary = weights @ (means - means[-1])
+            amplitude[:, pixels] = np.hypot(real, imaginary)
+            phase[:, pixels] = np.arctan2(imaginary, real)
+
+        sequence.each_chunk(transform)
+        dims = ("frequency", *MAP)
+        return {
+            "frequency": variable(("frequency",), frequency, "Hz", "frequency"),
+            "amplitude": variable(dims, self._maps(sequence, amplitude), self.unit, "amplitude"),
+            "phase": variable(dims, self._maps(sequence, phase), "rad", "phase"),
+        }

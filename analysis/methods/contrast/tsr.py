@@ -1,0 +1,111 @@
+"""Thermographic signal reconstruction: a polynomial in ln t fitted to ln T."""
+
+from functools import partial
+from math import factorial
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import ArrayLike, NDArray
+
+from photherm.analysis.core.errors import NO_FLASH, NoSignalError
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.methods.contrast.base import ContrastEstimator, Sequence
+from photherm.analysis.methods.contrast.setup import TsrSetup
+from photherm.analysis.methods.estimator import MAP, variable
+
+_IMAGES = 16
+_NAMES = {
+    "log_rise": "ln of the rise",
+    "first_derivative": "d ln T / d ln t",
+    "second_derivative": "d² ln T / d(ln t)²",
+}
+
+
+def _legendre(
+    degree: int, span: NDArray[np.float64], at: ArrayLike, order: int = 0
+) -> NDArray[np.float64]:
+    """Return a derivative (point, term) of the Legendre polynomials that cover ``span``."""
+    scale = 2 / (span[1] - span[0])
+    series = legendre.legder(np.eye(degree + 1), order, scale)
+    return np.asarray(legendre.legval(scale * (np.asarray(at) - span.mean()), series), float).T
+
+
+class Tsr(ContrastEstimator[TsrSetup]):
+    """ln T = Σ cₙ (ln t)ⁿ, and its first two derivatives, with equal weight on each decade."""
+
+    method = "tsr"
+
+    def _ages(self, sequence: Sequence) -> list[NDArray[np.float64]]:
+        """Return the frames' times since the flash."""
+        flash = self.flash_time
+        if flash is None:
+            first, second = sequence.bins.time[:2]
+            flash = 0.0 if 0 < first < 3 * (second - first) else first - (second - first) / 2
+            sequence.warnings.append(
+                f"No flash was seen, so it is taken to be at {flash:g} s; set flash_time."
+            )
+        return [time - flash for time in sequence.times]
+
+    def _usable(self, sequence: Sequence, cold: NDArray[Any]) -> tuple[int, float]:
+        """Return how many bins stand clear of the noise, and the least rise that counts as heat."""
+        pixels = slice(None, None, max(1, cold.size // 2000))
+        rise = sequence.means(pixels) - cold[pixels]
+        rise = rise[:, sequence.flags[pixels] & Flag.NO_SIGNAL.value == 0]
+        late = np.diff(rise[len(rise) // 2 : -1], 2, axis=0)
+        noise = 0.6 * np.median(np.abs(late)) * np.sqrt(sequence.count[-2]) if late.size else 0.0
+        heated = rise[: max(2, len(rise) // 8)].mean(axis=0) > 5 * noise
+        if heated.sum() <= heated.size // 500 or (
+            self.flash_time is None and rise[0].mean() - rise[-1].mean() <= noise
+        ):
+            raise NoSignalError(NO_FLASH)
+        faded = np.flatnonzero((rise[:, heated] <= 0).mean(axis=1) > 0.1)
+        return int(faded[0]) if faded.size else len(rise), float(5 * noise)
+
+    def _images(self, sequence: Sequence) -> dict[str, Any]:
+        cold, degree = sequence.bins.baseline, self.setup.degree
+        if cold is None:
+            cold = -sequence.bins.origin
+        cold = np.nan_to_num(cold, posinf=0, neginf=0).astype(np.float32)
+        used, least = self._usable(sequence, cold)
+        if sequence.bins.baseline is None:
+            sequence.warnings.append(
+                "No frame precedes the flash, so the readings are taken to be rises already. "
+                "If they are not, the slopes are too shallow."
+            )
+        if used <= degree:
+            raise NoSignalError(
+                f"too few frames show the whole image warm for degree = {degree}; lower it, or "
+                "film faster. After a line scan, correct the delay first"
+            )
+        log_age = np.array([np.log(age.mean()) for age in self._ages(sequence)[:used]])
+        terms = partial(_legendre, degree, log_age[[0, -1]])
+        root = np.sqrt(np.gradient(log_age))
+        solve = (np.linalg.pinv(terms(log_age) * root[:, None]) * root).astype(np.float32)
+        shown = np.linspace(log_age[0], log_age[-1], _IMAGES)
+        derivatives = np.array([terms(shown, order) for order in range(3)], np.float32)
+        # The coefficients of the powers of ln t are those of the Taylor series at ln t = 0.
+        powers = np.array([terms(0.0, order) / factorial(order) for order in range(degree + 1)])
+        images = np.empty((*derivatives.shape[:2], cold.size), np.float32)
+        coefficients = np.empty((degree + 1, cold.size))
+
+        def fit(pixels: slice, rise: NDArray[np.float32]) -> None:
+            rise = rise[:used]
+            rise -= cold[pixels]
+            heated = rise[: max(2, len(sequence.times) // 8)].mean(axis=0) > least
+            faded = (rise.min(axis=0) <= 0) * Flag.POORLY_DETERMINED.value
+            sequence.flags[pixels] |= np.where(heated, faded, Flag.NO_SIGNAL.value).astype("u1")
+            np.maximum(rise, np.float32(max(least / 100, 1e-30)), out=rise)
+            fitted = solve @ np.log(rise, out=rise)
+            fitted[0] += np.log(self.scale)
+            np.matmul(derivatives, fitted, out=images[..., pixels])
+            coefficients[:, pixels] = powers @ fitted
+
+        sequence.each_chunk(fit)
+        arrays = {"time": variable(("time",), np.exp(shown), "s", "time since the flash")}
+        for (key, name), series in zip(_NAMES.items(), images, strict=True):
+            arrays[key] = variable(("time", *MAP), self._maps(sequence, series), "1", name)
+        arrays["power"] = variable(("power",), np.arange(degree + 1), "1", "power of ln(t / s)")
+        maps = self._maps(sequence, coefficients)
+        arrays["coefficient"] = variable(("power", *MAP), maps, "1", "coefficient")
+        return arrays

@@ -1,0 +1,1 @@
+"""A surface's emissivity against a tape, and corrections for it."""

@@ -1,0 +1,126 @@
+"""Emissivity of a surface, by comparison with a tape of known emissivity beside it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.errors import InputError, NoSignalError
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.emissivity.setup import EmissivitySetup
+from photherm.analysis.methods.estimator import MAP, Estimator, variable
+from photherm.analysis.models.radiance import Floats, radiance, surface_temperature
+from photherm.analysis.processing.rectangle import window
+from photherm.analysis.processing.saturation import clipping_level
+
+_FEWEST_READINGS = 3
+# Kelvin between the tape and the reflected temperature.
+_LEAST_CONTRAST, _GOOD_CONTRAST = 1.0, 10.0
+
+
+def _emissivities(setup: EmissivitySetup, apparent: Floats) -> Floats:
+    """Return one emissivity for each row of apparent temperatures (tape, surface)."""
+    glow = radiance(apparent, setup.band) - radiance(setup.reflected_temperature, setup.band)
+    return np.asarray(setup.tape_emissivity * glow[:, 1] / glow[:, 0])
+
+
+class Emissivity(Estimator[EmissivitySetup]):
+    """The non-contact method of ASTM E1933: ε = ε_tape (L − L_reflected)/(L_tape − L_reflected)."""
+
+    method = "emissivity"
+
+    def __init__(self, setup: EmissivitySetup, unit: str = "counts") -> None:
+        super().__init__(setup, unit)
+        (self.scale, self._zero), self.unit = setup.to_kelvin(unit), "K"
+        self._readings: dict[int, Floats] = {}
+        self._total: Any = 0.0
+        self._peaks: Any = None
+
+    @property
+    def _windows(self) -> list[tuple[slice, slice]]:
+        names = "tape_region", "surface_region"
+        return [window(name, getattr(self.setup, name), self.setup, self.shape) for name in names]
+
+    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+        means = [frames[:, y, x].mean(axis=(1, 2), dtype=float) for y, x in self._windows]
+        numbers = ((time - self.first_time) / self.setup.reading_duration + 1e-6).astype(int)
+        for number, row in zip(numbers, np.c_[np.ones(time.size), time, *means], strict=True):
+            if np.isfinite(row).all():
+                self._readings[number] = self._readings.get(number, 0.0) + row
+        self._total = self._total + frames.sum(axis=0, dtype=float)
+        peaks = frames.max(axis=0)
+        self._peaks = peaks if self._peaks is None else np.maximum(peaks, self._peaks)
+
+    def _estimate(self) -> Result:
+        setup = self.setup
+        if not self._readings:
+            raise NoSignalError("no frame has a number in every pixel of the two regions")
+        sums = np.array(list(self._readings.values()))
+        time = sums[:, 1] / sums[:, 0]
+        apparent = self.scale * sums[:, 2:] / sums[:, :1] + self._zero
+        if not np.isfinite(radiance(apparent, setup.band)).all():
+            raise InputError("the frames are not absolute temperatures; check kelvin_per_count")
+        contrast = np.abs(apparent[:, 0] - setup.reflected_temperature).min()
+        if contrast < _LEAST_CONTRAST:
+            raise NoSignalError(
+                f"the tape is within {contrast:.2g} K of the reflected temperature; "
+                f"warm the sample by {_GOOD_CONTRAST:g} K or more"
+            )
+        readings = _emissivities(setup, apparent)
+        mean, image = float(readings.mean()), self.scale * self._total / self.frames + self._zero
+        inputs = {
+            source: float(abs(_emissivities(moved, apparent).mean() - mean))
+            for source, moved in setup.perturbations()
+        }
+        # Repeating a reading does not average the sensor's fixed pattern away.
+        errors = [image[part].std() / np.sqrt(image[part].size) for part in self._windows]
+        shifts = [_emissivities(setup, apparent + step).mean() - mean for step in np.diag(errors)]
+        inputs["unevenness"] = float(np.nan_to_num(np.hypot(*shifts)))
+        scatter = float(readings.std(ddof=1)) if readings.size > 1 else np.nan
+        flag, warnings = self._verdict(mean, readings.size, contrast)
+        found = np.nan if flag & Flag.SATURATED else mean
+        inputs = {source: std for source, std in inputs.items() if std}
+        true = surface_temperature(
+            apparent[:, 0], setup.tape_emissivity, setup.reflected_temperature, setup.band
+        )
+        noise = scatter / readings.size**0.5
+        values = {"emissivity": Value(found, noise, "1", inputs, flag.words)}
+        arrays = {
+            "time": variable(("time",), time, "s", "time of the reading"),
+            "readings": variable(("time",), readings, "1", "emissivity"),
+            "temperature": variable(("time",), true, "K", "temperature under the tape"),
+            "image": variable(MAP, image, "K", "apparent temperature"),
+        }
+        return self._result(values, arrays, warnings)
+
+    def _verdict(self, mean: float, count: int, contrast: float) -> tuple[Flag, list[str]]:
+        level = clipping_level(self._peaks.ravel(), self.setup.saturation, self._peaks.dtype)
+        problems = [
+            (
+                any((self._peaks[part] >= level).any() for part in self._windows),
+                Flag.SATURATED,
+                "The camera saturates in a region; cool the sample or change the range.",
+            ),
+            (
+                count < _FEWEST_READINGS,
+                Flag.POORLY_DETERMINED,
+                f"The method asks for {_FEWEST_READINGS} readings or more, but there are {count}.",
+            ),
+            (
+                contrast < _GOOD_CONTRAST,
+                Flag.POORLY_DETERMINED,
+                f"The tape is only {contrast:.2g} K from the reflected temperature; warm it more.",
+            ),
+            (
+                not 0 < mean <= 1,
+                Flag.MISFIT,
+                "An emissivity lies between 0 and 1. Check the regions, the reflected "
+                "temperature, and that tape and surface are equally warm.",
+            ),
+        ]
+        flag = Flag(0)
+        for present, bit, _ in problems:
+            flag |= bit if present else Flag(0)
+        return flag, [warning for present, _, warning in problems if present]

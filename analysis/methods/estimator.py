@@ -1,0 +1,130 @@
+"""What all estimators share: checking and trimming the frames, and labelling the result."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from pkgutil import resolve_name
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from photherm.analysis.core.errors import InputError, NoSignalError
+from photherm.analysis.core.recording import check_movie, check_time
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value
+from photherm.analysis.inputs.setup import Setup
+from photherm.analysis.methods.registry import find_method
+from photherm.analysis.processing.pixel_selection import PixelChoice
+
+SetupT = TypeVar("SetupT", bound=Setup)
+MAP = ("y", "x")
+_VERSION = version("photherm")
+
+
+def variable(dims: tuple[str, ...], data: ArrayLike, unit: str, name: str) -> tuple[Any, ...]:
+    """Describe an array for an xarray Dataset."""
+    return dims, np.asarray(data), {"units": unit, "long_name": name}
+
+
+def estimate(
+    key: str, dims: tuple[str, ...], data: ArrayLike, std: ArrayLike, unit: str, name: str
+) -> dict[str, tuple[Any, ...]]:
+    """Describe an estimated array and its standard uncertainty."""
+    return {
+        key: variable(dims, data, unit, name),
+        f"{key}_std": variable(dims, std, unit, f"noise in {name}"),
+    }
+
+
+class Estimator(ABC, Generic[SetupT]):
+    """Takes frames in blocks of any size, keeps a bounded summary, and gives a result on demand.
+
+    A subclass implements `_add` and `_estimate`. What it returns must not depend on how the
+    frames were split into blocks, nor on how often a result was asked for.
+    """
+
+    method: ClassVar[str]
+
+    def __init__(self, setup: SetupT, unit: str = "counts") -> None:
+        self.setup = setup
+        scaled = unit == "counts" and setup.kelvin_per_count
+        self.scale = setup.kelvin_per_count or 1.0 if scaled else 1.0
+        """Multiply a reading by this to get `unit`."""
+        self.unit = "K" if scaled else unit
+        self.shape = (0, 0)
+        """Height and width after cropping."""
+        self.frames = 0
+        self.first_time = np.inf
+        self.last_time = -np.inf
+        self._whole_shape: tuple[int, ...] | None = None
+        self._latest = -np.inf
+        self._pixels = PixelChoice(setup)
+
+    def update(self, time: ArrayLike, frames: ArrayLike) -> None:
+        """Take the next frames (time, y, x), which follow all earlier ones in time."""
+        seconds, block = np.asarray(time, float), np.asarray(frames)
+        if not seconds.size:
+            return
+        check_movie(block.shape, block.dtype, seconds.size, self.method)
+        check_time(seconds, self.method)
+        if seconds[0] <= self._latest:
+            raise InputError(f"a block starts at {seconds[0]:g} s, before the last one ended")
+        if self._whole_shape not in (None, block.shape[1:]):
+            raise InputError(f"frames changed size from {self._whole_shape} to {block.shape[1:]}")
+        self._latest, self._whole_shape = seconds[-1], block.shape[1:]
+        seconds, block = self._trim(seconds, block)
+        if not seconds.size:
+            return
+        self.shape = block.shape[1], block.shape[2]
+        self.first_time, self.last_time = min(self.first_time, seconds[0]), seconds[-1]
+        self._add(seconds, np.ascontiguousarray(block, block.dtype.newbyteorder("=")))
+        self.frames += seconds.size
+
+    def result(self) -> Result:
+        """Estimate from all the frames so far.
+
+        Raises
+        ------
+        NoSignalError
+            If they do not yet hold enough.
+        """
+        if not self.frames:
+            cause = " within time_range; widen it" if self.setup.time_range else ""
+            raise NoSignalError(f"there are no frames{cause}")
+        return self._estimate()
+
+    @abstractmethod
+    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+        """Fold trimmed, contiguous frames into the summary, keeping no view of them."""
+
+    @abstractmethod
+    def _estimate(self) -> Result:
+        """Compute the result from the summary, and wrap it with `_result`."""
+
+    def _trim(
+        self, time: NDArray[np.float64], frames: NDArray[Any]
+    ) -> tuple[NDArray[np.float64], NDArray[Any]]:
+        if span := self.setup.time_range:
+            kept = slice(np.searchsorted(time, span[0]), np.searchsorted(time, span[1], "right"))
+            time, frames = time[kept], frames[kept]
+        return time, self._pixels.select(frames)
+
+    def _result(
+        self, values: Mapping[str, Value], arrays: Mapping[str, Any], warnings: Iterable[str]
+    ) -> Result:
+        data, notes = self._pixels.blanked(xr.Dataset(arrays))
+        size, unit = (self.setup.pixel_size, "m") if self.setup.pixel_size else (1.0, "pixel")
+        for axis, first, count in zip("xy", self.setup.origin, self.shape[::-1], strict=True):
+            if axis in data.dims and axis not in data.coords:
+                data.coords[axis] = variable((axis,), (first + np.arange(count)) * size, unit, axis)
+        provenance = {"photherm": _VERSION, "frames": self.frames, "setup": self.setup.to_table()}
+        return Result(self.method, values, data, (*warnings, *notes), provenance)
+
+
+def make_estimator(method: str, setup: Setup, unit: str = "counts") -> Estimator[Any]:
+    """Create the estimator of a method, for frames in ``unit``."""
+    kind = resolve_name(f"photherm.analysis.methods.{find_method(method).estimator}")
+    estimator: Estimator[Any] = kind(setup, unit)
+    return estimator

@@ -1,0 +1,1 @@
+"""Flash methods, and the summary and curve fits that they share."""

@@ -1,0 +1,1 @@
+"""``flash-asymptotic``: resistance from an amplitude and a calibration curve."""

@@ -1,0 +1,37 @@
+"""The setup of the asymptotic flash method."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from photherm.analysis.inputs.quantities import Length, LengthOrZero
+from photherm.analysis.methods.flash.setup import StackSetup
+
+
+class AsymptoticSetup(StackSetup):
+    """A stack, and what fixes the depth of its defects.
+
+    Attributes
+    ----------
+    depth
+        Of every defect, in metres. Without it, depth + gap = thickness, by ``gap_conductivity``.
+    """
+
+    depth: Length | None = None
+    depth_std: LengthOrZero = 0.0
+
+    @model_validator(mode="after")
+    def _depth_is_fixed(self) -> Self:
+        top = self.layers[0]
+        if self.depth is not None:
+            if self.depth > top.thickness * (1 + 1e-9):
+                raise ValueError("depth exceeds the first layer's thickness")
+        elif self.gap_conductivity is None:
+            raise ValueError(
+                "the asymptotic method cannot tell depth from resistance: add depth, if it is "
+                "known, or gap_conductivity, if defects are gaps cut out of the first layer. "
+                "flash-bayes needs neither"
+            )
+        elif self.gap_conductivity >= top.conductivity:
+            raise ValueError("gap_conductivity must be below the first layer's conductivity")
+        return self

@@ -1,0 +1,64 @@
+"""What the estimators that fit binned flash curves share."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.errors import NO_FLASH, NoSignalError
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.result import Result
+from photherm.analysis.methods.estimator import Estimator, variable
+from photherm.analysis.methods.flash.bins import Curves, FlashBins
+from photherm.analysis.methods.flash.setup import FlashSetup
+from photherm.analysis.processing.parallel import serial_blas
+
+FlashSetupT = TypeVar("FlashSetupT", bound=FlashSetup)
+
+
+class FlashEstimator(Estimator[FlashSetupT]):
+    """An estimator whose summary is a `FlashBins`."""
+
+    def __init__(self, setup: FlashSetupT, unit: str = "counts") -> None:
+        super().__init__(setup, unit)
+        self._bins = FlashBins(setup)
+
+    def result(self) -> Result:
+        with serial_blas:
+            return super().result()
+
+    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+        self._bins.add(time, frames)
+
+    def _screen(
+        self, curves: Curves, heated: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.intp], NDArray[np.uint8]]:
+        """Return the pixels that are worth fitting, and the flags of all."""
+        heated = heated & np.logical_and.reduce([np.isfinite(total) for total in curves.totals])
+        flags = np.where(curves.saturated, Flag.SATURATED.value, ~heated * Flag.NO_SIGNAL.value)
+        pixels = np.flatnonzero(flags == 0)
+        # A few blinking pixels are not a flash.
+        if pixels.size <= min(flags.size // 1000, 16):
+            raise NoSignalError(NO_FLASH)
+        return pixels, flags.astype(np.uint8)
+
+    def _image(self, pixels: NDArray[np.intp], values: NDArray[Any]) -> NDArray[np.float64]:
+        """Spread the values of some pixels over a map that is NaN elsewhere."""
+        image = np.full(self.shape, np.nan)
+        image.reshape(-1)[pixels] = values
+        return image
+
+    def _curve_arrays(
+        self, pooled: Curves, names: list[str], overlays: list[tuple[Any, Any]]
+    ) -> dict[str, Any]:
+        """Describe measured and fitted curves, one for each pixel of ``pooled``."""
+        after, dims = pooled.age > 0, ("curve", "time")
+        measured, fitted = self.scale * np.array(overlays).transpose(1, 0, 2)[..., after]
+        noise = self.scale * np.sqrt(pooled.variance[:, None] / pooled.weight[after])
+        return {
+            "curve": (("curve",), names),
+            "time": variable(("time",), pooled.age[after], "s", "time since the flash"),
+            "measured": variable(dims, measured, self.unit, "measured rise"),
+            "measured_std": variable(dims, noise, self.unit, "noise in the measured rise"),
+            "fitted": variable(dims, fitted, self.unit, "fitted rise"),
+        }

@@ -1,0 +1,1 @@
+"""``flash-bayes``: the depth and resistance of an interface under each pixel."""

@@ -1,0 +1,74 @@
+"""Compiled kernels that prepare pixels' curves and find the nearest among many shapes."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.methods.flash.spline_fit import Floats
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def whiten(totals: NDArray[Any], count: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Return sums (bin, pixel) as weighted departures from each pixel's mean, and their squares."""
+    bins, pixels = totals.shape
+    mean, squares, white = np.zeros(pixels), np.zeros(pixels), np.empty((bins, pixels))
+    shares = weight / weight.sum() / count
+    for n in range(bins):
+        share = shares[n]
+        for p in range(pixels):
+            mean[p] += share * totals[n, p]
+    for n in range(bins):
+        frames, factor = count[n], np.sqrt(weight[n]) / count[n]
+        for p in range(pixels):
+            value = (totals[n, p] - frames * mean[p]) * factor
+            white[n, p] = value
+            squares[p] += value * value
+    return white, squares
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _dot(first: Floats, row: int, second: Floats, other: int) -> float:
+    total = 0.0
+    for k in range(first.shape[1]):
+        total += first[row, k] * second[other, k]
+    return total
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def nearest(
+    shapes: Floats, data: Floats, variance: Floats, rows: NDArray[np.intp]
+) -> tuple[NDArray[np.intp], Floats]:
+    """Return the unit shape that best fits each of some rows of ``data``, and the misfit.
+
+    Neighbouring pixels are mostly alike. Once one has been compared with every shape, the triangle
+    inequality rules out most shapes for all that lie close to it, so the answer is still exact.
+    """
+    best, misfit = np.zeros(rows.size, np.intp), np.empty(rows.size)
+    columns = np.ascontiguousarray(shapes.T)
+    scores, rivals = np.empty(len(shapes)), np.empty(len(shapes), np.intp)
+    anchor, anchor_size, close, count = 0, 0.0, 2.0, 0
+    for n in range(rows.size):
+        row = rows[n]
+        size = np.sqrt(_dot(data, row, data, row)) + 1e-150
+        if not n or _dot(data, row, data, anchor) < close * size * anchor_size:
+            scores[:] = 0.0
+            for k in range(len(columns)):
+                share = data[row, k] / size
+                for shape in range(len(shapes)):
+                    scores[shape] += share * columns[k, shape]
+            least = np.sqrt(max(2 - 2 * scores.max(), 0.0))
+            radius = max(np.sqrt(4 * len(columns) * variance[row]) / size, least / 4, 1e-6)
+            anchor, anchor_size, close, count = row, size, 1 - radius**2 / 2, 0
+            for shape in range(len(shapes)):
+                if 2 - 2 * scores[shape] <= (least + 2 * radius) ** 2:
+                    rivals[count] = shape
+                    count += 1
+        highest = -2 * size
+        for rival in range(count):
+            score = _dot(data, row, shapes, rivals[rival])
+            if score > highest:
+                best[n], highest = rivals[rival], score
+        misfit[n] = size * size - highest * highest
+    return best, misfit

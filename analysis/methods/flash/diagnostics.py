@@ -1,0 +1,138 @@
+"""What a few pixels, followed frame by frame, say about a flash recording as a whole."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.errors import InputError, NoSignalError
+from photherm.analysis.methods.flash.setup import FlashSetup
+from photherm.analysis.methods.flash.spline_fit import Floats
+
+_PIXELS, _RESTING_PIXELS = 61, 1021
+_FEWEST_RESTING = 10
+
+
+def _level(readings: NDArray[Any]) -> Floats:
+    return np.asarray(np.where(np.isfinite(readings), readings, 0).mean(axis=1, dtype=float))
+
+
+class FlashProbe:
+    """Sees when the signal jumps, whether it was at rest before, and how coarsely it is rounded."""
+
+    def __init__(self, setup: FlashSetup) -> None:
+        self._setup = setup
+        self._first: list[float] = []
+        self._last = (np.nan, np.nan)
+        self._jump = (0.0, np.nan, np.nan)
+        self._travel = 0.0
+        self._frames = 0
+        self._latest: Floats = np.zeros(0)
+        self._changes: Any = 0
+        self._finest: Any = np.inf
+        self._origin: float | None = None
+        self._resting = np.zeros(6)
+
+    def add(self, age: Floats, flat: NDArray[Any]) -> None:
+        """Take frames (time, pixel) at times since the flash."""
+        probe = flat[:, :: max(1, flat.shape[1] // _PIXELS)].astype(float)
+        self._first = [*self._first, *age[:2]][:2]
+        self._follow_jumps(age, _level(probe))
+        with np.errstate(invalid="ignore"):
+            steps = np.abs(
+                np.diff(probe, axis=0, prepend=[self._latest] if self._frames else np.nan)
+            )
+        self._changes += (steps > 0).sum(axis=0)
+        self._finest = np.minimum(self._finest, np.where(steps > 0, steps, np.inf).min(axis=0))
+        self._latest = probe[-1]
+        self._frames += len(age)
+        # A frame just before the stated time may already hold the flash.
+        if cold := int(np.searchsorted(age, -self._slack - 1e-9)):
+            level = _level(flat[:cold, :: max(1, flat.shape[1] // _RESTING_PIXELS)])
+            self._origin = level[0] if self._origin is None else self._origin
+            t, y = age[:cold] - self._first[0], level - self._origin
+            # Added one by one, so that the rounding is the same for any block size.
+            terms = np.c_[np.ones(cold), t, y, t * t, t * y, y * y]
+            self._resting = np.vstack([self._resting, terms]).cumsum(axis=0)[-1]
+
+    @property
+    def _slack(self) -> float:
+        return 2 * self._setup.flash_duration + 3 * self._setup.flash_time_std
+
+    def _follow_jumps(self, age: Floats, level: Floats) -> None:
+        ages = np.r_[self._last[0], age]
+        steps = np.nan_to_num(np.diff(level, prepend=self._last[1]))
+        n = int(steps.argmax())
+        if steps[n] > self._jump[0]:
+            self._jump = (steps[n], ages[n], ages[n + 1])
+        self._travel += np.abs(steps).sum()
+        self._last = (age[-1], level[-1])
+
+    def check_timing(self, front: bool) -> None:
+        """Refuse a flash time that the frames contradict."""
+        flash, first, last = self._setup.flash_time, self._first[0], self._last[0]
+        if last <= 0 or first > max(0.1 * (last - first), 3 * (self._first[-1] - first)):
+            raise NoSignalError(
+                f"flash_time = {flash:g} s lies outside the recording, which runs from "
+                f"{first + flash:g} to {last + flash:g} s; give it on the recording's own axis"
+            )
+        (size, before, after), slack = self._jump, self._slack
+        is_flash = size > 20 * self._travel / self._frames and size > 0.15 * self._travel
+        if front and is_flash and (before > slack + (after - before) / 2 or after < -slack - 1e-9):
+            raise InputError(
+                f"flash_time = {flash:g} s, but the signal jumps between {before + flash:g} and "
+                f"{after + flash:g} s; set flash_time to when the lamp fired"
+            )
+
+    def _drift(self) -> float:
+        """Return the image's rate of change before the flash, or zero if it may be noise."""
+        count = self._resting[0]
+        if count < _FEWEST_RESTING:
+            return 0.0
+        t, y, tt, ty, yy = self._resting[1:] / count
+        slope = (ty - t * y) / (tt - t * t)
+        explained = slope * (ty - t * y)
+        return float(slope) if explained * (count - 2) > 36 * (yy - y * y - explained) else 0.0
+
+    @property
+    def _changing(self) -> float:
+        """The share of readings that differ from the one before."""
+        alive = self._changes > 0
+        return float(np.median(self._changes[alive]) / self._frames) if alive.any() else 1.0
+
+    @property
+    def step(self) -> float:
+        """To which the readings are rounded, or zero if the noise hides that."""
+        return float(np.median(self._finest[self._changes > 0])) if self._changing < 0.5 else 0.0
+
+    def weights(self, sample: Floats, count: Floats, variance: Floats) -> Floats:
+        """Return what each bin's frames are worth, given some pixels' means (bin, pixel).
+
+        Noise σ spreads a reading over steps of q, which leaves its mean a periodic error of
+        amplitude q/π·exp(−2π²σ²/q²). Only a signal that moves within the bin averages that out.
+        """
+        if not (step := self.step) or not sample.size:
+            return count
+        dither = self._changing * np.sqrt(np.pi) / 2
+        lasting = (step / np.pi) ** 2 / 2 * np.exp(-((2 * np.pi * dither) ** 2))
+        moves = np.percentile(np.abs(np.gradient(sample[1:], axis=0)), 10, axis=1)  # the slowest
+        lasting /= 1 + np.r_[0, 2 * np.pi * moves / step] ** 2 / 2
+        return np.asarray(count / (1 + lasting / np.median(variance) * (count - 1)))
+
+    def warnings(self, sample: Floats, age: Floats, count: Floats) -> list[str]:
+        """Warn of coarse rounding, and of a drift before the flash that matters if it goes on."""
+        warnings = []
+        if self._changing < 0.25:
+            warnings.append(
+                "The readings are rounded to steps much coarser than their noise, which averaging "
+                "cannot undo. The uncertainties allow for that only roughly."
+            )
+        if (drift := self._drift() * age[-1]) and sample.size:
+            rise = np.average((sample[1:] - sample[0]).mean(axis=1), weights=count[1:])
+            if abs(drift) > 0.01 * abs(rise):
+                warnings.append(
+                    f"The image was already {'warming' if drift > 0 else 'cooling'} before the "
+                    "flash, but the model takes it to be at rest. Let the sample and the camera "
+                    "settle for longer."
+                )
+        return warnings

@@ -1,0 +1,1 @@
+"""``flash-slab``: the diffusivity or thickness of one plate."""

@@ -1,0 +1,73 @@
+"""Two common departures of a flash curve from its model, which a fit takes for the sample's doing.
+
+They are too like the model's own parameters to be fitted in one pixel, but show in the mean curve
+of many. What they move a value by then belongs in its uncertainty.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.flash.bins import Curves
+from photherm.analysis.methods.flash.spline_fit import Floats
+
+_SIGNIFICANT = 4.0
+_WORTH_A_WARNING, _WORTH_A_FLAG = 0.005, 0.02
+_CAUSES = {
+    "baseline_drift": (
+        "The late frames depart from the model as if the baseline drifted",
+        "The camera may drift, the sample may still be cooling from an earlier shot, heat may "
+        "flow sideways, or the setup's layers or heat_loss may be wrong.",
+    ),
+    "pulse_tail": (
+        "The first frames depart from the model",
+        "The lamp may still glow, a paint may delay the heat, or flash_time may be off. A longer "
+        "flash_duration leaves more of them out.",
+    ),
+}
+
+
+def find_departures(pooled: Curves, pixel: int, shapes: Floats) -> dict[str, Floats]:
+    """Return the departures that one curve clearly shows, on the scale of its model.
+
+    The rows of ``shapes`` are the fitted model, then its change with each of its parameters.
+    """
+    age, weight = pooled.age, np.sqrt(pooled.weight)
+    patterns = np.array([age, np.where(age > 0, age[age > 0][0] / age, 0) ** 2])
+    design = (np.vstack([patterns, shapes, np.ones(age.size)]) * weight).T
+    freedom, sizes = age.size - design.shape[1], np.linalg.norm(design, axis=0)
+    if freedom < 6 or not (np.isfinite(sizes) & (sizes > 0)).all():
+        return {}
+    measured = pooled.mean(np.array([pixel]))[:, 0]
+    measured = (measured - measured[-1]) * weight
+    inverse = np.linalg.pinv(design / sizes) / sizes[:, None]
+    found = inverse @ measured
+    variance = max(pooled.variance[pixel], np.sum((measured - design @ found) ** 2) / freedom)
+    clear = np.abs(found) > _SIGNIFICANT * np.sqrt(variance) * np.linalg.norm(inverse, axis=1)
+    amplitude = found[len(patterns)]
+    return {name: found[n] / amplitude * patterns[n] for n, name in enumerate(_CAUSES) if clear[n]}
+
+
+def _share(value: Value, source: str) -> float:
+    return value.inputs.get(source, 0.0) / abs(value.value) if abs(value.value) > 0 else 0.0
+
+
+def upset(value: Value) -> Flag:
+    """Flag a value that a departure moves too far for it to be trusted."""
+    too_far = any(_share(value, source) > _WORTH_A_FLAG for source in _CAUSES)
+    return Flag.MISFIT if too_far else Flag(0)
+
+
+def departure_warnings(values: Mapping[str, Value]) -> list[str]:
+    """Name each departure that matters to any of some values."""
+    warnings = []
+    for source, (symptom, causes) in _CAUSES.items():
+        share, name = max(((_share(v, source), n) for n, v in values.items()), default=(0, ""))
+        if share > _WORTH_A_WARNING:
+            warnings.append(
+                f"{symptom}, which moves {name} by about {100 * share:.1f} %. That is in the "
+                f"values' uncertainty, but not in the maps'. {causes}"
+            )
+    return warnings

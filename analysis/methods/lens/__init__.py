@@ -1,0 +1,1 @@
+"""The lens's scale and distortion, from a grid of dots."""

@@ -1,0 +1,1 @@
+"""Line scan: defects under a moving laser line."""

@@ -1,0 +1,139 @@
+"""Outlining defects in a series of contrast images."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, spatial
+
+from photherm.analysis.methods.line_scan.background import Contrast
+
+Mask = NDArray[np.bool_]
+_NEIGHBOURS = np.ones((3, 3), bool)
+_SMALLEST = 5
+_CLEARER = 1.25
+_ECHO = 0.25
+_CONTOURS = (0.4, 0.5, 0.6)
+_MOST_SUMMITS = 200
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A defect as one window shows it.
+
+    Attributes
+    ----------
+    outlines
+        Rows and columns of its pixels: out to 40, 50 and 60 % of its contrast. Half gives its
+        size best, but cuts its corners, so the map shows the first.
+    contrast
+        Positive if it is warmer than the sound plate.
+    """
+
+    outlines: tuple[tuple[NDArray[np.intp], ...], ...]
+    contrast: float
+    noise: float
+    window: int
+    broad: bool
+
+    @property
+    def pixels(self) -> tuple[NDArray[np.intp], ...]:
+        return self.outlines[0]
+
+    @property
+    def contrast_to_noise(self) -> float:
+        return abs(self.contrast) / self.noise
+
+
+def _flood(inside: Mask, seed: Any) -> Mask:
+    labels, _ = ndimage.label(inside, _NEIGHBOURS)
+    return np.asarray(labels == labels[seed])
+
+
+def _patches(contrast: Contrast, sign: int, window: int, broad: bool) -> Iterator[Patch]:
+    """Yield the summits that stand alone down to half their height."""
+    image = np.nan_to_num(sign * contrast.image)
+    islands, _ = ndimage.label(image > contrast.limit / 3, _NEIGHBOURS)
+    boxes = ndimage.find_objects(islands)
+    certain = contrast.certain(sign)
+    for island in np.unique(islands[certain]):
+        box = boxes[island - 1]
+        height = np.where(islands[box] == island, image[box], 0)
+        left = certain[box] & (height > 0)
+        for _ in range(_MOST_SUMMITS):
+            if not left.any():
+                break
+            seed = np.unravel_index(np.where(left, height, 0).argmax(), height.shape)
+            around = _flood(height > height[seed] / 2, seed)
+            left &= ~around
+            if height[around].max() > height[seed]:
+                continue  # a shoulder of something higher
+            # The highest pixel of a plateau is high by luck.
+            level = float(np.percentile(height[around], 85))
+            masks = [_flood(height > share * level, seed) for share in _CONTOURS]
+            left &= ~masks[0]
+            if (masks[0] & certain[box]).sum() >= _SMALLEST:
+                outlines = tuple(
+                    tuple(i + s.start for i, s in zip(np.nonzero(mask), box, strict=True))
+                    for mask in masks
+                )
+                noise = float(np.median(contrast.noise[box][masks[0]]))
+                yield Patch(outlines, sign * level, noise, window, broad)
+
+
+class DefectFinder:
+    """Takes the windows from early to late, and keeps each defect as it is seen best.
+
+    Late windows repeat a defect wider, and often with the opposite sign. They add no new ones.
+    """
+
+    def __init__(self, valid: Mask) -> None:
+        self.patches: list[Patch] = []
+        self.doubtful = np.zeros(valid.shape, bool)
+        """Slivers and cold patches on the rim of the heated area, where heat flows sideways."""
+        self.rim = ~ndimage.binary_erosion(ndimage.binary_fill_holes(valid), _NEIGHBOURS, 2)
+
+    @property
+    def known(self) -> Mask:
+        """The pixels of the defects so far."""
+        mask = np.zeros(self.rim.shape, bool)
+        for patch in self.patches:
+            mask[patch.pixels] = True
+        return mask
+
+    def add(self, contrast: Contrast, window: int, *, broad: bool = False) -> None:
+        """Take a window. A ``broad`` smoothing blurs outlines, so it only adds what was missed."""
+        found = [patch for sign in (1, -1) for patch in _patches(contrast, sign, window, broad)]
+        for patch in sorted(found, key=lambda patch: -abs(patch.contrast)):
+            gaps = [self._gap(patch, known) for known in self.patches]
+            touched = [n for n, gap in enumerate(gaps) if gap <= 2]
+            if len(touched) == 1 and self._supersedes(patch, self.patches[touched[0]]):
+                self.patches[touched[0]] = patch
+            elif touched or any(map(self._echoes, [patch] * len(gaps), self.patches, gaps)):
+                continue
+            elif self.rim[patch.pixels].mean() > (0.5 if patch.contrast > 0 else 0):
+                self.doubtful[patch.pixels] = True
+            else:
+                self.patches.append(patch)
+
+    @staticmethod
+    def _gap(patch: Patch, other: Patch) -> float:
+        """Return the distance in pixels between two patches, or infinity if it is large."""
+        ours, theirs = np.array(patch.pixels), np.array(other.pixels)
+        apart = np.maximum(ours.min(1) - theirs.max(1), theirs.min(1) - ours.max(1)).max()
+        reach = 3 + np.sqrt(theirs.shape[1])
+        if apart > reach:
+            return np.inf
+        return float(spatial.KDTree(theirs.T).query(ours.T, distance_upper_bound=reach)[0].min())
+
+    @staticmethod
+    def _supersedes(patch: Patch, known: Patch) -> bool:
+        alike = patch.contrast * known.contrast > 0 and patch.broad == known.broad
+        return alike and patch.contrast_to_noise > _CLEARER * known.contrast_to_noise
+
+    @staticmethod
+    def _echoes(patch: Patch, known: Patch, gap: float) -> bool:
+        near = gap < 3 + np.sqrt(known.pixels[0].size) / 3
+        return bool(near and abs(patch.contrast) < _ECHO * abs(known.contrast))

@@ -1,0 +1,223 @@
+"""Laser line scanning: delay correction, differential images and a map of defects.
+
+After Li, Song, Yang, Jiang and Liu (2023).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.estimator import MAP, Estimator, variable
+from photherm.analysis.methods.line_scan.background import Contrast, ScanFrame, sound_contrast
+from photherm.analysis.methods.line_scan.bins import Floats, LineBins
+from photherm.analysis.methods.line_scan.defect_table import MOST_LISTED, defect_table, scale_budget
+from photherm.analysis.methods.line_scan.defects import DefectFinder
+from photherm.analysis.methods.line_scan.setup import LineScanSetup
+from photherm.analysis.methods.line_scan.track import Track, find_track
+from photherm.analysis.processing.saturation import clipping_level
+
+_FEWEST_AGES = 6
+_MOST_WINDOWS = 8
+_AGES_PER_WINDOW = 3
+# Errors in the line's arrival make bands across the scan, but fainter than this.
+_FAINTEST_BAND = 0.015
+_TOO_SHORT = "too few frames follow the line; record for longer after it has passed"
+
+
+def _derivative(ages: Floats) -> NDArray[np.float32]:
+    """Return the matrix of d/dt, which is exact for a rise that falls as 1/√t."""
+    slope = np.gradient(np.diag(np.sqrt(ages)), np.log(ages), axis=0)
+    return np.asarray(slope / ages[:, None] ** 1.5 - np.diag(0.5 / ages), np.float32)
+
+
+class LineScan(Estimator[LineScanSetup]):
+    """Finds a line that sweeps the image once, in any direction, and the defects under it."""
+
+    method = "line-scan"
+
+    def __init__(self, setup: LineScanSetup, unit: str = "counts") -> None:
+        super().__init__(setup, unit)
+        self._bins: LineBins | None = None
+
+    def _add(self, time: Floats, frames: NDArray[Any]) -> None:
+        flat = frames.reshape(len(frames), -1)
+        if flat.dtype == np.float16:
+            flat = flat.astype(np.float32)
+        self._bins = self._bins or LineBins(flat[0])
+        self._bins.add(time, flat)
+
+    def _estimate(self) -> Result:
+        assert self._bins
+        bins = self._bins
+        rows, columns = np.indices(self.shape)
+        track = find_track(bins, *self.setup.position(columns, rows))
+        flags, ages, frames, warnings = self._screen(bins, track)
+        baseline, cold_frames = bins.baseline(self._cold_until(track))
+        corrected = bins.rises(np.where(flags == 0, track.arrival, np.nan), baseline, ages)
+        corrected *= self.scale
+        flags[(flags == 0) & np.isnan(corrected[0])] = Flag.NO_SIGNAL.value
+        gaps = bins.gaps(track.arrival[track.crossed].min())
+        values, arrays = self._defects(track, gaps, corrected, ages, frames, cold_frames, flags)
+
+        stack, shape = ("time", *MAP), (-1, *self.shape)
+        differential = (_derivative(ages) @ corrected).reshape(shape)
+        arrival = track.arrival.reshape(self.shape)
+        arrays |= {
+            "time": variable(("time",), ages, "s", "time since the line passed"),
+            "corrected": variable(stack, corrected.reshape(shape), self.unit, "rise"),
+            "differential": variable(stack, differential, f"{self.unit}/s", "rate of change"),
+            "arrival": variable(MAP, arrival, "s", "arrival of the line"),
+            "flag": flag_variable(MAP, flags.reshape(self.shape)),
+        }
+        if gaps.size:
+            warnings.append(
+                f"Frames are missing for up to {np.ptp(gaps, axis=1).max():.2g} s. The corrected "
+                "sequence is interpolated there, and a defect that spans the line may be missed."
+            )
+        if track.wander:
+            warnings.append(
+                f"The line is up to {track.wander:.2g} s off a constant speed. The delay "
+                "correction follows it, and speed is the mean. Check the galvo and the lens."
+            )
+        if values["defects"].value > MOST_LISTED:
+            warnings.append(f"Only {MOST_LISTED} defects are listed; the arrays hold all.")
+        return self._result(self._motion(track) | values, arrays, warnings + flag_warnings(flags))
+
+    def _motion(self, track: Track) -> dict[str, Value]:
+        speed = float(1 / np.hypot(*track.slowness))
+        along = track.slowness * speed
+        along_std, across_std = (
+            float(np.sqrt(np.abs(axis @ track.covariance @ axis)))
+            for axis in (along, along[::-1] * [-1, 1])
+        )
+        # From x towards y, with the cut between the axes so that no usual scan straddles it.
+        direction = (np.degrees(np.arctan2(along[1], along[0])) + 45) % 360 - 45
+        return {
+            "speed": Value(speed, along_std * speed**2, "m/s", scale_budget(self.setup, speed)),
+            "direction": Value(float(direction), float(np.degrees(across_std * speed)), "degree"),
+        }
+
+    @property
+    def _step(self) -> float:
+        return float(self.last_time - self.first_time) / (self.frames - 1)
+
+    def _cold_until(self, track: Track) -> Floats:
+        """Return until when each pixel is untouched, though heat runs ahead of the line."""
+        start = track.arrival[track.crossed].min() - 3 * track.rise_time - self._step
+        if self.setup.scan_start is not None and self.setup.scan_start <= start + self._step:
+            start = self.setup.scan_start
+        return np.asarray(np.maximum(track.arrival - 12 * track.rise_time - 3 * self._step, start))
+
+    def _screen(
+        self, bins: LineBins, track: Track
+    ) -> tuple[NDArray[np.uint8], Floats, Floats, list[str]]:
+        """Return the flags, the ages that the other pixels share, their frames, and warnings."""
+        warnings = []
+        first = max(3 * track.rise_time, 2.5 * self._step)
+        peaks = bins.peak + bins.origin
+        clipped = peaks >= clipping_level(peaks, self.setup.saturation, bins.dtype)
+        held = bins.peak_times[1] - track.arrival + 1.5 * self._step
+        if (clipped & track.crossed).sum() > 0.05 * track.crossed.sum():
+            first = max(first, np.percentile(held[clipped & track.crossed], 99) + self._step)
+            warnings.append(
+                f"The camera saturated under the line, so the sequence starts {first:.2g} s after "
+                "it. Lower the power to see the shallowest defects."
+            )
+        left = self.last_time - track.arrival
+        last, longest = left[track.crossed].min(), left[track.crossed].max()
+        if last < max(0.1 * longest, 8 * first):
+            last = max(last, longest / 3)
+            warnings.append(
+                "The recording ends too soon after the line for the last pixels, which are "
+                "masked; record for longer."
+            )
+        unseen = track.arrival < self.first_time + 2 * track.rise_time + self._step
+        flags = np.select(
+            [clipped & (held > first), ~track.crossed, unseen | (left < last)],
+            [Flag.SATURATED.value, Flag.NO_SIGNAL.value, Flag.MASKED.value],
+        ).astype(np.uint8)
+        ages, frames = bins.ages(first, 0.93 * last)
+        if ages.size < _FEWEST_AGES or np.count_nonzero(flags == 0) < 8:
+            raise NoSignalError(_TOO_SHORT)
+        return flags, ages, frames, warnings
+
+    def _bands(self, track: Track, gaps: Floats, early: Floats, late: Floats) -> Floats:
+        """Return how far the frames' timing alone may move each pixel's ratio."""
+        bands = np.full(track.arrival.size, _FAINTEST_BAND)
+        if track.rise_time < self._step:  # the line's arrival is known only within a frame
+            bands += 0.25 * self._step / early[0]
+        for start, stop in gaps:
+            for first, last in [(0, early[-1]), (late[0], late[-1])]:
+                if stop - start > 0.15 * first:
+                    after, before = stop - 0.7 * first, start - 1.4 * last
+                    bands[(track.arrival > before) & (track.arrival < after + early[0])] = np.inf
+        return bands
+
+    def _defects(
+        self,
+        track: Track,
+        gaps: Floats,
+        corrected: NDArray[np.float32],
+        ages: Floats,
+        frames: Floats,
+        cold_frames: Floats,
+        flags: NDArray[np.uint8],
+    ) -> tuple[dict[str, Value], dict[str, Any]]:
+        """Divide late windows by an early one, and outline what stands out. Flags are added to."""
+        early = max(2, min(int(np.searchsorted(ages, 1.6 * ages[0])), ages.size // 3))
+        width = max(_AGES_PER_WINDOW, (ages.size - early) // _MOST_WINDOWS)
+        stops = np.arange(ages.size, early + width - 1, -width)[:_MOST_WINDOWS][::-1]
+        windows = [slice(stop - width, stop) for stop in stops]
+        frame = ScanFrame(self.shape, track.slowness)
+
+        def mean(window: slice) -> tuple[Floats, Floats]:
+            """Return the mean rise and its relative noise, but for a factor."""
+            count = frames[window].sum()
+            rise = (frames[window] / count).astype(np.float32) @ corrected[window]
+            rise = np.where(rise > 0, rise, np.nan).astype(float)
+            noise = np.sqrt(1 / count + 1 / cold_frames) / rise
+            return rise.reshape(self.shape), noise.reshape(self.shape)
+
+        reference, reference_noise = mean(slice(early))
+        finder = DefectFinder((flags == 0).reshape(self.shape))
+        ratios, contrasts = np.full((2, len(windows), *self.shape), np.nan, np.float32)
+        strongest, faint = np.full(self.shape, np.nan), []
+        for n, window in enumerate(windows):
+            rise, noise = mean(window)
+            ratios[n] = ratio = rise / reference
+            if np.isfinite(ratio).sum() < 0.8 * np.count_nonzero(flags == 0):
+                continue  # the heat has gone
+            bands = self._bands(track, gaps, ages[:early], ages[window]).reshape(self.shape)
+            scales = sound_contrast(
+                frame.enter(np.log(ratio), np.nan),
+                frame.enter(np.hypot(noise, reference_noise), np.nan),
+                frame.enter(bands, 0),
+                frame.enter(finder.known, False),
+                self.setup.threshold,
+                self.setup.least_contrast,
+            )
+            fine, broad = map(frame.leave, scales)
+            finder.add(fine, n)
+            if broad.certain(1).any() or broad.certain(-1).any():
+                faint.append((Contrast._make(np.array(broad, np.float32)), n))
+            contrasts[n] = fine.image
+            strongest = np.fmax(strongest, np.abs(fine.image) / fine.noise)
+        for broad, n in faint:
+            finder.add(broad, n, broad=True)
+        flags[finder.doubtful.ravel()] |= Flag.EDGE.value
+
+        middles = np.array([np.average(ages[w], weights=frames[w]) for w in windows])
+        values, arrays = defect_table(self.setup, finder.patches, finder.rim, middles)
+        stack = ("window", *MAP)
+        return values, {
+            **arrays,
+            "window": variable(("window",), middles, "s", "middle of the late window"),
+            "ratio": variable(stack, ratios, "1", "late rise / early rise"),
+            "contrast": variable(stack, contrasts, "1", "excess over sound"),
+            "contrast_to_noise": variable(MAP, strongest, "1", "highest contrast to noise"),
+        }

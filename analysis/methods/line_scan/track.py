@@ -1,0 +1,133 @@
+"""The line's speed and direction, and its arrival at every pixel."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.methods.line_scan.bins import Floats, LineBins
+from photherm.analysis.methods.line_scan.passage import Passage
+
+_MOST_SAMPLES = 20000
+_STRETCHES = 8
+_ENDS = 4
+_ADVICE = "Check the laser, the galvo, and that the line is in view and lies across its path"
+
+
+@dataclass(frozen=True)
+class Track:
+    """The line's passage over the image.
+
+    Attributes
+    ----------
+    arrival
+        Of its centre at each pixel, in seconds.
+    crossed
+        The pixels that it heated on time.
+    slowness, covariance
+        The gradient of the arrival in s/m, and its uncertainty.
+    rise_time
+        From a pixel's steepest rise to its peak.
+    wander
+        The most by which the arrival departs from a constant speed, in seconds, if that shows.
+    """
+
+    arrival: Floats
+    crossed: NDArray[np.bool_]
+    slowness: Floats
+    covariance: Floats
+    rise_time: float
+    wander: float
+
+
+def _robust_fit(terms: Floats, times: Floats, least: float) -> tuple[Floats, NDArray[np.bool_]]:
+    """Fit by least absolute deviations, then by least squares on the points that agree."""
+    weights: NDArray[Any] = np.ones(times.size)
+    for final in [False] * 11 + [True, True]:
+        weighted = terms.T * weights
+        solution = np.linalg.lstsq(weighted @ terms, weighted @ times)[0]
+        misses = np.abs(times - terms @ solution)
+        agree = misses <= max(6 * np.median(misses), least)
+        weights = agree * 1.0 if final else 1 / np.maximum(misses, least / 10)
+    return np.asarray(solution, float), agree
+
+
+def _refuse(reason: str) -> NoSignalError:
+    return NoSignalError(f"no moving line seen: {reason}")
+
+
+def _is_spotty(heated: NDArray[np.bool_]) -> bool:
+    """Tell many small, far-flung islands from a plate, or from a few parts side by side."""
+    islands, _ = ndimage.label(heated)
+    (box,) = ndimage.find_objects(heated.astype(int))
+    largest = np.bincount(islands[heated]).max()
+    return bool(largest < 0.2 * heated.sum() and heated[box].mean() < 0.4)
+
+
+def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
+    """Fit the times at which the pixels rose fastest. ``x`` and ``y`` are maps of their places."""
+    time, peak = bins.time, bins.peak
+    heated = peak > 12 * bins.noise
+    if time.size < 8 or heated.sum() < max(8, heated.size // 500):
+        raise _refuse(f"nothing warms up. {_ADVICE}")
+    heated &= peak > 0.15 * np.percentile(peak[heated], 90)
+    if _is_spotty(heated.reshape(x.shape)):
+        raise _refuse(f"only separate spots warm up. {_ADVICE}")
+    x, y = x.ravel(), y.ravel()
+    step, steepest = float(np.median(np.diff(time))), bins.steepest_time - time[0]
+    sample = np.flatnonzero(heated)
+    sample = np.random.default_rng(0).permutation(sample)[:_MOST_SAMPLES]
+    lags = (bins.peak_times[0] - time[0] - steepest)[sample]
+    lag = np.clip(lags, *np.percentile(lags, [2, 98])).mean()
+    passage = Passage.from_lag(lag, step)
+    rise_time, centres = passage.rise_time, passage.centres(steepest, time - time[0])
+    # Where the line starts and stops, it crosses only a part of each pixel.
+    first, last = np.percentile(centres[sample], [_ENDS, 100 - _ENDS])
+
+    size = max(np.ptp(x[sample]), np.ptp(y[sample]))
+    u, v = (x - x[sample].mean()) / size, (y - y[sample].mean()) / size
+    powers = [(order - j, j) for order in range(4) for j in range(order + 1)]
+    terms = np.array([u[sample] ** i * v[sample] ** j for i, j in powers]).T
+    curved, agree = _robust_fit(terms, centres[sample], step)
+    scatter = np.median(np.abs(centres[sample] - terms @ curved))
+    inner = agree & (terms @ curved > first) & (terms @ curved < last)
+    agree = inner if inner.mean() > 0.5 else agree
+    terms, times = terms[agree], centres[sample][agree]
+    plane = np.linalg.lstsq(terms[:, :3], times)[0]
+    straight, tolerance = terms[:, :3] @ plane, max(1.5 * step, rise_time)
+    if np.ptp(straight) < 3 * tolerance:
+        raise _refuse(
+            "the image warms all at once, or too slowly. After a flash, use a flash method or "
+            "tsr. After a scan, film faster, and check that the line lies across its path"
+        )
+    if scatter > tolerance or np.median(np.abs(times - straight)) > 0.05 * np.ptp(straight):
+        raise _refuse(f"the pixels do not warm in the order of one sweep. {_ADVICE}")
+
+    bends = np.abs(terms @ curved - straight)
+    bent = np.sqrt(np.mean(bends**2)) > max(0.3 * step, 0.2 * rise_time)
+    # A rise within one frame is timed in steps, which a curve would follow.
+    followed = curved if bent or rise_time > step / 2 else plane
+    arrival = np.zeros(x.size)
+    for factor, (i, j) in zip(followed, powers, strict=False):
+        arrival += factor * u**i * v**j
+    crossed = heated & (np.abs(centres - arrival) <= max(4 * tolerance, 8 * scatter))
+    covariance = _covariance(terms[:, :3], times - straight, straight)[1:, 1:]
+    return Track(
+        arrival + time[0],
+        crossed,
+        plane[1:] / size,
+        (covariance + passage.timing_error**2 * np.eye(2)) / size**2,
+        rise_time,
+        float(bends.max()) if bent else 0.0,
+    )
+
+
+def _covariance(terms: Floats, misses: Floats, order: Floats) -> Floats:
+    """Take whole stretches of the scan as the independent errors: a column's pixels err alike."""
+    stretches = np.array_split(np.argsort(order), _STRETCHES)
+    scores = np.array([misses[stretch] @ terms[stretch] for stretch in stretches])
+    moved = scores @ np.linalg.pinv(terms.T @ terms)
+    return np.asarray(moved.T @ moved * _STRETCHES / (_STRETCHES - 3))

@@ -1,0 +1,1 @@
+"""Pulsed flying spot: in-plane diffusivity from how each spot spreads."""

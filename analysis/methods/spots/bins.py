@@ -1,0 +1,184 @@
+"""A track's bins, made ready to fit: which are usable, and which of their pixels."""
+
+import math
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.methods.spots.frame_kernels import ranked
+from photherm.analysis.methods.spots.tracks import Floats, Track
+from photherm.analysis.models.spot import bin_quadrature
+
+FEWEST_BINS = 4
+# Distances in standard deviations of the spot.
+_REACH, _APART = 3.5, 3.0
+CLEARANCE = 2.25
+_FAINTEST, _BRIGHT = 15.0, 2000.0  # signal over noise
+# Bins that tell this much less than the best are slow to fit, and first to feel the surroundings.
+_WORTHWHILE = 0.4
+_SMOOTHING = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Bin:
+    """The mean rise over a few frames, in the coordinates of the track's window.
+
+    Attributes
+    ----------
+    age
+        Mean time since the middle of the pulse.
+    shape
+        A rough x0, y0 and covariance (xx, yy, xy).
+    pixels, x, y, values
+        The flat index, the place and the rise of the pixels that belong to the spot.
+    variance, noise
+        The variance of one value: from this bin's frames alone, and with the baseline's.
+    border
+        The distance to the image's or the sample's edge, in standard deviations of the spot.
+    """
+
+    age: float
+    nodes: tuple[Floats, Floats]
+    image: Floats
+    shape: Floats
+    pixels: NDArray[np.intp]
+    x: Floats
+    y: Floats
+    values: Floats
+    variance: float
+    noise: float
+    border: float
+
+
+@numba.njit(cache=True, nogil=True)
+def _rough_shape(image: Floats, start: Floats) -> Floats:
+    """Match a Gaussian window to the spot: there, the windowed covariance is half its own."""
+    x0, y0, xx, yy, xy = start
+    for _ in range(30):
+        xx, yy = xx + 2 * _SMOOTHING, yy + 2 * _SMOOTHING
+        determinant = xx * yy - xy * xy
+        p, q, r = yy / determinant, xx / determinant, xy / determinant
+        wide, high = 3 * math.sqrt(xx), 3 * math.sqrt(yy)
+        # A wide spot is smooth, and every other pixel tells its shape well enough.
+        stride = 2 if max(p, q) < 0.05 else 1
+        total = sx = sy = sxx = syy = sxy = 0.0
+        left, right = max(0, int(x0 - wide)), min(image.shape[1], int(x0 + wide) + 2)
+        for row in range(max(0, int(y0 - high)), min(image.shape[0], int(y0 + high) + 2)):
+            for column in range(left + (left + row) % stride, right, stride):
+                dx, dy = column - x0, row - y0
+                distance = p * dx * dx + q * dy * dy - 2 * r * dx * dy
+                if distance < 12 and math.isfinite(image[row, column]):
+                    w = image[row, column] * math.exp(-distance / 2)
+                    total, sx, sy = total + w, sx + w * dx, sy + w * dy
+                    sxx, syy, sxy = sxx + w * dx * dx, syy + w * dy * dy, sxy + w * dx * dy
+        if total <= 0:
+            return np.full(5, np.nan)
+        x0, y0, before = x0 + sx / total, y0 + sy / total, xx + yy - 4 * _SMOOTHING
+        xx = max(2 * sxx / total - _SMOOTHING, 0.05)
+        yy = max(2 * syy / total - _SMOOTHING, 0.05)
+        most = 0.98 * math.sqrt((xx + _SMOOTHING) * (yy + _SMOOTHING))
+        xy = min(max(2 * sxy / total, -most), most)
+        if abs(xx + yy - before) < 0.01 * before:
+            break
+    return np.array([x0, y0, xx, yy, xy])
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _distance(shape: Floats, dx: float, dy: float, margin: float) -> float:
+    """Return the length of an offset, in the standard deviations of a slightly widened spot."""
+    xx, yy, xy = shape[2] + margin, shape[3] + margin, shape[4]
+    return math.sqrt((yy * dx * dx + xx * dy * dy - 2 * xy * dx * dy) / (xx * yy - xy * xy))
+
+
+@numba.njit(cache=True, nogil=True)
+def _neighbours(shape: Floats, others: Floats, now: float) -> tuple[Floats, float]:
+    """Return the other spots that take pixels from this one, and the distance of the nearest.
+
+    That is zero if a later pulse overlaps this one. An earlier one that does cannot be masked,
+    and is left to the background.
+    """
+    near, count, nearest = np.empty((len(others), 2)), 0, math.inf
+    for n in range(len(others)):
+        x, y, delay = others[n, 0], others[n, 1], others[n, 2]
+        apart = _distance(shape, x - shape[0], y - shape[1], _SMOOTHING)
+        if apart < _APART and 0 < delay < now:
+            nearest = 0.0
+        elif _APART < apart < 2 * _REACH and delay < now:
+            near[count, 0], near[count, 1] = x, y
+            count, nearest = count + 1, min(nearest, apart)
+    return near[:count], nearest
+
+
+@numba.njit(cache=True, nogil=True)
+def _own_pixels(
+    image: Floats, shape: Floats, others: Floats
+) -> tuple[NDArray[np.intp], Floats, Floats, Floats]:
+    """Return index, x, y and value of the pixels near the spot, and nearer to it than to others."""
+    x0, y0, margin = shape[0], shape[1], 2 * _SMOOTHING
+    wide, high = _REACH * math.sqrt(shape[2] + margin), _REACH * math.sqrt(shape[3] + margin)
+    rows = range(max(0, int(y0 - high)), min(image.shape[0], int(y0 + high) + 2))
+    columns = range(max(0, int(x0 - wide)), min(image.shape[1], int(x0 + wide) + 2))
+    most, count = len(rows) * len(columns), 0
+    pixels, x, y, values = np.empty(most, np.intp), np.empty(most), np.empty(most), np.empty(most)
+    for row in rows:
+        for column in columns:
+            distance = _distance(shape, column - x0, row - y0, margin)
+            own = distance <= _REACH and math.isfinite(image[row, column])
+            for n in range(len(others)):
+                dx, dy = column - others[n, 0], row - others[n, 1]
+                own = own and distance < _distance(shape, dx, dy, margin)
+            if own:
+                pixels[count], values[count] = row * image.shape[1] + column, image[row, column]
+                x[count], y[count] = column, row
+                count += 1
+    return pixels[:count], x[:count], y[:count], values[:count]
+
+
+def usable_bins(track: Track, clipped_at: float) -> list[Bin]:
+    """Return the bins until the spot fades, or nears a neighbour or the window's edge."""
+    assert track.centre
+    assert track.duration
+    corner = track.corner
+    recent = track.setup.spot_lifetime + track.duration
+    others = np.reshape(track.neighbours, (-1, 3)) - [*corner, 0.0]
+    others, home = others[others[:, 2] > -recent], (track.centre - corner).tolist()
+    shape, bins, best = np.array([*home, 1.0, 1.0, 0.0]), list[Bin](), 0.0
+    for total, times, peak in zip(track.sums, track.times, track.peaks, strict=True):
+        if peak >= clipped_at:
+            continue
+        image = total * (1 / len(times))
+        image -= track.baseline
+        # A shutter or a drift shifts the whole image.
+        sparse = image[::5, ::5].ravel()
+        sparse = sparse[np.isfinite(sparse)]
+        image -= ranked(sparse, 1 / 3) if sparse.size else 0
+        shape = _rough_shape(image, shape)
+        x0, y0, xx, yy, _ = shape.tolist()
+        if not _distance(shape, home[0] - x0, home[1] - y0, _SMOOTHING) < 2:
+            break
+        border = min(
+            (min(middle, size - 1 - middle) + 0.5) / math.sqrt(spread + _SMOOTHING)
+            for middle, size, spread in ((x0, image.shape[1], xx), (y0, image.shape[0], yy))
+        )
+        near, nearest = _neighbours(shape, others, times[-1])
+        if not nearest:
+            break
+        pixels, x, y, values = _own_pixels(image, shape, near)
+        variance = track.variance / len(times)
+        if values.size < 12:
+            break
+        # The spot's height over the noise of a filter matched to it.
+        noise = variance + track.variance / track.baseline_frames
+        signal = values.sum() / math.sqrt(noise * values.size / 3)
+        growth = 1 - (bins[0].shape[2] + bins[0].shape[3]) / (xx + yy) if bins else 0.0
+        best = max(best, worth := min(signal, _BRIGHT) * growth)
+        crowded = min(border, nearest / 2) < CLEARANCE
+        spent = worth < _WORTHWHILE * best and growth > 0.5
+        if signal < _FAINTEST or ((crowded or spent) and len(bins) >= FEWEST_BINS):
+            break
+        age = sum(times) / len(times) - track.duration / 2
+        nodes = bin_quadrature(np.array(times), track.duration)
+        bins.append(Bin(age, nodes, image, shape, pixels, x, y, values, variance, noise, border))
+    return bins

@@ -1,0 +1,87 @@
+"""Finding the sample's edges in the residual of a spot's fit.
+
+Heat does not cross an edge: it is missing beyond, and added before it as if from the spot's mirror
+image. That step biases the fit long before it shows in the sum of squares, so it is sought with a
+filter matched to it. Distances are in standard deviations of the spot, which makes the spot round.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numba
+import numpy as np
+
+from photherm.analysis.methods.spots.bins import Bin
+from photherm.analysis.methods.spots.fit_terms import Term
+from photherm.analysis.models.spot import Floats, profile
+
+_DIRECTIONS, _STRIPS, _STRIP = 40, 40, 0.1
+_ANGLES = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+_HEADINGS = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
+_MIDDLES = _STRIP * (np.arange(_STRIPS)[:, None] + 0.5)
+_DISTANCES = _STRIP * np.arange(12, 35)
+# What an edge at each distance adds to each strip, over the spot's own heat there.
+_STEPS = np.where(_MIDDLES < _DISTANCES, np.exp(2 * _DISTANCES * (_MIDDLES - _DISTANCES)), -1.0)
+# Times the noise. A far edge that is false costs a few faint pixels, and a near one the spot.
+_CLEAR = np.interp(_DISTANCES, [2.0, 2.6], [4.5, 2.8])
+_LEAST_SHARE = 0.1  # of a full step, since the fit has taken up much of it
+_BLUR = 1.0  # pixels
+_FEWEST_PIXELS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """A straight edge, by a point on it, its outward normal and the spot's image in it."""
+
+    point: Floats
+    normal: Floats
+    image: Floats
+
+    def cut(self, frame: Bin) -> Bin | None:
+        """Return a bin without the pixels at and beyond the edge, unless too few remain."""
+        (a, b), (x0, y0, xx, yy, xy) = self.normal.tolist(), frame.shape.tolist()
+        end = float(self.normal @ self.point)
+        kept = a * frame.x + b * frame.y < end - _BLUR
+        if np.count_nonzero(kept) < _FEWEST_PIXELS:
+            return None
+        width = math.sqrt(max(a * a * xx + b * b * yy + 2 * a * b * xy, 0.1))
+        parts = {name: getattr(frame, name)[kept] for name in ("pixels", "x", "y", "values")}
+        return replace(frame, **parts, border=min(frame.border, (end - a * x0 - b * y0) / width))
+
+
+@numba.njit(cache=True, nogil=True)
+def _strip_sums(u: Floats, v: Floats, heat: Floats, residual: Floats) -> Floats:
+    """Sum heat times residual, and heat squared, by direction and by distance along it."""
+    sums, half = np.zeros((2, _DIRECTIONS, _STRIPS)), _DIRECTIONS // 2
+    for n in range(u.size):
+        for direction in range(half):
+            along = (_HEADINGS[direction, 0] * u[n] + _HEADINGS[direction, 1] * v[n]) / _STRIP
+            side, strip = direction + half * (along < 0), int(min(abs(along), _STRIPS - 1))
+            sums[0, side, strip] += heat[n] * residual[n]
+            sums[1, side, strip] += heat[n] * heat[n]
+    return sums
+
+
+def find_edge(term: Term, spot: Floats) -> Edge | None:
+    """Return the clearest edge in a term's residual, if there is any."""
+    frame = term.bin
+    xx, yy, xy = (spot[5:] + 2 * frame.age * spot[2:5] + [1 / 12, 1 / 12, 0]).tolist()
+    heat = profile(spot, *frame.nodes, frame.x, frame.y, False, False)[0]
+    if not (xx > 0 and xx * yy > xy * xy and heat.max() > 0):
+        return None
+    a, b, c = math.sqrt(xx), xy / math.sqrt(xx), math.sqrt(yy - xy * xy / xx)
+    u = (frame.x - spot[0]) / a
+    v = (frame.y - spot[1] - b * u) / c
+    sums = _strip_sums(u, v, heat * (term.peak / heat.max()), term.rows[0])
+    match, size = np.abs(sums[0] @ _STEPS), sums[1] @ _STEPS**2
+    # Either sign counts: the glow of a spot beyond the edge makes a step up.
+    share = np.minimum(match / (size + 1e-300), 1)
+    gain = np.where(share > _LEAST_SHARE, term.weight * share * (2 * match - share * size), 0)
+    gain[gain < _CLEAR**2] = 0
+    direction, distance = divmod(int(gain.argmax()), _DISTANCES.size)
+    if not gain[direction, distance] > 0:
+        return None
+    along, across = _HEADINGS[direction]
+    offset = _DISTANCES[distance] * np.array([a * along, b * along + c * across])
+    normal = np.array([(along - b * across / c) / a, across / c])
+    return Edge(spot[:2] + offset, normal / np.hypot(*normal), spot[:2] + 2 * offset)

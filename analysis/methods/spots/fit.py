@@ -1,0 +1,178 @@
+"""The pulse-integrated fit of one spot, in pixels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from photherm.analysis.methods.spots.bins import CLEARANCE, FEWEST_BINS, Bin
+from photherm.analysis.methods.spots.edges import Edge, find_edge
+from photherm.analysis.methods.spots.fit_terms import Term, add_pull
+from photherm.analysis.methods.spots.neighbour_heat import glows
+from photherm.analysis.methods.spots.tracks import Floats, Track
+
+_ITERATIONS = 30
+_TRIM = 2e-3
+_SETTLED = 0.01
+_MOST_EDGES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class SpotFit:
+    """The eight numbers of `photherm.analysis.models.spot`, and how far to trust them.
+
+    Attributes
+    ----------
+    misfit
+        By bin: the root-mean-square residual beyond the noise, as a share of the peak.
+    lopsided
+        The share of the last bin's squared residual that is odd about the centre.
+    edges, offered
+        How many edges of the sample were allowed for, and how many bins keep clear of them.
+    """
+
+    spot: Floats
+    covariance: Floats
+    bins: list[Bin]
+    misfit: Floats
+    lopsided: float
+    edges: int
+    offered: int
+    converged: bool
+
+
+def _first_guess(bins: list[Bin]) -> Floats:
+    early = bins[: max(FEWEST_BINS, len(bins) // 2)]
+    ages, shapes = np.array([b.age for b in early]), np.array([b.shape for b in early])
+    rate = (shapes[-1, 2:] - shapes[0, 2:]) / (2 * (ages[-1] - ages[0]))
+    rate[:2] = np.maximum(rate[:2], 1e-3)
+    rate[2] = np.clip(rate[2], *(0.95 * np.sqrt(rate[0] * rate[1]) * np.array([-1, 1])))
+    blur = max(0.1, (shapes[0, 2:4] - 2 * rate[:2] * ages[0]).mean() - 1 / 12)
+    return np.asarray(np.r_[shapes[0, :2], rate, blur, blur, 0.0])
+
+
+def _normal(terms: list[Term], spot: Floats | None = None) -> Floats:
+    """Return the weighted inner products of the rows, after moving the terms to any ``spot``."""
+    if spot is not None:
+        for term in terms:
+            term.move_to(spot)
+    return np.asarray(sum(term.weight * term.products for term in terms))
+
+
+def _descend(terms: list[Term], spot: Floats) -> tuple[Floats, bool]:
+    """Take Gauss-Newton steps, halved until they help, until one is small against the noise.
+
+    That last step is not taken, so that the terms stay at the spot that is returned.
+    """
+    normal = _normal(terms, spot)
+    freedom, step = sum(term.freedom for term in terms), None
+    for _ in range(_ITERATIONS):
+        if step is None:
+            step = np.linalg.solve(normal[1:, 1:], normal[0, 1:])
+            if step @ normal[0, 1:] < max(0.3, 3 * normal[0, 0] / freedom):
+                return spot, True
+        if (tried := _normal(terms, trial := spot + step))[0, 0] < normal[0, 0]:
+            spot, normal, step = trial, tried, None
+        else:
+            step = step / 2
+    _normal(terms, spot)
+    return spot, False
+
+
+def _descend_among_glows(
+    track: Track, terms: list[Term], spot: Floats, edges: list[Edge]
+) -> tuple[Floats, bool]:
+    """Give the terms the shapes of other heat. These depend on the fit, so it is repeated."""
+    for _ in range(_ITERATIONS // 3):
+        found = list(glows(track, [term.bin for term in terms], spot, [e.image for e in edges]))
+        for n, shapes in enumerate(found):
+            if shapes:
+                terms[n] = Term(terms[n].bin, shapes)
+        before = spot[2:4]
+        spot, converged = _descend(terms, spot)
+        if not any(found) or (np.abs(spot[2:4] - before) < _SETTLED * np.abs(before)).all():
+            return spot, converged
+    return spot, False
+
+
+def _trimmed(terms: list[Term], spot: Floats) -> tuple[list[Term], Floats, bool]:
+    """Drop the last terms for as long as they fit worse than the first."""
+    converged = True
+    while len(terms) > FEWEST_BINS:
+        misfit = np.array([term.misfit for term in terms])
+        worse = np.flatnonzero(misfit > max(_TRIM, 1.5 * misfit[:2].min()))
+        if not (worse := worse[worse >= FEWEST_BINS - 1]).size:
+            break
+        terms = terms[: max(FEWEST_BINS, (worse[0] + len(terms)) // 2 - 1)]
+        spot, still = _descend(terms, spot)
+        converged &= still
+    return terms, spot, converged
+
+
+def _within(edge: Edge, terms: list[Term]) -> list[Term]:
+    """Return the terms on the spot's side of an edge, until the spot nears it."""
+    kept: list[Term] = []
+    for term in terms:
+        frame = edge.cut(term.bin)
+        if frame is None or (frame.border < CLEARANCE and len(kept) >= FEWEST_BINS):
+            break
+        kept.append(term if frame.x.size == term.bin.x.size else Term(frame))
+    return kept
+
+
+def _covariance(terms: list[Term], baseline_variance: float) -> Floats:
+    """Propagate each bin's own noise, and the baseline's, which all the bins share."""
+    shared, scatter = np.zeros((8, terms[0].bin.image.size)), np.zeros((8, 8))
+    for term in terms:
+        variance = term.bin.variance + (term.misfit * term.peak) ** 2
+        scatter += variance * term.weight**2 * term.products[1:, 1:]
+        add_pull(shared, term.bin.pixels, term.rows, term.weight)
+    shared = shared[:, shared[0] != 0]
+    inverse = np.linalg.inv(_normal(terms)[1:, 1:])
+    return np.asarray(inverse @ (scatter + baseline_variance * (shared @ shared.T)) @ inverse)
+
+
+def _lopsided(frame: Bin, residual: Floats, spot: Floats) -> float:
+    image = np.zeros(frame.image.shape)
+    image.flat[frame.pixels] = residual
+    opposite = ndimage.map_coordinates(
+        image, [2 * spot[1] - frame.y, 2 * spot[0] - frame.x], order=1
+    )
+    return float((1 - residual @ opposite / (residual @ residual + 1e-300)) / 2)
+
+
+def fit_spot(track: Track, bins: list[Bin]) -> SpotFit | None:
+    """Fit the bins, allowing for each edge that shows. None means that they determine nothing.
+
+    The last bins are dropped if they fit worse than the first, as they do once the heat has run
+    into an edge or a neighbour's glow.
+    """
+    offered, spot, edges = [Term(frame) for frame in bins], _first_guess(bins), list[Edge]()
+    try:
+        spot, _ = _descend(offered, spot)
+        while True:
+            spot, converged = _descend_among_glows(track, offered, spot, edges)
+            terms, spot, still = _trimmed(offered, spot)
+            # An edge shows best in the first bin that had to go.
+            witness = offered[min(len(terms), len(offered) - 1)]
+            if witness is not terms[-1]:
+                witness.move_to(spot)
+            edge = find_edge(witness, spot) if len(edges) < _MOST_EDGES else None
+            if edge and len(terms) <= FEWEST_BINS:
+                # Where it is very near, it distorts the late bins too much to be placed in them.
+                edge = find_edge(terms[0], spot) or edge
+            if not edge or len(inside := _within(edge, offered)) < FEWEST_BINS - 1:
+                break
+            offered, edges = inside, [*edges, edge]
+        normal = _normal(terms)
+        spot = spot + np.linalg.solve(normal[1:, 1:], normal[0, 1:]) * (converged and still)
+        covariance = _covariance(terms, track.variance / track.baseline_frames)
+    except np.linalg.LinAlgError:
+        return None
+    if not np.linalg.eigvalsh(np.nan_to_num(covariance[:5, :5]))[0] > 0:  # all but singular
+        return None
+    lopsided = _lopsided(terms[-1].bin, terms[-1].rows[0], spot)
+    misfit, used = np.array([term.misfit for term in terms]), [term.bin for term in terms]
+    return SpotFit(
+        spot, covariance, used, misfit, lopsided, len(edges), len(offered), converged and still
+    )

@@ -1,0 +1,170 @@
+"""From a track to a spot's diffusivities in SI, with its flags."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.methods.spots.bins import FEWEST_BINS, usable_bins
+from photherm.analysis.methods.spots.fit import SpotFit, fit_spot
+from photherm.analysis.methods.spots.parabolas import fit_parabolas, snapshot_bins
+from photherm.analysis.methods.spots.setup import SpotsSetup
+from photherm.analysis.methods.spots.tracks import Floats, Track
+from photherm.analysis.processing.saturation import clipping_level
+
+_POOR, _USELESS = 0.05, 0.5
+_GROSS = 5.0  # tolerances
+_SAME_PLACE = 1.5  # pixels
+_LEAST_BORDER = 2.0
+_LOPSIDED = 0.4
+_CORNERED = 0.4  # of the tolerance
+_LEAST_ANISOTROPY = 0.02
+
+
+@dataclass(eq=False)
+class Spot:
+    """What is known of one pulse.
+
+    Attributes
+    ----------
+    estimates
+        Value and standard uncertainty by name. What could not be determined is missing.
+    curves
+        The parabolas and their straight lines, for the report.
+    excess
+        The share by which the published diffusivities exceed those of the integrated fit.
+    """
+
+    number: int
+    time: float
+    duration: float
+    flag: Flag = field(default=Flag(0))
+    excess: float = 0.0
+    misfit: float = np.nan
+    estimates: dict[str, tuple[float, float]] = field(default_factory=dict)
+    curves: dict[str, Floats] = field(default_factory=dict)
+
+
+def _verdict(fit: SpotFit, tolerance: float) -> Flag:
+    worst = fit.misfit.max()
+    # Even the earliest frames feel something that grows: there was nothing left to drop.
+    cornered = fit.misfit[-1] > max(_CORNERED * tolerance, 1.5 * fit.misfit[0])
+    cornered |= len(fit.bins) <= min(FEWEST_BINS + 1, fit.offered // 2)
+    if min(frame.border for frame in fit.bins) < _LEAST_BORDER:
+        return Flag.EDGE
+    # An edge that is too near is misplaced, and then the bins around it never fit well.
+    if fit.edges and worst > _CORNERED * tolerance:
+        return Flag.EDGE
+    if worst > tolerance or cornered:
+        return Flag.EDGE if fit.lopsided > _LOPSIDED else Flag.MISFIT
+    return Flag(0) if fit.converged else Flag.MISFIT
+
+
+def _is_repeat(track: Track, fit: SpotFit) -> bool:
+    """Say whether a recent pulse fell on the same place: its glow then mimics a wider spot."""
+    width = max(_SAME_PLACE, np.sqrt(fit.bins[0].shape[2:4].max()))
+    return any(
+        -track.setup.spot_lifetime < delay < 0
+        and math.dist((column, row), track.corner + fit.spot[:2]) < width
+        for column, row, delay in track.neighbours
+    )
+
+
+def _local_scale(setup: SpotsSetup, pixel: Floats) -> tuple[Floats, Floats]:
+    """Return a pixel's place on the sample, and the derivative of that by column and row."""
+    steps = pixel + np.array([[0, 0], [0.5, 0], [-0.5, 0], [0, 0.5], [0, -0.5]])
+    places = np.array(setup.position(*steps.T))
+    return places[:, 0], places[:, 1::2] - places[:, 2::2]
+
+
+def _tensor_estimates(tensor: Floats, covariance: Floats) -> dict[str, tuple[float, float]]:
+    """Return the components (xx, yy, xy), the principal values and the fibres' angle."""
+    half, cross = (tensor[0] - tensor[1]) / 2, tensor[2]
+    radius = float(np.hypot(half, cross)) + 1e-30
+    by_mean, by_radius = np.array([0.5, 0.5, 0]), np.array([half / 2, -half / 2, cross]) / radius
+    names = "a_x", "a_y", "a_xy", "a_major", "a_minor"
+    gradients = [*np.eye(3), by_mean + by_radius, by_mean - by_radius]
+    found = {
+        name: (float(gradient @ tensor), float(np.sqrt(gradient @ covariance @ gradient)))
+        for name, gradient in zip(names, gradients, strict=True)
+    }
+    noise = np.sqrt(by_radius @ covariance @ by_radius)
+    if radius > max(4 * noise, _LEAST_ANISOTROPY / 2 * (by_mean @ tensor)):
+        gradient = np.degrees([-cross / 2, cross / 2, half]) / (2 * radius**2)
+        # From -45 to 135 degrees, so that fibres along neither axis straddle the cut.
+        angle = (np.degrees(np.arctan2(cross, half)) / 2 + 45) % 180 - 45
+        found["fibre_angle"] = float(angle), float(np.sqrt(gradient @ covariance @ gradient))
+    return found
+
+
+def _add_integrated(spot: Spot, fit: SpotFit, scale: Floats) -> None:
+    (a, b), (c, d) = scale
+    turn = np.array(
+        [[a * a, b * b, 2 * a * b], [c * c, d * d, 2 * c * d], [a * c, b * d, a * d + b * c]]
+    )
+    spot.estimates |= _tensor_estimates(
+        turn @ fit.spot[2:5], turn @ fit.covariance[2:5, 2:5] @ turn.T
+    )
+
+
+def measure(track: Track, *, published: bool = False) -> Spot:
+    """Fit a track. The integrated fit always chooses the frames and sets the flags; the
+    estimates are its own, or if ``published`` those of the parabolas."""
+    setup = track.setup
+    spot = Spot(track.number, track.start, track.duration or np.nan)
+    if track.centre is None:
+        spot.flag = Flag.NO_SIGNAL
+        return spot
+    clipped_at = clipping_level(track.highest.ravel(), setup.saturation, track.highest.dtype)
+    spot.flag = Flag.SATURATED if track.peak >= clipped_at else Flag(0)
+    bins, corner = usable_bins(track, clipped_at), track.corner
+    fit = fit_spot(track, bins) if len(bins) >= FEWEST_BINS - 1 else None
+    if fit is None or not np.abs(fit.spot[:2] - bins[0].shape[:2]).max() < 3:
+        spot.flag |= Flag.POORLY_DETERMINED if len(bins) < FEWEST_BINS else Flag.MISFIT
+        if bins:
+            x, y = setup.position(*(corner + bins[0].shape[:2]))
+            spot.estimates = {"spot_x": (float(x), np.nan), "spot_y": (float(y), np.nan)}
+        return spot
+    spot.flag |= _verdict(fit, setup.spot_tolerance)
+    spot.flag |= Flag.POORLY_DETERMINED if _is_repeat(track, fit) else Flag(0)
+    spot.misfit = float(fit.misfit.max())
+
+    axes = [fit_parabolas(fit.bins, axis) for axis in (0, 1)]
+    centre, centre_std = fit.spot[:2], np.sqrt(fit.covariance.diagonal()[:2])
+    if published:
+        centre, centre_std = np.array([[p.centre, p.centre_std] for p in axes]).T
+    place, scale = _local_scale(setup, corner + centre)
+    lengths = scale.diagonal()
+    for n, name in enumerate("xy"):
+        spot.estimates[f"spot_{name}"] = place[n], centre_std[n] * lengths[n]
+        spot.estimates[f"a_{name}"] = (
+            axes[n].line[0] * lengths[n] ** 2,
+            axes[n].slope_std * lengths[n] ** 2,
+        )
+    if published:
+        spot.excess = float(np.mean(np.array([p.line[0] for p in axes]) / fit.spot[2:4]) - 1)
+    else:
+        _add_integrated(spot, fit, scale)
+    ages = np.array([frame.age for frame in fit.bins])
+    areas = lengths[:, None] ** 2
+    measured, fitted = np.array([p.snapshots for p in axes]).swapaxes(0, 1)
+    spot.curves = {
+        "age": ages,
+        "spread": areas * [p.spreads for p in axes],
+        "spread_line": areas * [p.line[0] * ages + p.line[1] for p in axes],
+        "snapshot_age": ages[snapshot_bins(ages.size)],
+        "profile": measured,
+        "parabola": fitted,
+    }
+    _judge_precision(spot, setup.spot_tolerance)
+    return spot
+
+
+def _judge_precision(spot: Spot, tolerance: float) -> None:
+    names = [name for name in ("a_x", "a_y", "a_minor") if name in spot.estimates]
+    values, stds = np.array([spot.estimates[name] for name in names]).T
+    if not (stds < _POOR * values).all():
+        spot.flag |= Flag.POORLY_DETERMINED
+    if not (stds < _USELESS * values).all() or spot.misfit > _GROSS * tolerance:
+        spot.estimates = {name: spot.estimates[name] for name in ("spot_x", "spot_y")}

@@ -1,0 +1,212 @@
+"""The bounded summary of a flying-spot recording: a small, binned movie around each live spot."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.methods.spots.frame_kernels import (
+    MOST_IN_A_SUM,
+    NEARBY,
+    add_window,
+    around,
+    brightest,
+    empty_sum,
+    noise_variance,
+)
+from photherm.analysis.methods.spots.setup import SpotsSetup
+from photherm.analysis.onset.pulse_detector import OnsetDetector
+
+Floats = NDArray[np.float64]
+Frame = tuple[float, NDArray[Any]]
+
+_BASELINE_FRAMES, _BASELINE_SECONDS = 32, 0.25
+_WAIT, _LEAST_WAIT = 0.25, 0.1  # pulse lengths after the pulse's end
+_SETTLING = 0.0125  # seconds
+_BIN_RATIO = 1.25
+_SEEN = 3.5
+_STILL_LIT = 0.9
+_MEMORY = 20  # lifetimes for which an old spot on the same place still matters
+_CORE = 2
+
+
+class Track:
+    """One pulse: where it fell, and the frames after it, summed in bins of logarithmic age.
+
+    Attributes
+    ----------
+    centre
+        Column and row of the brightest pixel; None until, or unless, a spot is seen.
+    sums, times, peaks
+        By bin: the window's sum, its frames' times since the pulse's start, and the spot's peak.
+    highest, peak
+        The highest reading until the first bin: of each pixel of the window, and of the spot.
+    """
+
+    def __init__(self, setup: SpotsSetup, number: int, start: float, before: list[Frame]) -> None:
+        self.setup, self.number, self.start = setup, number, start
+        self.duration = setup.pulse_duration
+        self.centre: tuple[int, int] | None = None
+        self.window = slice(0), slice(0)
+        self.sums: list[NDArray[Any]] = []
+        self.times: list[list[float]] = []
+        self.peaks: list[float] = []
+        self.neighbours: list[tuple[float, float, float]] = []
+        """Column, row and delay of other spots: those close in time, and old ones close by."""
+        self.variance, self.peak = math.inf, -math.inf
+        self.baseline_frames = len(before)
+        earlier = np.array([time - start for time, _ in before])
+        self.baseline_times = earlier[len(before) // 16 :: max(1, len(before) // 8)].copy()
+        """A fair sample of the baseline's times, since the pulse's start."""
+        self.baseline: Floats = np.zeros((0, 0))
+        self.highest: NDArray[Any] = np.zeros((0, 0))
+        self.over = not before
+        self._before = before
+        self._hottest, self._bin_end = 0.0, -math.inf
+
+    @property
+    def corner(self) -> NDArray[np.intp]:
+        """Column and row of the window's first pixel."""
+        return np.array([self.window[1].start, self.window[0].start])
+
+    def add(self, time: float, frame: NDArray[Any], history: deque[Frame]) -> None:
+        if self.centre is None:
+            self._await_cooling(time, frame, history)
+        if self.centre is None or self.duration is None or self.over:
+            return
+        since = time - self.start
+        if since > self.duration + self.setup.spot_lifetime:
+            self.over = True
+            return
+        age = (since - self.duration / 2) / self.duration
+        if age >= self._bin_end or len(self.times[-1]) == MOST_IN_A_SUM:
+            self._bin_end = _BIN_RATIO ** (math.floor(math.log(age, _BIN_RATIO) + 1e-6) + 1 - 1e-6)
+            self.sums.append(empty_sum(self.highest))
+            self.times.append([])
+            self.peaks.append(float(frame[around(self.centre, _CORE)].max()))
+        add_window(self.sums[-1], frame, self.window[0].start, self.window[1].start)
+        self.times[-1].append(since)
+
+    def own_frames(self, owned: Callable[[Frame], Frame]) -> None:
+        """Exchange the frames that are still needed for copies."""
+        self._before = [owned(frame) for frame in self._before]
+
+    def _await_cooling(self, time: float, frame: NDArray[Any], history: deque[Frame]) -> None:
+        if not self.highest.size:
+            self.highest = frame.copy()
+        since = time - self.start
+        if self.duration is None:
+            height = brightest(frame, self._before[-1][1])[2]
+            if height >= _STILL_LIT * self._hottest and since < 10 * self.setup.spot_lifetime:
+                self._hottest = max(self._hottest, height)
+            else:
+                self.duration = max((history[-1][0] + time) / 2 - self.start, 1e-6)
+        if self.duration is None or since <= self.duration:
+            np.maximum(self.highest, frame, out=self.highest)
+        elif since >= (self.duration + self._wait(self.duration)) * (1 - 1e-6):
+            self._locate(frame, history[-1][1])
+
+    def _wait(self, duration: float) -> float:
+        """Return how long after the pulse the frames depend too much on how it ended.
+
+        Waiting longer than that lets the heat of a long pulse run into its surroundings.
+        """
+        setup = self.setup
+        if setup.pulse_times and setup.pulse_duration and not setup.pulse_time_std:
+            return min(_WAIT * duration, max(_LEAST_WAIT * duration, _SETTLING))
+        return _WAIT * duration
+
+    def _locate(self, frame: NDArray[Any], previous: NDArray[Any]) -> None:
+        # The next pulse may be lit by now, so the place comes from the frames of this one.
+        row, column, height = brightest(self.highest, self._before[-1][1])
+        self.window = window = around((column, row), self.setup.spot_radius)
+        # Where this pulse was lost, the brightest thing is the ring around a spot that cools.
+        near = around((column, row), NEARBY)
+        cooling = np.nan_to_num(self._before[-1][1][near] - frame[near].astype(float)).max()
+        core = around((column, row), _CORE)
+        self.peak = float(np.maximum(self.highest[core], frame[core]).max())
+        self.variance = noise_variance(previous[window], frame[window])
+        self.highest = np.maximum(self.highest[window], frame[window])
+        total = empty_sum(self.highest)
+        for _, earlier in self._before:
+            add_window(total, earlier, window[0].start, window[1].start)
+        self.baseline = total / len(self._before)
+        self._before = []
+        self.over = not height > max(_SEEN * math.sqrt(self.variance), 0.1 * cooling)
+        self.centre = None if self.over else (column, row)
+
+
+class Tracker:
+    """Opens a `Track` at each pulse, and feeds it until its lifetime is over."""
+
+    def __init__(self, setup: SpotsSetup) -> None:
+        self.setup = setup
+        self.live: list[Track] = []
+        self._opened = 0
+        self._history: deque[Frame] = deque(maxlen=_BASELINE_FRAMES + 1)
+        self._detector = None if setup.pulse_times else OnsetDetector()
+        self._fired: deque[tuple[int, int, float]] = deque()
+
+    def add(self, times: Floats, frames: NDArray[Any]) -> list[Track]:
+        """Take frames, and return the tracks that they complete."""
+        over = []
+        if frames.dtype.kind == "f" and frames.itemsize not in (4, 8):  # numba has no such type
+            frames = frames.astype(float)
+        for time, frame in zip(times.tolist(), frames, strict=True):
+            self._open(time, frame)
+            for track in self.live:
+                if not track.over:
+                    unplaced = track.centre is None
+                    track.add(time, frame, self._history)
+                    if unplaced and track.centre:
+                        self._introduce(track)
+            self._history.append((time, frame))
+            over += [track for track in self.live if track.over]
+            self.live = [track for track in self.live if not track.over]
+        self._own_frames()
+        return over
+
+    def _own_frames(self) -> None:
+        """Copy, once each, the frames that are kept and are views of the caller's block."""
+        copies: dict[float, Frame] = {}
+
+        def owned(frame: Frame) -> Frame:
+            time, image = frame
+            if time not in copies:
+                copies[time] = frame if image.base is None else (time, image.copy())
+            return copies[time]
+
+        self._history = deque(map(owned, self._history), self._history.maxlen)
+        for track in self.live:
+            track.own_frames(owned)
+
+    def _open(self, time: float, frame: NDArray[Any]) -> None:
+        if self._detector and self._detector.begins(time, frame):
+            # The previous frame may hold a trace of the pulse that was too faint to detect.
+            self._begin((time + self._history[-1][0]) / 2, list(self._history)[:-1])
+        known = self.setup.pulse_times or ()
+        while self._opened < len(known) and known[self._opened] < time:
+            self._begin(known[self._opened], list(self._history))
+
+    def _begin(self, start: float, history: list[Frame]) -> None:
+        for track in self.live:  # unfilmed so far, it would be taken for the new spot
+            track.over |= not track.highest.size
+        before = [frame for frame in history if frame[0] > start - _BASELINE_SECONDS]
+        self.live.append(Track(self.setup, self._opened, start, before or history[-1:]))
+        self._opened += 1
+
+    def _introduce(self, track: Track) -> None:
+        assert track.centre
+        for other in self.live:
+            if other.centre and other is not track:
+                other.neighbours.append((*track.centre, track.start - other.start))
+        while self._fired and self._fired[0][2] < track.start - _MEMORY * self.setup.spot_lifetime:
+            self._fired.popleft()
+        recent = self.setup.spot_lifetime + (track.duration or 0)
+        for column, row, start in self._fired:
+            if track.start - start < recent or math.dist((column, row), track.centre) < NEARBY / 2:
+                track.neighbours.append((column, row, start - track.start))
+        self._fired.append((*track.centre, track.start))

@@ -1,0 +1,169 @@
+"""Finding a heated bar in an image of the rise, and cutting it into stations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.methods.step.setup import StepSetup
+from photherm.analysis.processing.rectangle import window
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Points = NDArray[np.complex128]
+NO_HEATING = "no heating seen; check heating_start, the heater, and that the bar is in view"
+_STATIONS, _FEWEST_STATIONS = 100, 12
+# Pixels that are left out along each edge, where blur mixes in the background.
+_MARGIN = 2.0
+_ROUNDS, _STRAIGHT = 5, 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    """Slices across the bar.
+
+    Attributes
+    ----------
+    pixels, station
+        The flat index of each pixel that is used, and the slice that it belongs to.
+    count, position
+        Each slice's number of pixels, and its distance from the heated end in pixels.
+    angle
+        Of the direction in which heat flows, from x towards y, in radians.
+    """
+
+    pixels: NDArray[np.intp]
+    station: NDArray[np.intp]
+    count: Floats
+    position: Floats
+    angle: float
+
+    def profile(self, image: NDArray[Any]) -> Floats:
+        """Average a flat image across the bar."""
+        return np.asarray(np.bincount(self.station, image[self.pixels]) / self.count)
+
+
+def _flow(points: Points, rise: Floats) -> complex:
+    """Return the direction in which the rise falls."""
+    offsets = points - points.mean()
+    slope = np.linalg.lstsq(np.c_[offsets.real, offsets.imag], rise - rise.mean(), rcond=1e-3)[0]
+    if not slope.any():
+        raise NoSignalError(NO_HEATING)
+    return complex(-complex(*slope) / np.hypot(*slope))
+
+
+def _heading(points: Points, level: Floats, hot: Mask, width: float) -> complex:
+    """Return the rough direction of the bar, away from its ``hot`` end.
+
+    On a narrow bar the fall towards its sides swamps that along it, but its outline is then long.
+    """
+    offsets = points[hot] - points[hot].mean()
+    stretch = np.mean(offsets**2)
+    axis = np.exp(0.5j * np.angle(stretch))
+    # A short run on a wide bar leaves a hot strip that lies across it.
+    long = np.ptp((offsets / axis).real) > 1.5 * width + _MARGIN
+    if long and abs(stretch) > 0.3 * np.mean(np.abs(offsets) ** 2):
+        return complex(axis * np.copysign(1, -(offsets / axis).real @ level[hot]))
+    core = ndimage.binary_erosion(hot, iterations=2, border_value=1)
+    core = core if core.sum() >= 8 else hot
+    return _flow(points[core], level[core])
+
+
+def _centre_line(points: Points, level: Floats, width: float) -> tuple[float, float, float]:
+    """Return the offset, slope and half width of the warm strip that runs along x from zero."""
+    middles, halves = [], []
+    near = (points.real > _MARGIN) & (np.abs(points.imag) < 1.5 * width + _MARGIN)
+    points, level = points[near], level[near]
+    slices = (points.real // max(width / 4, 2)).astype(int)
+    for number in range(slices.min(initial=0), slices.max(initial=0) + 1):
+        if not (here := slices == number).any():
+            continue
+        if (top := level[here].max()) < 0.1:
+            break
+        warm = points[here][level[here] > top / 2]
+        middles.append(warm.mean())
+        halves.append(np.sqrt(3 * warm.imag.var() + 0.25))
+    if len(middles) < 3:
+        return 0.0, 0.0, width / 2
+    line = np.array(middles)
+    slope, offset = np.polyfit(line.real, line.imag, 1)
+    return float(offset), float(slope), min(float(np.median(halves)), width / 2)
+
+
+def _sought(points: Points, level: Floats, width: float) -> tuple[Points, Mask, complex]:
+    """Return the pixels in the bar's own axes, those well within its sides, and its direction."""
+    labels, _ = ndimage.label(level > 0.5)
+    hot = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
+    direction = _heading(points, level, hot, width)
+    turned = (points - points[hot].mean()) / direction
+    # The hot end gives the direction near the heater; the sides give it along the whole bar.
+    for _ in range(_ROUNDS):
+        turned -= turned[hot].real.min()
+        offset, slope, half = _centre_line(turned, level, width)
+        correction = np.exp(1j * np.arctan(slope))
+        turned, direction = (turned - 1j * offset) / correction, direction * correction
+        if abs(slope) < _STRAIGHT:
+            break
+    inside = np.abs(turned.imag) < max(half - _MARGIN, min(half / 2, 1), 0.6)
+    if not (inside & hot).any():
+        raise NoSignalError("the warm area does not look like a bar; give bar_region")
+    end = turned.real[inside & hot].min()
+    edge = inside & (np.abs(turned.real - end) < 1.5)
+    if level[edge].min() < 0.5:
+        end = np.interp(0.5, np.sort(level[edge]), np.sort(turned.real[edge]))
+    else:
+        end -= 0.5
+    return turned - end, inside, direction
+
+
+def _given(points: Points, level: Floats, inside: Mask) -> tuple[Points, Mask, complex]:
+    """Do as `_sought` for a rectangle, whose warmer end is the heated one."""
+    flow = _flow(points[inside], level[inside])
+    along_x = inside.any(axis=0).sum() >= inside.any(axis=1).sum()
+    direction = complex(np.copysign(1, flow.real)) if along_x else 1j * np.copysign(1, flow.imag)
+    turned = points / direction
+    return turned - turned.real[inside].min() + 0.5, inside, direction
+
+
+def find_bar(rise: Floats, usable: Mask, setup: StepSetup) -> Stations:
+    """Locate the bar, at any angle, from the image ``rise`` (y, x)."""
+    area = np.ones(rise.shape, bool)
+    if setup.bar_region:
+        area[:] = False
+        area[window("bar_region", setup.bar_region, setup, (rise.shape[0], rise.shape[1]))] = True
+    usable = usable & np.isfinite(rise)
+    if max(rise.shape) < _FEWEST_STATIONS or not (usable & area).any():
+        raise NoSignalError(f"the image needs {_FEWEST_STATIONS} usable pixels along the bar")
+    rise = np.where(np.isfinite(rise), rise, np.median(rise[usable]))
+    smooth = ndimage.median_filter(rise, 3, mode="nearest")
+    noise = 0.6 * np.median(np.abs(np.diff(rise, 2, axis=int(np.argmax(rise.shape)))))
+    low, high = np.percentile(smooth[area], 1), smooth[area].max()
+    if high - low <= 10 * noise:
+        raise NoSignalError(NO_HEATING)
+    usable &= np.abs(rise - smooth) <= 8 * noise + 0.1 * np.abs(smooth - low)
+
+    rows, columns = np.indices(rise.shape)
+    x, y = setup.position(columns, rows)
+    points, level = (
+        np.asarray((x + 1j * y) / setup.pixel_size, complex),
+        (smooth - low) / (high - low),
+    )
+    if setup.bar_region:
+        turned, inside, direction = _given(points, level, area)
+    else:
+        turned, inside, direction = _sought(points, level, setup.bar.width / setup.pixel_size)
+    along, length = turned.real.ravel(), setup.bar.length / setup.pixel_size
+    within = (along > _MARGIN + 0.25) & (along < length - _MARGIN - 0.25)
+    pixels = np.flatnonzero((inside & usable).ravel() & within)
+    slices = (along[pixels] - 0.25) // max(1, round(length / _STATIONS))
+    _, station, count = np.unique(slices, return_inverse=True, return_counts=True)
+    if count.size < _FEWEST_STATIONS:
+        raise NoSignalError(
+            f"fewer than {_FEWEST_STATIONS} usable pixels lie along the bar; "
+            "check pixel_size and bar.length, and that the camera does not saturate"
+        )
+    position = np.bincount(station, along[pixels]) / count
+    return Stations(pixels, station, count.astype(float), position, float(np.angle(direction)))

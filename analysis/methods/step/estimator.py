@@ -1,0 +1,261 @@
+"""Diffusivity of a bar that is heated at one end."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.errors import InputError, NoSignalError
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.estimator import MAP, Estimator, variable
+from photherm.analysis.methods.step.bar_finder import NO_HEATING, Stations, find_bar
+from photherm.analysis.methods.step.bins import StepBins
+from photherm.analysis.methods.step.fin_fit import (
+    FinFit,
+    Floats,
+    Profiles,
+    fit_as_published,
+    fit_with_offsets,
+)
+from photherm.analysis.methods.step.setup import StepSetup
+from photherm.analysis.models.radiance import surface_temperature
+
+_FEWEST_BINS = 4
+_EARLY = 0.01  # Fourier number
+_FITTED = ("diffusivity", "biot", "flux_over_conductivity")
+# The shares of a value that noise, and a misfit, may put in doubt before it is flagged.
+_TOLERANCES, _LOSS_TOLERANCES = (0.05, 0.02), (0.25, 0.25)
+# A time constant over the run's duration. Beyond it the fit rests on how exactly the heater starts.
+_SLOWEST_HEATER = 0.15
+_FROM_AMPLITUDE = ("flux_over_conductivity", "conductivity", "heat_loss")
+
+
+class _BarEstimator(Estimator[StepSetup]):
+    """Averages binned frames across the bar, and turns a fit of them into properties."""
+
+    def __init__(self, setup: StepSetup, unit: str = "counts") -> None:
+        super().__init__(setup, unit)
+        self._bins = StepBins(setup)
+        self._zero = 0.0
+        if setup.emissivity or setup.flux or unit in ("degC", "°C"):
+            try:
+                (self.scale, self._zero), self.unit = setup.to_kelvin(unit), "K"
+            except InputError:
+                raise InputError(
+                    f"flux and emissivity need temperatures, but the frames are in {unit}; "
+                    "add kelvin_per_count to the setup"
+                ) from None
+
+    @abstractmethod
+    def _fit(self, profiles: Profiles) -> FinFit:
+        """Choose the times to fit, and fit them."""
+
+    @abstractmethod
+    def _refit(self, profiles: Profiles, start: Floats) -> FinFit:
+        """Fit all of ``profiles`` from a point near the best."""
+
+    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+        self._bins.add(time, frames)
+
+    @property
+    def _duration(self) -> float:
+        return float(self.last_time - self.setup.heating_start)
+
+    def _since(self, profiles: Profiles, seconds: float) -> Profiles:
+        kept = profiles.without(np.inf, seconds / self._duration)
+        if kept.heated.sum() < _FEWEST_BINS:
+            raise NoSignalError(
+                f"the fit starts after {seconds:.3g} s of heating, and the recording ends after "
+                f"{self._duration:.3g} s; record for longer, or lower fit_from"
+            )
+        return kept
+
+    def _profiles(self, setup: StepSetup, stations: Stations, reading: Floats) -> Profiles:
+        if setup.emissivity and setup.reflected_temperature:
+            reading = surface_temperature(
+                reading, setup.emissivity, setup.reflected_temperature, setup.band
+            )
+            if not np.isfinite(reading).all():
+                raise InputError(
+                    "the readings cannot be corrected for emissivity; check that they are "
+                    "absolute temperatures, and check emissivity and reflected_temperature"
+                )
+        bins = self._bins.bins
+        return Profiles(
+            reading,
+            np.array([held.nodes for held in bins.values()]) / self._duration,
+            np.array([held.count for held in bins.values()]),
+            stations.position * setup.pixel_size / setup.bar.length,
+            stations.count,
+            setup.bar.slenderness,
+        )
+
+    def _estimate(self) -> Result:
+        bins = self._bins.bins
+        if sum(key >= 0 for key in bins) < _FEWEST_BINS:
+            raise NoSignalError("too few frames follow heating_start; check it, or record longer")
+        rise, saturated = self._bins.rise(), self._bins.saturated()
+        stations = find_bar(rise.reshape(self.shape), ~saturated.reshape(self.shape), self.setup)
+        reading = np.array([stations.profile(held.total) / held.count for held in bins.values()])
+        reading = self.scale * reading + self._zero
+        fit = self._fit(self._profiles(self.setup, stations, reading))
+        if fit.amplitude <= 0:
+            raise NoSignalError(NO_HEATING)
+
+        found = self._properties(self.setup, fit)
+        inputs: dict[str, dict[str, float]] = {name: {} for name in found}
+        nodes, heated = fit.profiles.nodes, fit.profiles.heated
+        gap = nodes[~heated].max(initial=-np.inf), nodes[heated].min()
+        for source, setup in self.setup.perturbations():
+            profiles = self._profiles(setup, stations, reading).without(*gap)
+            late = (setup.heating_start - self.setup.heating_start) / self._duration
+            profiles = replace(profiles, nodes=profiles.nodes - late)
+            moved = fit if source == "flux" else self._refit(profiles, fit.parameters)
+            for name, (value, _, _) in self._properties(setup, moved).items():
+                if value != found[name][0]:
+                    inputs[name][source] = abs(value - found[name][0])
+
+        shared, warnings = self._verdict(fit, saturated)
+        values = {}
+        for name, (value, unit, gradient) in found.items():
+            noise = float(np.sqrt(gradient @ fit.covariance @ gradient))
+            flag = shared
+            if fit.misfit:
+                inputs[name]["misfit"] = noise * fit.misfit**0.5
+            if name != "delay":
+                losses = name in ("biot", "heat_loss")
+                bounded = fit.at_bound[0] or (losses and fit.at_bound[1])
+                flag |= Flag.AT_BOUND if bounded else Flag(0)
+                noisy, doubtful = np.array(_LOSS_TOLERANCES if losses else _TOLERANCES) * value
+                flag |= Flag.POORLY_DETERMINED if noise > noisy else Flag(0)
+                flag |= Flag.MISFIT if noise * fit.misfit**0.5 > doubtful else Flag(0)
+                # A distant end and a slow heater look alike, but need different fluxes.
+                if name in _FROM_AMPLITUDE and self._end_is_displaced(fit):
+                    flag |= Flag.POORLY_DETERMINED
+                value = np.nan if bounded or noise > value / 2 else value
+            values[name] = Value(float(value), noise, unit, inputs[name], flag.words)
+        arrays = self._arrays(fit, stations, rise, np.array([found[name][2] for name in _FITTED]))
+        return self._result(values, arrays, warnings)
+
+    def _properties(self, setup: StepSetup, fit: FinFit) -> dict[str, tuple[float, str, Floats]]:
+        """Return each property with its unit and its gradient in the fit's six parameters."""
+        length, (rate, loss, delay, _, _, amplitude) = setup.bar.length, np.eye(6)
+        loss, amplitude = loss / fit.parameters[1], amplitude / fit.amplitude
+        diffusivity = np.exp(fit.parameters[0]) * length**2 / self._duration
+        biot, slope = fit.profiles.biot(fit.parameters), fit.amplitude / length
+        logarithmic = {
+            "diffusivity": (diffusivity, "m^2/s", rate),
+            "biot": (biot, "1", loss - rate),
+            "flux_over_conductivity": (slope, f"{self.unit}/m", amplitude),
+        }
+        if setup.flux:
+            conductivity = setup.flux / slope
+            logarithmic |= {
+                "conductivity": (conductivity, "W/m/K", -amplitude),
+                "heat_loss": (biot * conductivity / length, "W/m^2/K", loss - rate - amplitude),
+            }
+        found = {name: (float(v), unit, v * g) for name, (v, unit, g) in logarithmic.items()}
+        if fit.covariance[2, 2]:
+            found["delay"] = float(fit.parameters[2] * self._duration), "s", delay * self._duration
+        return found
+
+    def _end_is_displaced(self, fit: FinFit) -> bool:
+        doubt = self.setup.pixel_size / self.setup.bar.length + np.sqrt(fit.covariance[4, 4])
+        return bool(abs(fit.parameters[4]) > 3 * doubt)
+
+    def _verdict(self, fit: FinFit, saturated: NDArray[np.bool_]) -> tuple[Flag, list[str]]:
+        """Return the flag that every value carries, and the warnings."""
+        flag, warnings, weight = Flag(0), [], fit.profiles.weight
+        if fit.misfit:
+            share = np.sqrt(np.average(fit.residual**2, weights=weight**2)) / fit.fitted.max()
+            warnings.append(
+                f"The profiles depart from the model by {100 * share:.2g} % of the rise, more than "
+                "their noise. The uncertainty is widened, but the error can exceed it. Check the "
+                "lengths, the lens and the coating, and that the heater stayed on to the end."
+            )
+        if fit.at_bound[[2, 4]].any():
+            flag |= Flag.AT_BOUND
+            warnings.append("The heating did not begin when or where the setup says; check it.")
+        if fit.parameters[3] - 2 * np.sqrt(fit.covariance[3, 3]) > _SLOWEST_HEATER**2:
+            flag |= Flag.POORLY_DETERMINED
+            lag = np.sqrt(fit.parameters[3]) * self._duration
+            warnings.append(f"The heater takes {lag:.2g} s to respond; heat for ten times as long.")
+        if self._end_is_displaced(fit):
+            shift = abs(fit.parameters[4]) * self.setup.bar.length
+            warnings.append(
+                f"The fit puts the heated end {1e3 * shift:.2g} mm from where it is "
+                "seen. Check bar.length and pixel_size, unless that end is out of view."
+            )
+        if saturated.any():
+            warnings.append(f"{saturated.sum()} pixels saturated, and are left out.")
+        if self._bins.frozen:
+            warnings.append(f"{self._bins.frozen} frozen frames are left out.")
+        return flag, warnings
+
+    def _arrays(
+        self, fit: FinFit, stations: Stations, rise: Floats, gradients: Floats
+    ) -> dict[str, Any]:
+        heated, dims = fit.profiles.heated, ("time", "position")
+        time = fit.profiles.nodes[heated].mean(axis=1) * self._duration
+        position = (fit.profiles.place + fit.parameters[4]) * self.setup.bar.length
+        measured = fit.fitted + fit.residual
+        covariance = gradients @ fit.covariance @ gradients.T
+        std = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+        used = np.zeros(self.shape, np.uint8)
+        used.flat[stations.pixels] = 1
+        pairs = ("parameter", "other_parameter")
+        return {
+            "time": variable(("time",), time, "s", "time since heating began"),
+            "position": variable(("position",), position, "m", "distance from the heated end"),
+            "measured": variable(dims, measured[heated], self.unit, "measured rise"),
+            "fitted": variable(dims, fit.fitted[heated], self.unit, "fitted rise"),
+            **{name: ((name,), list(_FITTED)) for name in pairs},
+            "correlation": variable(pairs, covariance / np.outer(std, std), "1", "correlation"),
+            "rise": variable(MAP, self.scale * rise.reshape(self.shape), self.unit, "late rise"),
+            "bar": variable(MAP, used, "1", "pixels that were fitted"),
+            "angle": variable((), stations.angle, "rad", "direction of the heat flow"),
+        }
+
+
+class Step(_BarEstimator):
+    """Needs no starting guess, and allows for the heater's lag and the camera's offsets."""
+
+    method = "step"
+
+    def _fit(self, profiles: Profiles) -> FinFit:
+        if self.setup.fit_from is not None:
+            return fit_with_offsets(self._since(profiles, self.setup.fit_from))
+        fit = fit_with_offsets(self._since(profiles, self._duration / 20))
+        # A long run ends near the steady state, and only its beginning tells the diffusivity.
+        if (early := _EARLY / np.exp(fit.parameters[0])) < 1 / 40:
+            fit = fit_with_offsets(self._since(profiles, early * self._duration))
+        # How exactly a slow heater starts is not known, so its start is left out; and so is the
+        # end of the baseline, if heating had surely begun by then.
+        (delay, square), std = fit.parameters[2:4], np.sqrt(fit.covariance.diagonal()[2:4])
+        onset = delay + 3 * std[0] - np.sqrt(max(square - 3 * std[1], 0))
+        fewer = fit.profiles.without(2 * onset if onset < 0 else np.inf, min(4 * delay, 0.45))
+        if fewer.heated.sum() >= _FEWEST_BINS and fewer.frames.size < fit.profiles.frames.size:
+            return fit_with_offsets(fewer, fit.parameters)
+        return fit
+
+    def _refit(self, profiles: Profiles, start: Floats) -> FinFit:
+        return fit_with_offsets(profiles, start)
+
+
+class StepNelderMead(_BarEstimator):
+    """The fit of ElSheikh et al. (2022): an ideal heater, from 120 s on."""
+
+    method = "step-nelder-mead"
+
+    def _fit(self, profiles: Profiles) -> FinFit:
+        if profiles.heated.all():
+            raise NoSignalError(f"{self.method} needs frames from before heating_start")
+        start = 120.0 if self.setup.fit_from is None else self.setup.fit_from
+        return fit_as_published(self._since(profiles, start))
+
+    def _refit(self, profiles: Profiles, start: Floats) -> FinFit:
+        return fit_as_published(profiles, start)

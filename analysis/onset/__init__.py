@@ -1,0 +1,1 @@
+"""Finding in the frames when the heating began."""

@@ -1,0 +1,118 @@
+"""Finding from the frames alone when the heating began."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.onset.fits import Onset, gradual, jump, rear_face
+
+Heating = Literal["flash", "step", "scan"]
+_TILES, _PROBES = 12, 4096
+
+
+def _noise(curves: NDArray[Any]) -> NDArray[np.float64]:
+    """Return each column's scatter, from second differences without their largest tenth."""
+    squares = np.sort(np.diff(curves, 2, axis=0) ** 2, axis=0)
+    return np.asarray(np.sqrt(squares[: int(0.9 * len(squares))].mean(axis=0) / (6 * 0.623)))
+
+
+def _flashed(tiles: NDArray[Any]) -> NDArray[Any]:
+    """Return the tiles that a flash has warmed."""
+    # The middle of three frames, so that one blinking pixel is not chosen.
+    steady = np.median([tiles[:-2], tiles[1:-1], tiles[2:]], axis=0)
+    rise = steady.max(axis=0) - tiles[0]
+    return np.asarray(tiles[:, rise >= min(np.median(rise), 0.3 * rise.max())])
+
+
+class OnsetDetector:
+    """Takes frames in blocks of any size, and keeps the means of at most 144 tiles of each.
+
+    Parameters
+    ----------
+    heating
+        A "flash", seen from either face, a "step" that stays on in one place, or a "scan" that
+        moves. A scan shows only once it is in view.
+    pulse_duration
+        Of the flash, in seconds.
+    """
+
+    def __init__(self, heating: Heating = "flash", pulse_duration: float = 0.0) -> None:
+        self.heating, self.pulse_duration = heating, pulse_duration
+        self._times: list[NDArray[np.float64]] = []
+        self._tiles: list[NDArray[np.float32]] = []
+        self._tops: list[NDArray[np.float64]] = []
+        self._first: NDArray[np.float64] | None = None
+
+    def update(self, time: ArrayLike, frames: ArrayLike) -> None:
+        """Take the next frames (time, y, x). A pixel without a number counts as unchanged."""
+        block = np.asarray(frames)
+        if not len(block):
+            return
+        if self._first is None:
+            self._first = block[0].astype(float)
+        rows, columns = (np.unique(np.arange(_TILES) * n // _TILES) for n in block.shape[1:])
+        sizes = np.outer(
+            np.diff(rows, append=block.shape[1]), np.diff(columns, append=block.shape[2])
+        )
+
+        def means(images: NDArray[Any]) -> NDArray[Any]:
+            bands = [band.sum(axis=1, dtype=float) for band in np.split(images, rows[1:], axis=1)]
+            return np.asarray(np.add.reduceat(np.stack(bands, 1), columns, axis=2) / sizes)
+
+        first = self._first
+        if block.dtype.kind == "f" and not (np.isfinite(first).all() and np.isfinite(block).all()):
+            known = np.isfinite(first)
+            first = np.where(known, first, 0)
+            block = np.where(np.isfinite(block) & known, block, first)
+        self._tiles.append(
+            (means(block) - means(first[None])).reshape(len(block), -1).astype(np.float32)
+        )
+        self._times.append(np.array(time, float))
+        probe = block.reshape(len(block), -1)[:, :: 1 + 2 * (block[0].size // _PROBES // 2)]
+        top = probe.max(axis=1)
+        self._tops.append(np.c_[top, (probe == top[:, None]).sum(axis=1)].astype(float))
+
+    def _clipped(self) -> NDArray[np.bool_]:
+        """Find the frames in which more pixels than usual pile up on the highest reading of all."""
+        top, count = np.concatenate(self._tops).T
+        highest = top == top.max()
+        usual = np.median(count)
+        lasting = 1 < highest.sum() < highest.size / 2
+        return np.asarray(highest & ((count > usual + 2) | lasting))
+
+    def _signal(self, tiles: NDArray[Any]) -> NDArray[np.float64]:
+        """Return the mean of the tiles that show the heating best."""
+        if self.heating == "scan":
+            return np.asarray(tiles.mean(1, float))
+        if self.heating == "flash":
+            return np.asarray(_flashed(tiles).mean(1, float))
+        rise = tiles[-max(1, len(tiles) // 20) :].mean(axis=0) - tiles[:3].mean(axis=0)
+        hot = rise >= rise.max() - 0.1 * abs(rise.max())
+        cold = (rise <= np.quantile(rise, 0.25)) & (rise < 0.3 * rise.max())
+        # A shutter correction shifts all tiles alike, and the cold ones show by how much.
+        shift = tiles[:, cold].mean(1, float) if cold.any() else 0
+        return np.asarray(tiles[:, hot].mean(1, float) - shift)
+
+    def result(self, span: tuple[float, float] = (-np.inf, np.inf)) -> Onset:
+        """Return the onset that the frames so far show within ``span``.
+
+        Raises
+        ------
+        NoSignalError
+            If they show none, or none that can be timed.
+        """
+        time = np.concatenate([np.zeros(0), *self._times])
+        kept = (time >= span[0]) & (time <= span[1])
+        if kept.sum() < 8:
+            raise NoSignalError("there are fewer than 8 frames")
+        time, tiles = time[kept], np.concatenate(self._tiles)[kept]
+        signal = self._signal(tiles)
+        noise = max(float(_noise(signal)), 1e-5 * float(np.ptp(signal)))
+        if (signal - np.minimum.accumulate(signal)).max() <= 12 * noise:
+            raise NoSignalError("the frames show no rise above their noise")
+        if self.heating != "flash":
+            return gradual(time, signal, noise)
+        found = jump(time, _flashed(tiles), noise, self.pulse_duration, self._clipped()[kept])
+        return found or rear_face(time, signal, noise, self.pulse_duration)

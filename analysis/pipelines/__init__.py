@@ -1,0 +1,1 @@
+"""Whole jobs on a recording, which join formats, methods and reports."""

@@ -1,0 +1,1 @@
+"""The pieces from which methods build their figures."""

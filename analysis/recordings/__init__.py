@@ -1,1 +1,0 @@
-"""Files and stored runs, opened as recordings."""

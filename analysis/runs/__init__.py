@@ -1,0 +1,1 @@
+"""Stored runs: the data folder, its journals, frames and results."""

@@ -1,0 +1,152 @@
+"""A folder of stored runs. docs/data.md describes its layout."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
+
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.recording import Recording
+from photherm.analysis.core.safe_write import replacing
+from photherm.analysis.runs.attached import Attachment, numbers
+from photherm.analysis.runs.journal import is_being_written, read_journal
+from photherm.analysis.runs.run_frames import (
+    Document,
+    RunFrames,
+    is_frames,
+    provenance,
+    run_warnings,
+)
+
+if TYPE_CHECKING:
+    from photherm.analysis.core.result import Result
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """A run as its journal tells it."""
+
+    folder: "DataFolder"
+    start: Document
+    stop: Document | None
+    frames: RunFrames | Attachment | None
+
+    @property
+    def uid(self) -> str:
+        return str(self.start["uid"])
+
+    @property
+    def status(self) -> str:
+        """The stop document's verdict; without one, "running" or "interrupted"."""
+        if self.stop:
+            return str(self.stop["exit_status"])
+        return "running" if is_being_written(self.folder.journal(self.uid)) else "interrupted"
+
+    @property
+    def awaits_file(self) -> bool:
+        """Whether a vendor's software recorded it, and the file has yet to be attached."""
+        return "vendor_camera" in self.start and self.frames is None
+
+    def documents(self) -> list[tuple[str, dict[str, Any]]]:
+        """Return the documents, pointing to where the frames are now."""
+        documents = list(read_journal(self.folder.journal(self.uid)))
+        for name, document in documents:
+            if name == "stream_resource":
+                uri = RunFrames(document, self.folder.frames).path.resolve().as_uri()
+                # Tiled takes a URI's path as it stands, so "%20" would not be a space to it.
+                uri = unquote(uri).replace("#", "%23").replace("?", "%3F")
+                document["uri"] = uri.replace("file:///", "file://localhost/")
+        return documents
+
+    def recording(self) -> Recording:
+        """Open the frames, with the setup of the start document."""
+        if (frames := self.frames) is None:
+            remedy = " yet; add its camera's file with 'photherm attach'" * self.awaits_file
+            raise InputError(f"run {self.uid} holds no frames{remedy}")
+        if isinstance(frames, Attachment):
+            file = frames.recording(self.start)
+            return replace(
+                file,
+                source=f"run {self.uid}",
+                provenance={**file.provenance, **provenance(self.start)},
+                warnings=(*run_warnings(self.start, self.stop), *file.warnings),
+            )
+        time, shape, unit = frames.describe()
+        return Recording(
+            time,
+            shape,
+            lambda start, stop: frames.read(start, stop)[1],
+            unit,
+            f"run {self.uid}",
+            self.start.get("setup", {}),
+            provenance(self.start),
+            tuple(run_warnings(self.start, self.stop)),
+        )
+
+    def result_files(self) -> list[Path]:
+        """Return the results that were stored with the run."""
+        return sorted((self.folder.results / self.uid).glob("*.nc"))
+
+
+class DataFolder:
+    """Finds runs and stores results. These files are the record; the catalog only indexes them."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).resolve()
+        self.journals = self.path / "journals"
+        self.frames = self.path / "frames"
+        self.results = self.path / "results"
+        self.attached = self.path / "attached"
+
+    def journal(self, uid: str) -> Path:
+        if Path(uid).name != uid:
+            raise InputError(f"{uid!r} cannot be a run's uid")
+        return self.journals / f"{uid}.jsonl"
+
+    def uids(self) -> list[str]:
+        if not self.journals.is_dir():
+            raise InputError(f"{self.path} is not a data folder: it has no 'journals' inside")
+        return [path.stem for path in self.journals.glob("*.jsonl")]
+
+    def run(self, uid: str) -> StoredRun:
+        """Open a run by its uid, or by any start of it that is unique."""
+        matches = [known for known in self.uids() if known.startswith(uid)]
+        if len(matches) != 1:
+            raise InputError(
+                f"{len(matches) or 'no'} runs in {self.path} have a uid that starts with "
+                f"{uid!r}; 'photherm runs' lists them"
+            )
+        return self._open(matches[0])
+
+    def _open(self, uid: str) -> StoredRun:
+        kept: dict[str, Document] = {}
+        for name, document in read_journal(self.journal(uid)):
+            if name in ("start", "stop") or (name == "stream_resource" and is_frames(document)):
+                kept[name] = document
+        if "start" not in kept:
+            raise InputError(f"{self.journal(uid)} has no start document")
+        resource = kept.get("stream_resource")
+        frames: RunFrames | Attachment | None = None
+        if resource:
+            frames = RunFrames(resource, self.frames)
+        elif attached := numbers(self.attached / uid):
+            frames = Attachment(self.attached / uid, attached[-1])
+        return StoredRun(self, kept["start"], kept.get("stop"), frames)
+
+    def runs(self) -> list[StoredRun]:
+        """Return every run, oldest first. One that is damaged is reported and left out."""
+        runs = []
+        for uid in self.uids():
+            try:
+                runs.append(self._open(uid))
+            except InputError as error:
+                _log.warning("%s", error)
+        return sorted(runs, key=lambda run: run.start["time"])
+
+    def store(self, result: "Result") -> None:
+        """Keep a result beside the run that its provenance names."""
+        with replacing(self.results / result.provenance["run"] / f"{result.method}.nc") as path:
+            result.to_xarray().to_netcdf(path, engine="h5netcdf")

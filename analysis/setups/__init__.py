@@ -1,1 +1,0 @@
-"""What each method must be told about the sample and the shot."""

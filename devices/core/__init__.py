@@ -1,0 +1,1 @@
+"""What all devices share: errors, clocks, statuses, waveforms and serial links."""

@@ -1,0 +1,51 @@
+"""The clock that devices wait on. A session injects one, so that a dry run can skip ahead."""
+
+import threading
+import time
+from typing import Protocol
+
+from photherm.devices.core.status import Job
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Return seconds since some fixed instant."""
+
+    def sleep(self, seconds: float, cancel: threading.Event | None = None) -> None:
+        """Wait, or return early once ``cancel`` is set."""
+
+
+class WallClock:
+    """Real time."""
+
+    def now(self) -> float:
+        return time.perf_counter()
+
+    def sleep(self, seconds: float, cancel: threading.Event | None = None) -> None:
+        (cancel or threading.Event()).wait(max(seconds, 0))
+
+
+class Timer:
+    """A Bluesky Movable that is set to a number of seconds and finishes once they have passed."""
+
+    parent = None
+
+    def __init__(self, clock: Clock, name: str) -> None:
+        self.name = name
+        self._clock = clock
+        self._job: Job | None = None
+
+    def set(self, seconds: float) -> Job:
+        start = self._clock.now()
+
+        def wait(job: Job) -> None:
+            while (passed := self._clock.now() - start) < seconds and not job.cancelled.is_set():
+                job.report(passed, seconds, "s")
+                self._clock.sleep(min(seconds - passed, 1.0), job.cancelled)
+
+        self._job = Job(self.name, wait)
+        return self._job
+
+    def stop(self, success: bool = False) -> None:
+        if self._job:
+            self._job.cancel()

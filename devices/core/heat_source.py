@@ -1,0 +1,76 @@
+"""What everything that can heat the sample has in common."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+from ophyd import Device
+
+from photherm.devices.core.errors import LimitError
+
+
+class Source(Device):
+    """A device that switches off on every way out of a plan: stop, pause and unstage.
+
+    It refuses to switch on until it is armed.
+    """
+
+    armed = False
+
+    @abstractmethod
+    def off(self) -> None:
+        """Stop heating now. This is safe to call at any time, and more than once."""
+
+    @property
+    @abstractmethod
+    def may_be_on(self) -> bool:
+        """Whether it was switched on and has not been seen off since. This asks no hardware."""
+
+    def arm(self) -> None:
+        """Allow it to switch on."""
+        self.armed = True
+
+    def disarm(self) -> None:
+        """Switch off, and refuse to switch on until it is armed again."""
+        self.armed = False
+        self.off()
+
+    def check_armed(self) -> None:
+        if not self.armed:
+            raise LimitError(
+                f"{self.name} is not armed. Make sure that the bench is safe, then call "
+                "session.arm()"
+            )
+
+    def stop(self, *, success: bool = False) -> None:
+        self.off()
+
+    def pause(self) -> None:
+        self.off()
+
+    def unstage(self) -> Any:
+        try:
+            self.off()
+        finally:
+            unstaged = super().unstage()
+        return unstaged
+
+
+class Permit:
+    """Staged ahead of a run, it refuses the run unless all its sources are armed.
+
+    The sources' own ``stage`` cannot do this: a disarmed supply may still be read as a detector.
+    """
+
+    name, parent = "permit", None
+
+    def __init__(self, sources: Iterable[Source]) -> None:
+        self.sources = tuple(sources)
+
+    def stage(self) -> list[Any]:
+        for source in self.sources:
+            source.check_armed()
+        return [self]
+
+    def unstage(self) -> list[Any]:
+        return [self]

@@ -1,0 +1,1 @@
+"""The NI DAQ, which plays every shot on one clock."""

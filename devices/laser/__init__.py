@@ -1,0 +1,1 @@
+"""The laser diode and its controllers."""

@@ -1,0 +1,1 @@
+"""The strip heater's power supply."""

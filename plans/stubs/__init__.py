@@ -1,0 +1,1 @@
+"""The pieces from which plans are built."""

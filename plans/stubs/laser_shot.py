@@ -1,0 +1,58 @@
+"""The plan stub for a shot with the laser and the galvo."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bluesky import plan_stubs as bps
+from bluesky.utils import MsgGenerator
+
+from photherm.devices.camera.device import Camera
+from photherm.devices.core.waveform import Waveform
+from photherm.devices.galvo.device import Galvo
+from photherm.devices.laser.device import Laser
+from photherm.plans.stubs.run import filmed_run
+from photherm.plans.stubs.shot import film_waveform, rest_until
+
+
+def _switch_on(laser: Laser, power: float) -> MsgGenerator[None]:
+    """Enable emission and wait out its delay. A pause ends emission, so it is enabled again."""
+    while True:
+        if (yield from bps.abs_set(laser, power, wait=True)) is None:  # listed, not run
+            return
+        if laser.enabled:
+            yield from rest_until(laser.daq.clock, laser.ready_at, "emission delay")
+        yield from bps.checkpoint()
+        if laser.enabled:
+            return
+
+
+def shoot_laser(
+    camera: Camera,
+    galvo: Galvo,
+    laser: Laser,
+    waveform: Waveform,
+    *,
+    power: float,
+    frame_rate: float,
+    start: float = 0.0,
+) -> MsgGenerator[None]:
+    """Aim, enable ``power`` watts, wait out the emission delay, shoot, and end emission.
+
+    The waveform's first sample lies at ``start`` on the run's time axis. Use this inside
+    `laser_run`, which switches off after a failure. A pause resumes until the shot itself begins.
+    """
+    laser.check_value(power)
+    laser.check_shot(waveform, power)
+    laser.daq.check(waveform)
+    yield from bps.abs_set(galvo, galvo.position_at(galvo.path(waveform)[0]), wait=True)
+    yield from _switch_on(laser, power)
+    yield from film_waveform(camera, laser.daq, waveform, frame_rate=frame_rate, start=start)
+    yield from bps.stop(laser)
+
+
+def laser_run(
+    body: MsgGenerator[Any], camera: Camera, galvo: Galvo, laser: Laser, md: Mapping[str, Any]
+) -> MsgGenerator[str]:
+    """Do as `filmed_run`, and record which laser it was and how it was aimed."""
+    start = {"galvo": galvo.aim, "laser": laser.identity, **md}
+    return filmed_run(body, camera, [laser.daq, laser], start)

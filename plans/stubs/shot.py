@@ -1,0 +1,167 @@
+"""Plan stubs that film, fire and wait."""
+
+import math
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bluesky import plan_stubs as bps
+from bluesky.utils import MsgGenerator
+from numpy.typing import NDArray
+
+from photherm.devices.camera.acquisition import Acquisition
+from photherm.devices.camera.device import Camera
+from photherm.devices.camera.free_running_sync import MARGIN, Cue
+from photherm.devices.camera.vendor import VendorCamera
+from photherm.devices.core.clock import Clock, Timer
+from photherm.devices.core.errors import InterruptedShotError
+from photherm.devices.core.status import Job
+from photherm.devices.core.waveform import Waveform
+from photherm.devices.daq.device import Daq
+
+_FLUSH_PERIOD = 0.1
+_TRIGGER_WIDTH, _START_WIDTH = 1e-4, 1e-3
+
+
+def _with_triggers(waveform: Waveform, camera: Camera, times: NDArray[np.float64]) -> Waveform:
+    """Add the camera's frame triggers, at ``times`` seconds into the waveform, if it takes any."""
+    if isinstance(camera, VendorCamera) and camera.start_line:
+        waveform = waveform.with_pulses(camera.start_line, times[:1], _START_WIDTH)
+    if camera.trigger_line is None:
+        return waveform
+    return waveform.with_pulses(camera.trigger_line, times, _TRIGGER_WIDTH)
+
+
+def blank_shot(daq: Daq, camera: Camera, frames: int, frame_rate: float) -> Waveform:
+    """Return a shot that only films. Its triggers lie at (1, 2, 3, ...) / ``frame_rate``."""
+    waveform = daq.blank((frames + 2) / frame_rate + 0.002)
+    return _with_triggers(waveform, camera, (1 + np.arange(frames)) / frame_rate)
+
+
+def with_timing(
+    start: Mapping[str, Any],
+    camera: Camera,
+    frame_rate: float,
+    shots: Iterable[tuple[float, Waveform]],
+) -> dict[str, Any]:
+    """Tell a start document how the frames will relate to its shots, each a start and a waveform.
+
+    The waveforms' triggers must lie as `blank_shot` puts them.
+    """
+    known = [
+        {
+            "start": float(at),
+            "duration": waveform.duration,
+            "sample_rate": waveform.rate,
+            "triggers": len(waveform.rising_edges(camera.trigger_line or "")),
+        }
+        for at, waveform in shots
+    ]
+    if isinstance(camera, VendorCamera):
+        sensor = camera.source.sensor
+        vendor = {"model": sensor.model, "shape": list(sensor.shape), "latency": sensor.latency}
+        return {**start, "vendor_camera": {**vendor, "frame_rate": frame_rate, "shots": known}}
+    if camera.trigger_line is None:
+        untimed = {"untimed_shots": [shot["start"] for shot in known]}
+        return {**start, "setup": {**untimed, **start["setup"]}}
+    return dict(start)
+
+
+def start_filming(camera: Camera, acquisition: Acquisition) -> MsgGenerator[None]:
+    """Arm the camera."""
+    yield from bps.prepare(camera, acquisition, wait=True)
+    yield from bps.kickoff(camera, wait=True)
+
+
+def _raise_if_cut(job: Job, when: str) -> None:
+    if job.done and (error := job.exception()):
+        raise error
+    if job.cancelled.is_set():
+        raise InterruptedShotError(f"the shot was interrupted {when}")
+
+
+def follow(
+    camera: Camera,
+    *others: Job,
+    group: str | None = None,
+    enough: Callable[[], MsgGenerator[bool]] | None = None,
+) -> MsgGenerator[None]:
+    """Announce frames until the camera, and the ``others`` that were set in ``group``, finish.
+
+    The plan stub ``enough`` runs after each announcement; if it returns true, filming ends early.
+    """
+    group = group or str(uuid.uuid4())
+    filming: Any = yield from bps.complete(camera, group=group)
+    if filming is None:  # the plan is being listed, not run
+        return
+    jobs, done = [filming, *others], False
+    while not done:
+        yield from bps.wait(group, timeout=_FLUSH_PERIOD, error_on_timeout=False)
+        done = all(job.done for job in jobs)
+        yield from bps.collect(camera, name="primary", return_payload=False)
+        for job in jobs:
+            _raise_if_cut(job, "before its end")
+        if enough and not done and (yield from enough()):
+            yield from bps.stop(camera)
+            yield from bps.wait(group, timeout=_FLUSH_PERIOD, error_on_timeout=False)
+            return
+
+
+def shoot(
+    camera: Camera, daq: Daq, waveform: Waveform, *, frame_rate: float, start: float = 0.0
+) -> MsgGenerator[None]:
+    """Play a waveform and film it. Its first sample lies at ``start`` on the run's time axis."""
+    yield from bps.checkpoint()
+    yield from film_waveform(camera, daq, waveform, frame_rate=frame_rate, start=start)
+
+
+@dataclass(eq=False)
+class _Witness:
+    """A guard that lets no shot begin once its camera has failed, or a pause has stopped it."""
+
+    camera: Camera
+
+    def check(self, waveform: Waveform) -> None:
+        """A camera sets no limit."""
+
+    def admit(self, waveform: Waveform) -> None:
+        _raise_if_cut(self.camera.complete(), "before it fired")
+
+    def watch(self, waveform: Waveform) -> None:
+        """The plan follows the camera from here on."""
+
+
+def film_waveform(
+    camera: Camera, daq: Daq, waveform: Waveform, *, frame_rate: float, start: float
+) -> MsgGenerator[None]:
+    """Do as `shoot`, with no checkpoint at which a pause could switch a waiting source off."""
+    cue = Cue(daq.clock)
+    if camera.trigger_line:
+        triggers = start + waveform.rising_edges(camera.trigger_line)
+        acquisition = Acquisition(len(triggers), frame_rate, triggers)
+    else:
+        frames = math.ceil((waveform.duration + 2 * MARGIN) * frame_rate)
+        acquisition = Acquisition(frames, frame_rate, start=start, cue=cue)
+    yield from start_filming(camera, acquisition)
+    group = str(uuid.uuid4())
+    witness = _Witness(camera)
+    daq.guards = [witness, *daq.guards, cue]
+    try:
+        playing: Any = yield from bps.abs_set(daq, waveform, group=group)
+        yield from follow(camera, playing, group=group)
+    finally:
+        # The DAQ's thread may be going through the old list.
+        daq.guards = [guard for guard in daq.guards if guard not in (witness, cue)]
+
+
+def rest_until(clock: Clock, instant: float, why: str) -> MsgGenerator[None]:
+    """Wait until ``instant`` on the bench's clock. It is safe to pause here."""
+    timer = Timer(clock, why)
+    while (left := instant - clock.now()) > 0:
+        yield from bps.checkpoint()
+        group = str(uuid.uuid4())
+        if (yield from bps.abs_set(timer, left, group=group)) is None:  # listed, not run
+            return
+        yield from bps.wait(group)

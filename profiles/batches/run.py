@@ -1,0 +1,171 @@
+"""One method over many recordings."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.inputs.settings import read_toml
+from photherm.analysis.methods.registry import find_method, setup_keys
+from photherm.analysis.runs.data_folder import DataFolder
+from photherm.profiles.batches.item import Item, fingerprint, folder_name, reason
+from photherm.profiles.batches.summary import Row, Summary
+
+Table = Mapping[str, Any]
+SUMMARY = "summary.csv"
+
+
+def _read_setup(setup: Table | str | Path | None) -> Table:
+    source = str(setup) if isinstance(setup, str | Path) else "setup"
+    table = read_toml(Path(setup)) if isinstance(setup, str | Path) else dict(setup or {})
+    if table and (misspelt := sorted(table.keys() - setup_keys())):
+        raise InputError(f"{source}: {unknown('setting', misspelt[0], setup_keys())}")
+    return table
+
+
+def _expand(pattern: Path) -> list[Path]:
+    """Expand wildcards, which Windows leaves to the program. Like a shell, skip hidden files."""
+    if os.path.lexists(pattern):
+        return [pattern]
+    try:
+        found = sorted(Path(pattern.anchor).glob(str(pattern.relative_to(pattern.anchor))))
+    except (OSError, ValueError):
+        return [pattern]
+    return [path for path in found if not path.name.startswith(".")] or [pattern]
+
+
+def _file(method: str, path: Path, out: Path, setup: Table, own_setup: bool) -> Item | Row:
+    try:
+        path.stat()
+        if own_setup:
+            own = path.with_name(f"{path.name if path.is_dir() else path.stem}.toml")
+            setup = {**setup, **_read_setup(own)}
+        folder = out / folder_name(method, path.stem, str(path))
+        return Item(method, path, folder, fingerprint(method, setup, [path]), setup)
+    except OSError as error:
+        return Row(str(path), "failed", error=f"cannot open {path}: {error.strerror}")
+    except Exception as error:
+        return Row(str(path), "failed", error=reason(error))
+
+
+def _run(method: str, data: DataFolder, uid: str, out: Path, setup: Table) -> Item | Row:
+    try:
+        run = data.run(uid)
+        if run.frames is None:
+            raise InputError(f"run {run.uid} holds no frames")
+        state = fingerprint(method, setup, [data.journal(run.uid), run.frames.path])
+        folder = out / folder_name(method, f"run-{run.uid[:8]}", run.uid)
+        sample = str(run.start.get("sample", ""))
+        return Item(method, data.path, folder, state, setup, run.uid, sample)
+    except Exception as error:
+        return Row(f"run {uid}", "failed", error=reason(error))
+
+
+def _filmed_runs(data: DataFolder) -> list[str]:
+    """Return the runs with frames, oldest first, and then those too damaged to tell."""
+    runs = data.runs()
+    damaged = set(data.uids()) - {run.uid for run in runs}
+    return [run.uid for run in runs if run.frames] + sorted(damaged)
+
+
+def _compute(
+    items: list[Item], scheduler: str | None, workers: int | None, progress: bool
+) -> dict[str, Row]:
+    from photherm.profiles.batches.cluster import run_items
+
+    console, rows = Console(stderr=True, quiet=not progress), {}
+    drawn = progress and (console.is_terminal or console.is_jupyter)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with (
+        Progress(*columns, console=console, transient=True, disable=not drawn) as bar,
+        closing(run_items(items, scheduler, workers)) as ending,
+    ):
+        task = bar.add_task(items[0].method, total=len(items))
+        for item, row in ending:
+            rows[item.name] = row
+            bar.advance(task)
+            if not drawn:
+                console.out(f"{len(rows)}/{len(items)} {row.status}: {item.name}", highlight=False)
+    return rows
+
+
+def batch(
+    method: str,
+    recordings: Iterable[str | Path] | str | Path = (),
+    *,
+    out: str | Path,
+    setup: Table | str | Path | None = None,
+    own_setups: bool = False,
+    data: str | Path | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Summary:
+    """Run a method over many recordings, and write their results and ``summary.csv`` to ``out``.
+
+    A recording that fails does not stop the others: see the summary's ``failed``. One whose
+    result is there already, from the same file, setup and release of photherm, is skipped.
+
+    Parameters
+    ----------
+    recordings
+        Paths, which may hold wildcards. With ``data``, uids of runs; by default all with frames.
+    setup
+        A table of settings or a TOML file, for all of them.
+    own_setups
+        Lay ``NAME.toml``, from beside each recording, over ``setup``.
+    scheduler
+        The address of a Dask cluster whose workers see the same paths.
+    workers
+        Without one, how many processes to start here. By default, one for each core.
+    force
+        Skip nothing.
+
+    Raises
+    ------
+    InputError
+        If the method, the common setup, ``out`` or the cluster is unusable.
+    """
+    find_method(method)
+    table = _read_setup(setup)
+    if workers is not None and (scheduler or workers < 1):
+        raise InputError("workers must be 1 or more, and cannot be set for a scheduler's cluster")
+    if own_setups and data is not None:
+        raise InputError("stored runs hold their own setups; leave own_setups out")
+    given = [recordings] if isinstance(recordings, str | Path) else recordings
+    names, folder = [str(name) for name in given], Path(out).resolve()
+    if data is None:
+        paths = [Path(os.path.realpath(path)) for name in names for path in _expand(Path(name))]
+        entries = [_file(method, path, folder, table, own_setups) for path in paths]
+    else:
+        runs = DataFolder(data)
+        runs.uids()  # refuse a folder that holds no runs once, not for each uid
+        entries = [_run(method, runs, uid, folder, table) for uid in names or _filmed_runs(runs)]
+    if not entries:
+        raise InputError("there is nothing to analyse; name recordings, or a data folder with runs")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error}; choose another folder") from error
+
+    named = {e.name if isinstance(e, Item) else e.recording: e for e in entries}
+    rows: dict[str, Row] = {}
+    items: list[Item] = []
+    for name, entry in named.items():
+        if isinstance(entry, Row):
+            rows[name] = entry
+        elif not force and (earlier := entry.earlier()):
+            rows[name] = earlier
+        else:
+            items.append(entry)
+    if items:
+        rows |= _compute(items, scheduler, workers, progress)
+    summary = Summary(tuple(rows[name] for name in named))
+    summary.write_csv(folder / SUMMARY)
+    return summary

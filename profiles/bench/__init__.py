@@ -1,0 +1,1 @@
+"""Bench files: reading them, and connecting or emulating their instruments."""

@@ -1,0 +1,68 @@
+"""``[camera.source]`` with ``kind = "gige"``."""
+
+from dataclasses import fields
+from ipaddress import IPv4Address
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, PositiveFloat
+
+from photherm.analysis.inputs.quantities import Duration, DurationOrZero, Frequency
+from photherm.analysis.inputs.setup import Crop
+from photherm.devices.camera.frame_source import FrameSource
+from photherm.devices.camera.gige.genicam import Feature, open_link
+from photherm.devices.camera.gige.options import GigeOptions
+from photherm.devices.camera.gige.source import GigeSource
+from photherm.profiles.bench.instruments.base import Rig
+from photherm.profiles.bench.instruments.camera import CameraSettings, SourceSettings
+
+
+def _one_host(text: str) -> str:
+    try:
+        address = IPv4Address(text.strip())
+    except ValueError:
+        raise ValueError(f'{text!r} is not an IPv4 address such as "169.254.0.2"') from None
+    if address.is_multicast or address.is_unspecified or address.is_reserved:
+        raise ValueError(f"{address} is not the address of one device")
+    return str(address)
+
+
+Address = Annotated[str, AfterValidator(_one_host)]
+
+
+class GigeSettings(SourceSettings):
+    """A GigE Vision camera at a known address. docs/cameras.md describes each setting."""
+
+    address: Address
+    local_address: Address | None = None
+    family: Literal["ax5", "a655", "a70", "a6700", "generic"] | None = None
+    radiometry: Literal["fine", "coarse", "raw"] | None = None
+    calibration: str | None = None
+    pixel_format: Literal["Mono8", "Mono10", "Mono12", "Mono14", "Mono16"] | None = None
+    saturation: PositiveFloat | None = None
+    window: Crop | None = None
+    integration_time: Duration | None = None
+    trigger_source: str = GigeOptions.trigger_source
+    trigger_delay: DurationOrZero = GigeOptions.trigger_delay
+    shutter: Literal["before", "manual", "automatic"] | None = None
+    shutter_interval: DurationOrZero = GigeOptions.shutter_interval
+    shutter_time: DurationOrZero = GigeOptions.shutter_time
+    tick_frequency: Frequency | None = None
+    packet_size: Annotated[int, Field(ge=576, le=16384)] | None = None
+    features: dict[str, Feature] = Field(default_factory=dict)
+
+    def open(self, camera: CameraSettings, rig: Rig) -> FrameSource:
+        given = {field.name: getattr(self, field.name) for field in fields(GigeOptions)}
+        given["window"] = (self.window.y, self.window.x) if self.window else None
+        # Left to itself, the library listens on every interface.
+        loopback = "127.0.0.1" if IPv4Address(self.address).is_loopback else None
+        source = GigeSource(
+            open_link(self.address, self.local_address or loopback),
+            GigeOptions(**given),
+            camera.frame_rate,
+            timeout=camera.timeout,
+            name=f"the camera at {self.address}",
+        )
+        rig.cleanup.callback(source.close)
+        if camera.trigger_line:
+            source.check_triggers(camera.frame_rate)
+        return source

@@ -1,0 +1,41 @@
+"""The ``[lamp]`` section."""
+
+from typing import Annotated
+
+from photherm.analysis.inputs.quantities import POSITIVE, Duration, DurationOrZero, Energy, si
+from photherm.analysis.inputs.settings import Settings
+from photherm.devices.daq.device import Daq
+from photherm.devices.lamp import FlashLamp
+from photherm.profiles.bench.instruments.base import DaqDriven, Rig
+from photherm.simulators.instruments.lamp import LampEmulator
+
+
+class LampEmulation(Settings):
+    """The line that is really wired to the lamp, and the J/m² that the sample absorbs."""
+
+    line: str | None = None
+    fluence: Annotated[float, si("J/m^2"), POSITIVE] = 2500.0
+
+
+class LampSettings(DaqDriven):
+    """A flash lamp on a TTL line. ``delay`` is from the edge to the light."""
+
+    line: str
+    energy: Energy
+    pulse_duration: Duration
+    recharge_time: DurationOrZero
+    delay: DurationOrZero = 0.0
+    max_energy: Energy | None = None
+    emulator: LampEmulation = LampEmulation()
+
+    @property
+    def source_lines(self) -> tuple[str, ...]:
+        return (self.line,)
+
+    def connect(self, rig: Rig) -> FlashLamp:
+        timing = self.model_dump(include={"pulse_duration", "recharge_time", "delay"})
+        if "daq" in rig.world.emulators:
+            wire, fluence = self.emulator.line or self.line, self.emulator.fluence
+            rig.world.emulators["lamp"] = LampEmulator(rig.world, wire, fluence, **timing)
+        daq = rig.device("daq", Daq, "lamp")
+        return FlashLamp(daq, self.line, energy=self.energy, max_energy=self.max_energy, **timing)

@@ -1,0 +1,102 @@
+"""The ``[laser]`` section."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveInt, model_validator
+
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.quantities import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Duration,
+    DurationOrZero,
+    Energy,
+    Length,
+    LengthOrZero,
+    Power,
+    Temperature,
+    si,
+)
+from photherm.analysis.inputs.settings import Settings
+from photherm.devices.core.serial_link import SerialLink
+from photherm.devices.daq.device import Daq
+from photherm.devices.laser.device import Laser
+from photherm.devices.laser.drivers import DRIVERS
+from photherm.profiles.bench.instruments.base import Instrument, Rig
+from photherm.simulators.instruments.laser_controllers import CONTROLLERS
+
+_Point = tuple[Annotated[float, si("A"), NOT_NEGATIVE], Annotated[float, si("W"), NOT_NEGATIVE]]
+
+
+class LaserEmulation(Settings):
+    """The line that is really wired to the gate, and the controller's delay until it is told."""
+
+    gate: str | None = None
+    delay: DurationOrZero = 3.0
+
+
+class LaserSettings(Instrument):
+    """A laser diode. `Laser` explains the settings; ``timeout`` is the wait for a reply."""
+
+    simulated: bool = False
+    driver: Literal["arroyo", "srs"]
+    port: str | None = None
+    baud_rate: PositiveInt | None = None
+    timeout: Duration = 1.0
+    gate: str
+    calibration: Annotated[tuple[_Point, ...], Field(min_length=2)]
+    max_power: Power
+    max_energy: Energy | None = None
+    max_dwell: Duration | None = None
+    current_limit: Annotated[float, si("A"), POSITIVE]
+    voltage_limit: Annotated[float, si("V"), POSITIVE] | None = None
+    emission_delay: DurationOrZero = 3.0
+    temperature: Temperature | None = None
+    beam_width: Length = 26e-6
+    line_length: LengthOrZero = 0.0
+    emulator: LaserEmulation = LaserEmulation()
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.simulated or self.port):
+            raise ValueError('port is missing; add it, such as "COM3", or set simulated = true')
+        if any(b[0] <= a[0] or b[1] <= a[1] for a, b in pairwise(self.calibration)):
+            raise ValueError("calibration must list [current, power] with both rising")
+        if self.temperature is not None and self.temperature < 200:
+            raise ValueError('a bare temperature is in kelvin; write a unit, as in "25 degC"')
+        return self
+
+    def is_simulated(self, others: Mapping[str, Instrument]) -> bool:
+        return self.simulated
+
+    @property
+    def source_lines(self) -> tuple[str, ...]:
+        return (self.gate,)
+
+    def connect(self, rig: Rig) -> Laser:
+        daq, port, kind = rig.device("daq", Daq, "laser"), self.port or "", DRIVERS[self.driver]
+        if self.simulated:
+            rig.world.emulators["laser"] = emulator = CONTROLLERS[self.driver](
+                rig.world,
+                self.emulator.gate or self.gate,
+                self.calibration,
+                max_current=self.current_limit,
+                delay=self.emulator.delay,
+                beam_width=self.beam_width,
+                line_length=self.line_length,
+            )
+            rig.cleanup.callback(emulator.server.close)
+            port = emulator.server.url
+        elif "daq" in rig.world.emulators:
+            raise InputError("a simulated DAQ cannot hold a real laser's gate low; simulate both")
+        baud_rate = self.baud_rate or kind.baud_rate
+        link = SerialLink("laser", port, timeout=self.timeout, baudrate=baud_rate)
+        rig.cleanup.callback(link.close)
+        ours = {"simulated", "driver", "port", "baud_rate", "timeout", "emulator"}
+        laser = Laser(
+            kind(link), daq, galvo=rig.devices.get("galvo"), **self.model_dump(exclude=ours)
+        )
+        rig.cleanup.callback(laser.off)
+        return laser

@@ -1,0 +1,59 @@
+"""The lens calibration that is kept with a bench, as ``NAME.lens.toml``."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any, Self
+
+from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.safe_write import replacing
+from photherm.analysis.inputs.distortion import Lens
+from photherm.analysis.inputs.quantities import Length, LengthOrZero
+from photherm.analysis.inputs.settings import Settings
+
+
+class LensFile(Settings):
+    """A lens and the pixel size at its centre, with the camera's settings when they were found."""
+
+    run: str = ""
+    image_shape: tuple[int, int]
+    bench_pixel_size: Length
+    pixel_size: Length
+    pixel_size_std: LengthOrZero = 0.0
+    lens: Lens
+
+    @classmethod
+    def of(cls, result: Result, bench_pixel_size: float) -> Self:
+        """Take a calibration from a result, unless that is not to be trusted."""
+        if result.method != "lens":
+            raise InputError(f"this is a result of {result.method}; run calibrate_lens first")
+        if problem := result.failure or result.values["pixel_size"].flag:
+            raise InputError(f"the calibration is not stored: {problem}; repeat it")
+        size = result.values["pixel_size"]
+        table = {key: result.provenance.get(key, "") for key in ("run", "image_shape", "lens")}
+        sizes = {"pixel_size": size.value, "pixel_size_std": size.std}
+        return cls.parse({**table, **sizes, "bench_pixel_size": bench_pixel_size})
+
+    def suits(self, shape: tuple[int, int], bench_pixel_size: float) -> bool:
+        """Say whether the camera is set up as it was."""
+        return self.image_shape == shape and math.isclose(self.bench_pixel_size, bench_pixel_size)
+
+    @property
+    def setup(self) -> dict[str, Any]:
+        """What it adds to every run's setup."""
+        return {"lens": self.lens.to_table(), "pixel_size_std": self.pixel_size_std}
+
+    def write(self, path: Path) -> None:
+        table = self.to_table()
+        lens = table.pop("lens")
+        lines = [
+            "# A lens calibration. Delete this file if the camera, its lens or its focus change."
+        ]
+        for heading, rows in [([], table), (["", "[lens]"], lens)]:
+            lines += [*heading, *(f"{key} = {json.dumps(value)}" for key, value in rows.items())]
+        try:
+            with replacing(path) as scratch:
+                scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error}") from error

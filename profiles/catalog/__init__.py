@@ -1,0 +1,1 @@
+"""The databroker catalog of a data folder."""

@@ -1,0 +1,1 @@
+"""Connecting to every instrument of a bench without firing."""

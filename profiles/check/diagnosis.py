@@ -1,0 +1,83 @@
+"""Why an instrument does not answer as it should, in words that lead to the remedy."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any
+
+from nidaqmx import errors
+from serial.tools import list_ports
+
+from photherm.devices.core.errors import DeviceError
+from photherm.devices.core.serial_link import SerialLink
+
+_NO_DEVICE = -200220
+# Buffered output on a static line; a timing type or rate, and a property, that the device lacks.
+_NO_CLOCK = (-201062, -200077, -200452)
+_KNOWN = {
+    "arroyo": ("arroyo", 'an Arroyo controller, which is [laser] with driver = "arroyo"'),
+    "srs": ("stanford", 'an SRS instrument; its LDC50x is [laser] with driver = "srs"'),
+    "cpx400": ("cpx400", "a CPX400, which is [supply]"),
+}
+
+
+def explain_daq(error: DeviceError, device: str, address: str | None) -> str:
+    """Word a failure of the DAQ by its cause, followed by what the driver said."""
+    cause = error.__cause__
+    code = getattr(cause, "error_code", None)
+    if isinstance(cause, errors.DaqNotFoundError):
+        return (
+            "NI's driver, NI-DAQmx, is not installed on this computer; the Python package is only "
+            "its front. Install it with 'python -m nidaqmx installdriver' or from NI's site, and "
+            "restart. To try the bench file on emulators, use Session(FILE, dry_run=True)."
+        )
+    if isinstance(cause, errors.DaqNotSupportedError):
+        reason = "NI-DAQmx does not run on this system. Give the address of an NI gRPC server"
+    elif isinstance(cause, errors.RpcError):
+        reason = f"No NI gRPC server answers at {address}. Start it, or leave address out"
+    elif code == _NO_DEVICE:
+        reason = f"The driver knows no device {device!r}. Check its cable, and its name in NI MAX"
+    elif code in _NO_CLOCK:
+        reason = (
+            f"{device} cannot clock its outputs at this sample_rate, and shots need that. An X "
+            "Series device, such as the USB-6343, can on port0 up to 917 kHz; a USB-6001 cannot "
+            "at any rate"
+        )
+    else:
+        return str(error)
+    return f"{reason}. ({error})"
+
+
+def _ports() -> str:
+    ports = [f"{port.device} ({port.description})" for port in sorted(list_ports.comports())]
+    return f"This computer has {', '.join(ports)}" if ports else "This computer has no serial ports"
+
+
+def identify(name: str, port: str, kind: str, greeting: Sequence[str] = (), **options: Any) -> str:
+    """Ask what is on a port, and return its identity if it is of the ``kind`` that is expected.
+
+    Nothing else is sent, but for the ``greeting`` if the reply is garbled: it sets the line ending.
+    """
+    with closing(SerialLink(name, port, **options)) as link:
+        try:
+            try:
+                identity = link.query("*IDN?")
+            except DeviceError as error:
+                if not greeting or "garbled" not in str(error):
+                    raise
+                for command in greeting:
+                    link.write(command)
+                identity = link.query("*IDN?")
+        except DeviceError as error:
+            if error.__cause__ is None or "://" in port:
+                raise
+            raise DeviceError(
+                f"The port {port!r} cannot be opened: it is the wrong one, its cable is out, or "
+                f"another program holds it. {_ports()}. ({error.__cause__})"
+            ) from error
+    if _KNOWN[kind][0] not in identity.lower():
+        seems = [f" That is {what}." for mark, what in _KNOWN.values() if mark in identity.lower()]
+        raise DeviceError(
+            f"The wrong instrument is on {port}: it says that it is {identity!r}, but [{name}] "
+            f"expects {kind!r}.{''.join(seems)} Are two ports swapped?"
+        )
+    return identity

@@ -1,0 +1,1 @@
+"""A session: the RunEngine of a bench, with its safety and preflight."""

@@ -1,0 +1,180 @@
+"""A RunEngine that leaves no source on, and no run without its reason."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from bluesky import RunEngine
+from bluesky.run_engine import TransitionError  # type: ignore[attr-defined]
+from bluesky.utils import Msg, MsgGenerator
+
+from photherm.analysis.core.errors import InputError
+from photherm.devices.core.errors import DeviceError, InterruptedShotError
+from photherm.devices.supply.device import Supply
+from photherm.profiles.session.safety import Safety
+
+_log = logging.getLogger(__name__)
+_AT_REST = ("idle", "paused", "panicked")
+_LONGEST_WIND_UP = 30.0
+# Bluesky's own advice says that RE.stop() makes a success, and that any plan can be resumed.
+_PAUSED = """The plan is paused.
+
+RE.resume()  Go on, if it was between shots. A shot that was cut is not repeated: its run fails.
+RE.abort()   End it. The frames so far are kept and analysed."""
+
+
+class SafeEngine(RunEngine):
+    """Whatever the plan, every source is off by the time that this returns, pauses or raises.
+
+    ``journal`` gets each document before any subscriber. If either fails, the other still gets
+    it, and the failure is thrown into the plan once the present message is complete.
+    """
+
+    def __init__(
+        self,
+        md: dict[str, Any],
+        safety: Safety,
+        journal: Callable[[str, Any], None],
+        **options: Any,
+    ) -> None:
+        super().__init__(md, preprocessors=[self._watched], **options)
+        self._safety, self._journal = safety, journal
+        self.pause_msg = _PAUSED
+        self._why_ended = ""
+        self._was_rewindable = True
+        self._callback_failure: Exception | None = None
+
+    def emit_sync(self, name: Any, doc: Any) -> None:
+        if name.name == "stop":
+            self._explain(doc)
+        for deliver, key in ((self._journal, name.name), (super().emit_sync, name)):
+            try:
+                deliver(key, doc)
+            except Exception as error:
+                self._callback_failure = self._callback_failure or error
+
+    def _explain(self, stop: dict[str, Any]) -> None:
+        if self.state == "stopping" and stop["exit_status"] == "success":
+            stop["exit_status"] = "abort"
+        if stop["exit_status"] != "success" and self._why_ended not in stop["reason"]:
+            stop["reason"] = "; ".join(filter(None, [self._why_ended, stop["reason"]]))
+
+    def _watched(self, plan: MsgGenerator[Any]) -> MsgGenerator[Any]:
+        heating: set[Supply] = set()
+        reply: Any = None
+        error: BaseException | None = None
+        while True:
+            try:
+                message = plan.send(reply) if error is None else plan.throw(error)
+            except StopIteration as end:
+                return end.value
+            try:
+                reply = yield message
+            except GeneratorExit:
+                plan.close()
+                raise
+            except BaseException as thrown:
+                error = thrown
+                heating.clear()
+            else:
+                error = self._alarm(message, heating)
+
+    def _alarm(self, message: Msg, heating: set[Supply]) -> Exception | None:
+        """Return what has gone wrong behind the plan's back."""
+        if isinstance(message.obj, Supply):
+            if message.command == "set" and any(message.args):
+                heating.add(message.obj)
+            elif message.command in ("set", "prepare", "stop", "unstage"):
+                heating.discard(message.obj)
+        for supply in heating:
+            if supply.interruption:
+                heating.remove(supply)
+                return InterruptedShotError(supply.interruption)
+        failure, self._callback_failure = self._callback_failure, None
+        return failure
+
+    @contextmanager
+    def _in_charge(self, expected: str) -> Iterator[None]:
+        """Surround a call that drives the plan, as it does if the state is ``expected``."""
+        if self.state != expected:
+            yield
+            return
+        if expected == "idle":
+            self._why_ended, self._was_rewindable = "", self.rewindable
+        reported = self._safety.stop_retrying()
+        try:
+            yield
+        except BaseException as error:
+            if self.state not in _AT_REST:  # such as SystemExit, from a handler of a signal
+                self.shut_down(f"the program was ended by {error!r}")
+            self._settle(None)
+            raise
+        if failure := self._settle(reported):
+            raise failure
+
+    def _settle(self, reported: bool | None) -> Exception | None:
+        """Switch off, and return any failure that the user has not heard of."""
+        failure, self._callback_failure = self._callback_failure, None
+        if failure and reported is None:
+            _log.error("A document could not be delivered: %s", failure)
+        if self.state == "idle":
+            self.rewindable = self._was_rewindable  # a halt skips the plan's own restoring
+        try:
+            self._safety.leave_off()
+        except DeviceError as error:
+            _log.critical("%s.", error)
+            return failure if reported else error
+        return failure
+
+    def __call__(self, *arguments: Any, **metadata: Any) -> Any:
+        if arguments and callable(arguments[0]):
+            raise InputError("RE takes a plan with its arguments: RE(flash(camera, lamp))")
+        if self.state == "paused":
+            raise InputError("a plan is paused; end it first, with RE.resume() or RE.abort()")
+        with self._in_charge("idle"):
+            return super().__call__(*arguments, **metadata)
+
+    def resume(self) -> Any:
+        with self._in_charge("paused"):
+            return super().resume()  # type: ignore[no-untyped-call]
+
+    def abort(self, reason: str = "") -> Any:
+        self._why_ended = self._why_ended or str(reason) or "RE.abort() was called"
+        with self._in_charge("paused"):
+            return super().abort(self._why_ended)  # type: ignore[no-untyped-call]
+
+    def stop(self) -> Any:
+        self._why_ended = self._why_ended or "RE.stop() was called"
+        with self._in_charge("paused"):
+            return super().stop()  # type: ignore[no-untyped-call]
+
+    def halt(self) -> Any:
+        self._why_ended = self._why_ended or "RE.halt() was called"
+        with self._in_charge("paused"):
+            return super().halt()  # type: ignore[no-untyped-call]
+
+    def shut_down(self, reason: str) -> None:
+        """Disarm, end any plan for ``reason``, and wait for its stop document. It never raises."""
+
+        def end() -> None:
+            try:
+                with suppress(TransitionError):  # it has ended by itself
+                    self.abort()
+            except Exception as error:
+                _log.error("The plan failed as it was ended: %s", error)
+
+        self._why_ended = reason
+        try:
+            self._safety.disarm()
+        except DeviceError as error:
+            _log.critical("%s.", error)
+        if self.state not in _AT_REST:
+            threading.Thread(target=end, daemon=True).start()  # its loop may be stuck
+        give_up = time.monotonic() + _LONGEST_WIND_UP
+        while self.state not in _AT_REST and time.monotonic() < give_up:
+            time.sleep(0.01)
+        if self.state == "paused":
+            end()

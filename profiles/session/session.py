@@ -1,0 +1,259 @@
+"""A working bench: RunEngine, devices, storage and live analysis, wired from a bench file."""
+
+import atexit
+import json
+import logging
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+from bluesky import Msg, RunEngine
+
+from photherm.analysis.callbacks.journal import Journal
+from photherm.analysis.callbacks.live import LiveAnalysis
+from photherm.analysis.callbacks.trial_report import TrialReport
+from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.trials import Trials
+from photherm.analysis.inputs.settings import read_toml
+from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.runs.data_folder import DataFolder
+from photherm.analysis.runs.journal import RUN_FORMAT
+from photherm.profiles.bench.file import load_bench
+from photherm.profiles.bench.instruments.base import Rig
+from photherm.profiles.bench.lens_file import LensFile
+from photherm.profiles.catalog.catalog import Catalog
+from photherm.profiles.session.engine import SafeEngine
+from photherm.profiles.session.labels import check_text, relabel
+from photherm.profiles.session.preflight import rehearse
+from photherm.profiles.session.preflight_report import Preflight
+from photherm.profiles.session.progress import ProgressBars
+from photherm.profiles.session.safety import Safety
+from photherm.profiles.session.termination import before_termination
+from photherm.simulators.core.clock import VirtualClock
+from photherm.simulators.core.world import World
+
+_log = logging.getLogger(__name__)
+
+
+def _plain(item: Any) -> Any:
+    """Turn layers, arrays and quantities into what a start document can hold."""
+    for conversion in ("to_table", "tolist"):
+        if hasattr(type(item), conversion) and not hasattr(item, "m_as"):
+            return getattr(item, conversion)()
+    return str(item)
+
+
+class Session:
+    """Connects a bench and keeps its runs. Use it in a ``with`` block, or `close` it.
+
+    Each instrument of the bench file is an attribute, such as ``session.camera``.
+
+    Parameters
+    ----------
+    bench
+        A bench file, or the name of a built-in simulated bench such as "flash".
+    data
+        The folder for runs and results.
+    realtime
+        Make a simulated bench take as long as a real one.
+    overrides
+        Changes to the bench file, as nested tables.
+    dry_run
+        Put an emulator in the place of every instrument, and keep the limits and the wiring.
+
+    Attributes
+    ----------
+    RE
+        The RunEngine.
+    db
+        The runs, through databroker; see `Catalog`.
+    analysis
+        The callback that estimates during each run.
+    world
+        The emulators' side of a simulated bench.
+    """
+
+    def __init__(
+        self,
+        bench: str | Path = "flash",
+        data: str | Path = "photherm-data",
+        *,
+        realtime: bool = False,
+        overrides: Mapping[str, Any] | None = None,
+        dry_run: bool = False,
+    ) -> None:
+        self.devices: dict[str, Any] = {}
+        self.bench = load_bench(bench, overrides, dry_run=dry_run)
+        self.data = DataFolder(data)
+        self.data.journals.mkdir(parents=True, exist_ok=True)
+        simulation = self.bench.simulation
+        # One real instrument ties the whole bench to real time.
+        skips = not realtime and len(self.bench.simulated) == len(self.bench.instruments)
+        self.world = World(VirtualClock(simulation.speed if skips else 1.0), simulation.seed)
+        self.analysis = LiveAnalysis(self.data.path)
+        self._trials = TrialReport(self.analysis)
+        self._lens: LensFile | None = None
+        self.db = Catalog(self.data.path, wait=self.analysis.results, server=self.bench.tiled)
+        with ExitStack() as cleanup:
+            cleanup.callback(self.db.close)
+            cleanup.callback(self.analysis.results)
+            rig = Rig(
+                self.bench.home, self.data, self.world, simulation.sample, cleanup, self.devices
+            )
+            rig.source_lines = self.bench.source_lines
+            for name, instrument in self.bench.instruments.items():
+                self.devices[name] = instrument.connect(rig)
+            self._safety = Safety(self.devices, self.bench.harmless)
+            cleanup.callback(self._safety.stop_retrying)
+            if "camera" in self.devices:
+                self.camera.disk = self.world.disk
+            self._load_lens()
+            journal = Journal(self.data, self.world.disk.check_writable)
+            cleanup.callback(journal.catch_up)
+            md = {**self._metadata(), "photherm_format": RUN_FORMAT}
+            engine = SafeEngine(
+                md, self._safety, journal, md_validator=check_text, md_normalizer=self._complete
+            )
+            self.RE = self._equip(engine)
+            if self.bench.zmq:
+                self.bench.zmq.attach(self.RE, cleanup)
+            cleanup.enter_context(before_termination(engine.shut_down))
+            cleanup.callback(engine.shut_down, "the session was closed")
+            self._cleanup = cleanup.pop_all()
+        atexit.register(self.close)
+
+    def _metadata(self) -> dict[str, Any]:
+        last = max((run.start.get("scan_id", 0) for run in self.data.runs()), default=0)
+        return {"bench": self.bench.name, "simulated": self.bench.simulated, "scan_id": last}
+
+    def _equip(self, engine: RunEngine) -> RunEngine:
+        engine.md["versions"]["photherm"] = version("photherm")
+        engine.waiting_hook = ProgressBars()  # type: ignore[assignment]
+        engine.subscribe(self._trials)
+        engine.subscribe(self.analysis)
+        engine.subscribe(lambda *_: self.db.send_soon(), "stop")
+        return engine
+
+    def arm(self) -> None:
+        """Allow the sources to fire. An interlock that is open or latched refuses this.
+
+        Real sources start disarmed, and emulated ones armed.
+        """
+        self._safety.arm()
+
+    def disarm(self) -> None:
+        """Switch every source off, even in a shot, and refuse to fire until `arm` is called."""
+        self._safety.disarm()
+
+    @property
+    def armed(self) -> bool:
+        """Whether every source is allowed to fire."""
+        return self._safety.armed
+
+    def preflight(self, plan: Iterable[Msg]) -> Preflight:
+        """Return a plan's duration, disk need, energy and violations, touching no hardware.
+
+        This uses the plan up: call its function again to run it.
+
+        Examples
+        --------
+        >>> session.preflight(flash(session.camera, session.lamp, repeats=3))
+        """
+        return rehearse(plan, self.data.path, self._complete)
+
+    def label(self, **metadata: Any) -> dict[str, Any]:
+        """Set metadata for every later run, and return all that is set. None removes a key.
+
+        Examples
+        --------
+        >>> session.label(sample="plate 7", operator="AB")
+        >>> session.db(sample="plate 7")
+        """
+        return relabel(self.RE.md, metadata)
+
+    def _load_lens(self) -> None:
+        if "camera" not in self.devices:
+            return
+        self._bench_pixel_size = self.camera.pixel_size.get()
+        if (path := self.bench.lens_file(self.data.path)).exists():
+            stored = LensFile.parse(read_toml(path), str(path))
+            if stored.suits(self.camera.source.sensor.shape, self._bench_pixel_size):
+                self._use_lens(stored)
+            else:
+                _log.warning(
+                    "%s is not used: the camera's image or pixel_size has changed since. "
+                    "Calibrate again, or delete it.",
+                    path,
+                )
+
+    def _use_lens(self, calibration: LensFile) -> None:
+        self._lens = calibration
+        self.camera.pixel_size.put(calibration.pixel_size)
+
+    def store_lens(self, result: Result) -> Path:
+        """Keep a result of the method "lens" with the bench, and return its file.
+
+        Its distortion and pixel size enter the setup of every later run, in any session.
+        """
+        calibration = LensFile.of(result, self._bench_pixel_size)
+        if calibration.image_shape != (shape := self.camera.source.sensor.shape):
+            raise InputError(
+                f"the calibration is of images {calibration.image_shape}, not this camera's {shape}"
+            )
+        calibration.write(path := self.bench.lens_file(self.data.path))
+        self._use_lens(calibration)
+        return path
+
+    def _complete(self, md: Mapping[str, Any]) -> dict[str, Any]:
+        """Put the bench's setup in a start document, and refuse a bad one before anything fires."""
+        check_text(start := dict(md))
+        if "setup" in start:
+            setup = {
+                **self.bench.setup,
+                **(self._lens.setup if self._lens else {}),
+                **start["setup"],
+            }
+            start["setup"] = json.loads(json.dumps(setup, default=_plain))
+            for method in start.get("methods", ()):
+                parse_setup(method, start["setup"], f"setup for {method}")
+        return start
+
+    def __getattr__(self, name: str) -> Any:
+        devices = self.__dict__.get("devices", {})
+        if name not in devices:
+            raise AttributeError(unknown("device", name, devices))
+        return devices[name]
+
+    @property
+    def results(self) -> list[Result]:
+        """The final results of this session's runs, oldest first. This waits for them."""
+        return self.analysis.results()
+
+    @property
+    def result(self) -> Result:
+        """The final result of the latest run's first method. This waits for it."""
+        if not (results := self.results):
+            raise InputError("there is no result yet; run a plan with methods, on a live camera")
+        return next(r for r in results if r.provenance["run"] == results[-1].provenance["run"])
+
+    @property
+    def trials(self) -> Trials:
+        """Mean, scatter and deviation of the latest series of trials. This waits for them."""
+        self.analysis.results()
+        if (trials := self._trials.latest) is None:
+            raise InputError("there are no trials yet; run step_trials first")
+        return trials
+
+    def close(self) -> None:
+        """Switch the sources off, end any run, finish the analysis and disconnect."""
+        atexit.unregister(self.close)
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

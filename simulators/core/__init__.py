@@ -1,0 +1,1 @@
+"""The simulated world: its clock, wires, optics and faults."""

@@ -1,0 +1,1 @@
+"""Emulators, each written from the manual of its instrument."""

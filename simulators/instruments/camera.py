@@ -1,0 +1,171 @@
+"""A simulated infrared camera, as a source of frames for the camera device."""
+
+import math
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, PositiveInt
+
+from photherm.analysis.inputs.quantities import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Duration,
+    DurationOrZero,
+    Frequency,
+    si,
+)
+from photherm.analysis.inputs.settings import Settings
+from photherm.devices.camera.frame_source import Frames, Sensor
+from photherm.devices.core.errors import DeviceError
+from photherm.simulators.core.optics import Optics
+from photherm.simulators.core.sample import Sample, Scene
+from photherm.simulators.core.world import World
+
+_BLOCK_PIXELS, _BLOCK_FRAMES, _BLOCK_SECONDS = 2**20, 64, 2.0
+# A camera's clock has its own zero, and nothing may rely on its being the DAQ's.
+_CLOCK_OFFSET = 86.4
+
+
+class CameraModel(Settings):
+    """The sensor and lens.
+
+    Attributes
+    ----------
+    noise, fixed_pattern
+        Standard deviations in kelvin: from frame to frame, and of each pixel's fixed offset.
+    blur, distortion, decentring
+        See `Optics`.
+    full_scale
+        The count at which it saturates.
+    dropped
+        The share of frames that are lost at random.
+    shutter_period, shutter_freeze, shutter_offset
+        An uncooled camera closes its shutter this often. It repeats its last frame for
+        ``shutter_freeze`` seconds, and then has a new offset of about ``shutter_offset`` kelvin.
+    line
+        The DAQ line that is really wired to its trigger input; by default the camera's own.
+    """
+
+    width: PositiveInt = 234
+    height: PositiveInt = 218
+    noise: Annotated[float, si("K"), NOT_NEGATIVE] = 0.02
+    fixed_pattern: Annotated[float, si("K"), NOT_NEGATIVE] = 0.15
+    blur: Annotated[float, NOT_NEGATIVE] = 0.5
+    distortion: Annotated[float, Field(gt=-0.3, lt=1)] = 0.0
+    decentring: tuple[float, float] = (0.0, 0.0)
+    kelvin_per_count: Annotated[float, si("K"), POSITIVE] = 0.01
+    full_scale: Annotated[int, Field(gt=0, le=65535)] = 65535
+    integration_time: DurationOrZero = 5e-4
+    max_frame_rate: Frequency = 1500.0
+    dropped: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    shutter_period: Duration | None = None
+    shutter_freeze: DurationOrZero = 0.5
+    shutter_offset: Annotated[float, si("K"), NOT_NEGATIVE] = 0.05
+    line: str | None = None
+
+
+class SimulatedCamera:
+    """Exposes on the edges that reach its trigger wire, or freely, and renders the sample."""
+
+    def __init__(
+        self, world: World, model: CameraModel, sample: Sample, pixel_size: float, line: str | None
+    ) -> None:
+        self.world, self.model, self.sample = world, model, sample
+        self.optics = Optics(
+            (model.height, model.width), pixel_size, model.blur, model.distortion, model.decentring
+        )
+        self.sensor = Sensor(
+            "simulated camera",
+            self.optics.shape,
+            kelvin_per_count=model.kelvin_per_count,
+            saturation=model.full_scale,
+            latency=model.integration_time / 2,
+        )
+        self._line = model.line or line or ""
+        self._noise, self._losses, pattern = np.random.default_rng(world.seed).spawn(3)
+        offsets = sample.ambient + model.fixed_pattern * pattern.standard_normal(self.optics.shape)
+        self._offsets = offsets.astype(np.float32)
+        self._armed_at: float | None = None
+        self._period: float | None = None
+        self._block = 1
+        self._next = 0
+        self._shown: NDArray[np.float32] | None = None
+        self._fault: str | None = None
+        world.clock.horizon = self._horizon
+
+    def set_fault(self, fault: str | None) -> None:
+        """While "dropping" it loses every third frame, and while "stalled" it delivers none."""
+        self._fault = fault
+
+    @cached_property
+    def scene(self) -> Scene:
+        return self.sample.scene(self.world, self.optics)
+
+    def start(self, frame_rate: float, *, triggered: bool) -> None:
+        if frame_rate > self.model.max_frame_rate:
+            raise DeviceError(f"the camera cannot exceed {self.model.max_frame_rate:g} Hz")
+        _ = self.scene  # built now, not in the middle of the shot
+        by_size = _BLOCK_PIXELS // (self.model.width * self.model.height)
+        self._block = max(1, min(by_size, _BLOCK_FRAMES, int(_BLOCK_SECONDS * frame_rate)))
+        self._period, self._next = None if triggered else 1 / frame_rate, 0
+        self._shown = None
+        self._armed_at = self.world.clock.now()
+
+    def stop(self) -> None:
+        self._armed_at = None
+
+    def _coming(self) -> NDArray[np.float64]:
+        """Return the middle of each exposure of the next block."""
+        if (armed_at := self._armed_at) is None or self._fault == "stalled":
+            return np.zeros(0)
+        if self._period:
+            starts = armed_at + (self._next + np.arange(self._block)) * self._period
+        else:
+            edges = self.world.wires[self._line].rising_edges
+            starts = edges[np.searchsorted(edges, armed_at) + self._next :][: self._block]
+        return starts + self.sensor.latency
+
+    def _horizon(self) -> float:
+        coming = self._coming()
+        return float(coming[-1]) if coming.size else math.inf
+
+    def read(self, timeout: float) -> Frames | None:
+        due = self._horizon()
+        self.world.clock.run_until(due, timeout if math.isfinite(due) else min(timeout, 0.005))
+        now = self.world.clock.now()
+        times = self._coming()
+        times = times[times <= now]
+        numbers = self._next + np.arange(times.size)
+        kept = self._losses.random(times.size) >= self.model.dropped
+        if self._fault == "dropping":
+            kept &= numbers % 3 != 1
+        pixels = self._expose(times[kept]) if kept.any() else None
+        self._next += times.size
+        return (
+            None if pixels is None else Frames(pixels, times[kept] + _CLOCK_OFFSET, numbers[kept])
+        )
+
+    def _shutter(
+        self, times: NDArray[np.float64], frames: NDArray[np.float32], period: float
+    ) -> None:
+        for frame, event, since in zip(frames, *np.divmod(times, period), strict=True):
+            if since < self.model.shutter_freeze and self._shown is not None:
+                frame[:] = self._shown
+            else:
+                draw = np.random.default_rng([self.world.seed, int(event)]).standard_normal()
+                frame += self.model.shutter_offset * draw
+            self._shown = frame
+        self._shown = frames[-1].copy()
+
+    def _expose(self, times: NDArray[np.float64]) -> NDArray[np.uint16]:
+        frames = self._noise.standard_normal((times.size, *self.optics.shape), np.float32)
+        frames *= self.model.noise
+        frames += self.scene(times)
+        frames += self._offsets
+        if self.model.shutter_period:
+            self._shutter(times, frames, self.model.shutter_period)
+        frames *= 1 / self.model.kelvin_per_count
+        np.clip(frames, 0, self.model.full_scale, out=frames)
+        return np.rint(frames, out=frames).astype(np.uint16)

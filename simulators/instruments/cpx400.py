@@ -1,0 +1,132 @@
+"""An Aim-TTi CPX400 with a heater on one output."""
+
+import math
+import re
+import threading
+
+from photherm.simulators.core.serial_server import SerialServer
+from photherm.simulators.core.world import World
+
+HEATER = "heater"
+"""The wire that carries the watts which the heater receives."""
+
+_COMMAND = re.compile(r"(V|I|OVP|OCP|OP|LSR)(\d)(O|V)?(\?|\s+\S+)")
+# Lowest and highest value, decimals, and the prefix of the reply.
+_SETTINGS = {
+    "V": (0.0, 60.0, 2, "V"),
+    "I": (0.0, 20.0, 3, "I"),
+    "OVP": (1.0, 66.0, 1, "VP"),
+    "OCP": (0.01, 22.0, 2, "CP"),
+}
+_CV, _CC, OVER_VOLTAGE, OVER_CURRENT, _UNREGULATED = 1, 2, 4, 8, 16
+_MOST_WATTS, _REFRESH = 420.0, 0.25
+
+
+class Cpx400Emulator:
+    """Regulates voltage or current into ``resistance`` ohms, trips, and refuses in silence.
+
+    Attributes
+    ----------
+    server
+        Its port, with the lines received and the link's ``fault``.
+    on
+        Whether the output is live.
+    """
+
+    def __init__(self, world: World, resistance: float, output: int = 1) -> None:
+        self.world, self.output = world, output
+        self.settings = {"V": 1.0, "I": 1.0, "OVP": 66.0, "OCP": 22.0}
+        self.on = False
+        self._resistance = resistance
+        self._tripped = self._mode = self._events = self._error = 0
+        self._status = 128
+        self._lock = threading.RLock()
+        self.server = SerialServer(self.respond)
+
+    def connect_load(self, resistance: float) -> None:
+        """Change the heater: infinity is an open one, and zero a short."""
+        with self._lock:
+            self._resistance = resistance
+            self._regulate()
+
+    def trip(self, cause: int = OVER_CURRENT) -> None:
+        """Shut the output down, as a surge would."""
+        with self._lock:
+            self._tripped, self.on = cause, False
+            self._regulate()
+
+    def _regulate(self) -> None:
+        volts, amps, self._mode = 0.0, 0.0, self._tripped
+        if self.on:
+            ohms = max(self._resistance, 1e-3)
+            limits = {
+                _CV: self.settings["V"],
+                _CC: self.settings["I"] * ohms if math.isfinite(ohms) else math.inf,
+                _UNREGULATED: math.sqrt(_MOST_WATTS * ohms),
+            }
+            self._mode = min(limits, key=limits.__getitem__)
+            volts, amps = limits[self._mode], limits[self._mode] / ohms
+            if volts > self.settings["OVP"] or amps > self.settings["OCP"]:
+                self.trip(OVER_VOLTAGE if volts > self.settings["OVP"] else OVER_CURRENT)
+                return
+        self._events |= self._mode
+        now = self.world.clock.now()
+        for wire, level in [(HEATER, volts * amps), (f"{HEATER} V", volts), (f"{HEATER} I", amps)]:
+            self.world.wires.drive(wire, now, level)
+
+    def respond(self, line: str) -> str | None:
+        """Obey a line of commands, and return the replies."""
+        with self._lock:
+            replies = [self._obey(part.strip().upper()) for part in line.split(";")]
+        return "".join(f"{reply}\r\n" for reply in replies if reply is not None) or None
+
+    def _obey(self, command: str) -> str | None:
+        fixed = {"*IDN?": "THURLBY THANDAR, CPX400DP, 000000, emulated"}
+        if reply := (fixed | {"IFLOCK": "1", "IFUNLOCK": "0"}).get(command):
+            return reply
+        if command == "EER?":
+            reply, self._error = str(self._error), 0
+        elif command == "*ESR?":
+            reply, self._status = str(self._status), 0
+        elif match := _COMMAND.fullmatch(command.replace("OPALL", f"OP{self.output}")):
+            name, output, suffix, argument = match.groups()
+            if int(output) != self.output:
+                self._refuse(103)
+            elif argument == "?":
+                reply = self._query(name, suffix)
+            else:
+                self._assign(name, argument)
+        elif command != "TRIPRST":  # which a real supply accepts, to no effect
+            self._status |= 32
+        return reply
+
+    def _refuse(self, code: int) -> None:
+        self._error, self._status = code, self._status | 16
+
+    def _query(self, name: str, suffix: str | None) -> str:
+        if name == "OP":
+            return str(int(self.on))
+        if name == "LSR":
+            events, self._events = self._events, self._mode
+            return str(events)
+        if suffix == "O":
+            refreshed = self.world.clock.now() // _REFRESH * _REFRESH
+            level = float(self.world.wires[f"{HEATER} {name}"].at(refreshed))
+            return f"{level:.3f}{'V' if name == 'V' else 'A'}"
+        _, _, digits, prefix = _SETTINGS[name]
+        return f"{prefix}{self.output} {self.settings[name]:.{digits}f}"
+
+    def _assign(self, name: str, argument: str) -> None:
+        try:
+            value = float(argument)
+        except ValueError:
+            self._status |= 32
+            return
+        if name == "OP" and value in (0, 1):
+            self._tripped = self._tripped if value else 0
+            self.on = bool(value) and not self._tripped
+        elif name in _SETTINGS and _SETTINGS[name][0] <= value <= _SETTINGS[name][1]:
+            self.settings[name] = round(value, _SETTINGS[name][2])
+        else:
+            self._refuse(100)
+        self._regulate()

@@ -1,0 +1,1 @@
+"""An NI DAQ that speaks gRPC."""

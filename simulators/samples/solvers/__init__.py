@@ -1,0 +1,1 @@
+"""Heat-flow solvers of the virtual samples."""

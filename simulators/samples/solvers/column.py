@@ -1,0 +1,45 @@
+"""Conduction through the depth of a stack: finite volumes in space, exact modes in time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import eigh_tridiagonal
+
+from photherm.analysis.inputs.materials import Layer
+
+_CELLS = 400
+
+
+class Column:
+    """The surface of layers with a resistance behind each, which lose heat on both faces."""
+
+    def __init__(
+        self, layers: Sequence[Layer], resistances: Sequence[float], heat_loss: float
+    ) -> None:
+        capacity: list[float] = [0.0]
+        conductance: list[float] = []
+        for n, layer in enumerate(layers):
+            # Nodes lie on the cells' faces, and crowd towards the side that the heat enters.
+            faces = np.sinh(np.linspace(0, 6.0 if n == 0 else 4.0, _CELLS + 1))
+            for width in np.diff(faces) * layer.thickness / faces[-1]:
+                capacity[-1] += layer.heat_capacity * width / 2
+                capacity.append(layer.heat_capacity * width / 2)
+                conductance.append(layer.conductivity / width)
+            if n + 1 < len(layers) and resistances[n] > 1e-12:
+                capacity.append(0.0)
+                conductance.append(1 / resistances[n])
+        root, links = np.sqrt(capacity), np.array(conductance)
+        diagonal = np.r_[links, heat_loss] + np.r_[heat_loss, links]
+        rates, modes = eigh_tridiagonal(diagonal / root**2, -links / (root[:-1] * root[1:]))
+        self.rates: NDArray[np.float64] = np.maximum(rates, 1e-12)
+        self.weights: NDArray[np.float64] = (modes[0] / root[0]) ** 2
+
+    def pulse_response(self, age: NDArray[np.float64], duration: float) -> NDArray[np.float64]:
+        """Return the rise in kelvin at ``age`` seconds after the start of a pulse of 1 J/m²."""
+        since_end = np.maximum(age - duration, 0)
+        alive = self.rates * since_end.min() < 40
+        rates = self.rates[alive]
+        gained = -np.expm1(-np.outer(np.clip(age, 0, duration), rates)) / (rates * duration)
+        kept = np.exp(-np.minimum(np.outer(since_end, rates), 200))
+        return np.asarray(gained * kept @ self.weights[alive])

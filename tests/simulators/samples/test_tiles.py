@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from spot_movies import movie, tensor
+
+from photherm.analysis import InputError
+from photherm.simulators.core.optics import Optics
+from photherm.simulators.core.world import World
+from photherm.simulators.instruments.galvo import GalvoEmulator
+from photherm.simulators.instruments.laser_controllers import ArroyoEmulator
+from photherm.simulators.samples.tiles import TiledSample
+
+PIXEL = 250e-6
+TILE = {"x": 0, "y": 0, "width": 0.1, "height": 0.1, "along": 3e-6, "across": 6e-7}
+
+
+def lit(tile, place, distortion=0.0):
+    """Return the scene of one pulse of 0.1 W for 50 ms, from time zero."""
+    world = World()
+    laser = world.emulators["laser"] = ArroyoEmulator(world, "gate", [(0, 0), (1, 1)])
+    laser.server.close()
+    centre = tuple(PIXEL * np.array(place))
+    world.emulators["galvo"] = GalvoEmulator(world, ("ao0", "ao1"), 0.5, 0.16, centre=centre)
+    world.wires.drive("laser.current", -1, 0.1)
+    world.wires.drive("gate", [0, 0.05], [1, 0])
+    sample = TiledSample.parse({"tiles": [TILE | tile]})
+    return sample.scene(world, Optics((40, 48), PIXEL, 0.45, distortion))
+
+
+@pytest.mark.parametrize(("angle", "wall"), [(30, None), (0, 30.5)])
+def test_a_spot_agrees_with_a_fourier_solution(angle, wall):
+    options = {"wall": wall, "peak": 300, "noise": 0, "after": 0.2}
+    time, counts, _ = movie([(24.3, 20.6)], tensor(3e-6, 6e-7, angle), **options)
+    expected = (counts - counts[0].astype(float))[time > 0, :, :29]
+    tile = {"angle": angle, "x": wall * PIXEL - 0.05 if wall else 0}
+    frames = lit(tile, (24.3, 20.6))(time[time > 0])[..., :29]
+    error = frames / frames.max() * expected.max() - expected
+    assert (np.abs(error).max(axis=(1, 2)) < 0.01 * expected.max(axis=(1, 2))).all()
+
+
+def test_an_insulated_piece_keeps_the_heat_and_a_gap_takes_none():
+    piece = {"x": 5e-3, "y": 5e-3, "width": 6e-3, "height": 5e-3, "thickness": 1e-3}
+    frame = lit(piece, (14, 22))(np.array([30.0]))[0]
+    assert frame[13:28, 11:30] == pytest.approx(0.9 * 5e-3 / (1.5e6 * 30e-9), rel=1e-3)
+    assert not frame[:, 36:].any()
+    assert not lit(piece, (40, 20))(np.array([0.1])).any()
+
+
+def test_a_barrel_lens_draws_the_spot_inwards():
+    frame = lit({}, (44, 19.5), distortion=0.25)(np.array([0.04]))[0]
+    assert frame.sum(axis=0).argmax() == 42
+
+
+def test_overlapping_tiles_are_refused():
+    with pytest.raises(InputError, match="overlap"):
+        TiledSample.parse({"tiles": [TILE, TILE | {"x": 0.05}]})
