@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, optimize
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.models.fin import fin_response
 
-Floats = NDArray[np.float64]
 Movie = NDArray[np.uint16]
 
 

@@ -30,7 +30,7 @@ def peak_megabytes() -> float:
 
 def main(method: str, file: str) -> None:
     setup = json.loads(Path(file).with_suffix(".json").read_text())
-    resolve_name(f"photherm.analysis.methods.{find_method(method).estimator}")
+    resolve_name(find_method(method).estimator)
     # These two import much at their first use. Counted as work, that would flatter the ratios.
     numba.njit(lambda: 0)()
     xr.Dataset({"y": ("x", np.zeros(1))}, {"x": np.zeros(1)})

@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from photherm.analysis import Layer, Recording
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.models.fin import fin_rise
 from photherm.simulators.samples.solvers.column import Column
-
-Floats = NDArray[np.float64]
 
 COVER = {"thickness": 1e-3, "conductivity": 0.2, "heat_capacity": 1.44e6}
 BACKING = {"thickness": 5e-3, "conductivity": 200.0, "heat_capacity": 2.43e6}

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from photherm.devices.core.arrays import Floats
 
 _LAGS = 4
 

@@ -10,11 +10,12 @@ from bluesky.utils import MsgGenerator
 from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.inputs.quantities import Quantity, positive, to_si
 from photherm.devices.camera.device import Camera
+from photherm.devices.core.arrays import Floats
 from photherm.devices.core.errors import LimitError
 from photherm.devices.core.waveform import Waveform
 from photherm.devices.galvo.device import Galvo
 from photherm.devices.laser.device import Laser
-from photherm.plans.spot_patterns import Floats, grid_points, spread
+from photherm.plans.spot_patterns import grid_points, spread
 from photherm.plans.stubs.arguments import checked_plan, rate_of, whole
 from photherm.plans.stubs.laser_shot import laser_run, shoot_laser
 from photherm.plans.stubs.run import metadata

@@ -3,8 +3,8 @@
 The variables PHOTHERM_BENCH and PHOTHERM_DATA name the bench and its data folder.
 """
 
-from photherm.profiles import namespace as _namespace
 from photherm.profiles.session.session import Session as _Session
+from photherm.profiles.shell import namespace as _namespace
 
 globals().update(
     _namespace.bench_names(_Session(_namespace.default_bench(), _namespace.default_data()))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from photherm.analysis import analyze
-from photherm.analysis.methods.registry import METHODS
+from photherm.analysis.methods.registry import all_methods
 from photherm.simulators.core.world import World
 
 
@@ -28,7 +28,7 @@ def test_a_missed_target_is_named_and_fails_the_command(load, monkeypatch, capsy
 
 
 def test_memory_is_measured_for_every_method(load):
-    assert {method for group in load("processes").MOVIES for method in group} == set(METHODS)
+    assert {method for group in load("processes").MOVIES for method in group} == set(all_methods())
 
 
 def test_the_paced_camera_loses_what_is_not_fetched_in_time(load):

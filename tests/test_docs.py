@@ -10,7 +10,7 @@ import pytest
 from benches import small_flash
 
 from photherm.analysis.inputs.settings import Settings
-from photherm.analysis.methods.registry import METHODS, setup_keys
+from photherm.analysis.methods.registry import all_methods, setup_keys
 from photherm.profiles.bench.file import Simulation, load_bench
 from photherm.profiles.bench.instruments import INSTRUMENTS
 from photherm.profiles.bench.instruments.camera import SOURCES
@@ -75,7 +75,7 @@ def keys(kind):
 
 
 def test_every_setting_is_in_the_manual():
-    tables = [Simulation, *(method.setup_class for method in METHODS.values())]
+    tables = [Simulation, *(method.setup_class for method in all_methods().values())]
     tables += [
         resolve_name(f"photherm.profiles.bench.instruments.{n}") for n in INSTRUMENTS.values()
     ]

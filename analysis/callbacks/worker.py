@@ -12,8 +12,7 @@ from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import BLOCK_PIXELS, Recording
 from photherm.analysis.core.result import Result
 from photherm.analysis.methods.estimator import Estimator
-from photherm.analysis.methods.registry import parse_setup
-from photherm.analysis.methods.spots.timing_uncertainty import TwiceFitted, estimator_for
+from photherm.analysis.methods.registry import make_estimator, parse_setup
 from photherm.analysis.pipelines.shot_timing import ShotTimer, Timing, overridden
 from photherm.analysis.processing.parallel import abandoned_when
 from photherm.analysis.runs.run_frames import Document, RunFrames, provenance, run_warnings
@@ -48,7 +47,7 @@ class RunWorker:
         self._announced = self._read = 0
         self._stop: Document | None = None
         self._news = threading.Event()
-        self._estimators: dict[str, Estimator[Any] | TwiceFitted] = {}
+        self._estimators: dict[str, Estimator[Any]] = {}
         self._failures: dict[str, str] = {}
         self._block = 0
         self.thread = threading.Thread(target=self._work, name="photherm-analysis", daemon=True)
@@ -105,7 +104,7 @@ class RunWorker:
             try:
                 if method not in self._failures:
                     setup = parse_setup(method, timing.table)
-                    self._estimators[method] = estimator_for(method, setup, unit)
+                    self._estimators[method] = make_estimator(method, setup, unit)
             except Exception as error:
                 self._fail(method, error)
 

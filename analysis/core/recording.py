@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 
 BLOCK_PIXELS = 2**23
 
 
-def check_time(time: NDArray[np.float64], source: str) -> None:
+def check_time(time: Floats, source: str) -> None:
     """Refuse times that are not finite and strictly increasing."""
     if not np.isfinite(time).all():
         frame = np.flatnonzero(~np.isfinite(time))[0]
@@ -58,7 +59,7 @@ class Recording:
         Where the frames came from; it is copied into results.
     """
 
-    time: NDArray[np.float64] = field(repr=False)
+    time: Floats = field(repr=False)
     shape: tuple[int, int]
     read: Callable[[int, int], NDArray[Any]] = field(repr=False)
     unit: str = "counts"
@@ -86,7 +87,7 @@ class Recording:
     def __len__(self) -> int:
         return len(self.time)
 
-    def blocks(self, size: int | None = None) -> Iterator[tuple[NDArray[np.float64], NDArray[Any]]]:
+    def blocks(self, size: int | None = None) -> Iterator[tuple[Floats, NDArray[Any]]]:
         """Yield times and frames, ``size`` frames at a time or a few megabytes by default."""
         size = size or max(1, BLOCK_PIXELS // (self.shape[0] * self.shape[1]))
         for start in range(0, len(self), size):

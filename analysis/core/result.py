@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import xarray as xr
 
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.tables import text_table
 from photherm.analysis.core.value import Value, readable
 
 if TYPE_CHECKING:
@@ -43,11 +44,8 @@ class Result:
     def __repr__(self) -> str:
         if self.failure:
             return f"{self.method}: {self.failure}"
-        width = max(map(len, self.values), default=0)
-        rows = [
-            f"  {name:<{width}}  {value}" + (f"  [{value.flag}]" if value.flag else "")
-            for name, value in self.values.items()
-        ]
+        table = text_table(((name, v.with_flag) for name, v in self.values.items()), indent=2)
+        rows = table.splitlines()
         return "\n".join([self.method, *rows, *(f"  Warning: {w}" for w in self.warnings)])
 
     def _repr_html_(self) -> str:

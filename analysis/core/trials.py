@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from photherm.analysis.core.result import Result
+from photherm.analysis.core.tables import text_table
 from photherm.analysis.core.value import Value, readable
 
 
@@ -67,11 +68,11 @@ class Trials:
         mean = self.mean
         rows = [(f"trial {n}", v) for n, v in enumerate(self.estimates, 1)]
         rows.append(("mean", mean))
-        lines = [(name, f"{v}  [{v.flag}]" if v.flag else str(v)) for name, v in rows]
+        lines = [(name, v.with_flag) for name, v in rows]
         if math.isfinite(self.scatter) and mean.value:
             lines.append(("scatter", f"{100 * self.scatter / abs(mean.value):.2g} %"))
         if self.reference and math.isfinite(self.deviation):
             factor, unit = readable(mean.unit)
             known = f"{self.reference * factor:.6g} {unit}".rstrip()
             lines.append(("deviation", f"{100 * self.deviation:+.2f} % from {known}"))
-        return "\n".join(f"{name:<11}{text}" for name, text in lines)
+        return text_table(lines)

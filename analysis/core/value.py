@@ -60,7 +60,12 @@ class Value:
         return f"{value:.{digits}f} ± {std:.{digits}f} {unit}".rstrip()
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
-        printer.text(f"{self}  [{self.flag}]" if self.flag else str(self))
+        printer.text(self.with_flag)
+
+    @property
+    def with_flag(self) -> str:
+        """The value as text, followed by its flag if it has one."""
+        return f"{self}  [{self.flag}]" if self.flag else str(self)
 
     def to_json(self) -> dict[str, Any]:
         """Return JSON types, with null for what is not determined."""

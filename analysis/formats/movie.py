@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 
 MAX_PIXELS = 2**25
@@ -35,9 +36,9 @@ class Movie:
     shape: tuple[int, int]
     read: Read
     unit: str = "counts"
-    stamps: NDArray[np.float64] | None = None
+    stamps: Floats | None = None
     rate: float | None = None
-    slots: NDArray[np.float64] | None = None
+    slots: Floats | None = None
     stored: tuple[Read, str] | None = None
     warnings: tuple[str, ...] = ()
     setup: Mapping[str, Any] = field(default_factory=dict)
@@ -130,6 +131,6 @@ def same_shape(path: Path, shapes: list[tuple[int, int]]) -> tuple[int, int]:
     return shapes[0]
 
 
-def unwrapped(stamps: NDArray[np.float64], period: float = 86400.0) -> NDArray[np.float64]:
+def unwrapped(stamps: Floats, period: float = 86400.0) -> Floats:
     """Count times of day from the first one, across midnight."""
     return np.asarray(np.unwrap(stamps - stamps[0], period=period))

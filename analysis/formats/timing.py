@@ -1,8 +1,8 @@
 """Choosing between a file's timestamps, its header's rate and the user's."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import check_time
 from photherm.analysis.formats.movie import Movie
@@ -11,7 +11,7 @@ ASK_FOR_RATE = "give the frame rate, as --frame-rate or as frame_rate in the set
 _AGREEMENT = 0.02
 
 
-def stamped_rate(stamps: NDArray[np.float64]) -> tuple[float, int]:
+def stamped_rate(stamps: Floats) -> tuple[float, int]:
     """Return the rate between gaps, averaged so that rounded stamps serve, and the gaps."""
     steps = np.diff(stamps)
     regular = steps < 1.75 * np.median(steps)
@@ -20,7 +20,7 @@ def stamped_rate(stamps: NDArray[np.float64]) -> tuple[float, int]:
 
 def frame_times(
     movie: Movie, frame_rate: float | None, source: str
-) -> tuple[NDArray[np.float64] | None, list[str]]:
+) -> tuple[Floats | None, list[str]]:
     """Return the frames' times, or None if nothing tells them, and any warnings."""
     stamps, warnings = movie.stamps, []
     header = movie.rate if movie.rate and 1e-6 < movie.rate < 1e9 else None

@@ -3,8 +3,9 @@
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.quantities import POSITIVE
 from photherm.analysis.inputs.settings import Settings
 
@@ -24,9 +25,7 @@ class Lens(Settings):
     p1: float = 0.0
     p2: float = 0.0
 
-    def correct(
-        self, column: ArrayLike, row: ArrayLike
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def correct(self, column: ArrayLike, row: ArrayLike) -> tuple[Floats, Floats]:
         """Return the column and row that a perfect lens would have given."""
         u = (np.asarray(column, float) - self.centre[0]) / self.radius
         v = (np.asarray(row, float) - self.centre[1]) / self.radius

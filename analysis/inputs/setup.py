@@ -1,16 +1,19 @@
 """The settings that every method shares."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import NonNegativeInt, model_validator
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.inputs.distortion import Lens
 from photherm.analysis.inputs.quantities import POSITIVE, Length, LengthOrZero, Time, si
 from photherm.analysis.inputs.read_options import ReadOptions
 from photherm.analysis.inputs.settings import Settings
+
+Heating = Literal["flash", "step", "scan"]
 
 
 class Crop(Settings):
@@ -47,6 +50,8 @@ class Setup(ReadOptions):
 
     onset_key: ClassVar[str | None] = None
     """The setting that holds the time at which heating starts, if the method has one."""
+    heating: ClassVar[Heating] = "step"
+    """What to look for in the frames when that time is not given."""
 
     pixel_size: Length | None = None
     pixel_size_std: LengthOrZero = 0.0
@@ -68,9 +73,7 @@ class Setup(ReadOptions):
         """Column and row, in the whole image, of the first pixel that is used."""
         return (self.crop.x[0], self.crop.y[0]) if self.crop else (0, 0)
 
-    def position(
-        self, column: ArrayLike, row: ArrayLike
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def position(self, column: ArrayLike, row: ArrayLike) -> tuple[Floats, Floats]:
         """Return x and y on the sample, in metres, of points of the cropped image."""
         if self.pixel_size is None:
             raise InputError("this method measures lengths; add pixel_size to the setup")

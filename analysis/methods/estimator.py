@@ -3,19 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from importlib.metadata import version
-from pkgutil import resolve_name
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.core.recording import check_movie, check_time
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.inputs.setup import Setup
-from photherm.analysis.methods.registry import find_method
 from photherm.analysis.processing.pixel_selection import PixelChoice
 
 SetupT = TypeVar("SetupT", bound=Setup)
@@ -41,11 +40,12 @@ def estimate(
 class Estimator(ABC, Generic[SetupT]):
     """Takes frames in blocks of any size, keeps a bounded summary, and gives a result on demand.
 
-    A subclass implements `_add` and `_estimate`. What it returns must not depend on how the
+    A subclass implements `add_frames` and `compute`. What it returns must not depend on how the
     frames were split into blocks, nor on how often a result was asked for.
     """
 
-    method: ClassVar[str]
+    method = "estimator"
+    """The name under which the method is registered."""
 
     def __init__(self, setup: SetupT, unit: str = "counts") -> None:
         self.setup = setup
@@ -79,7 +79,7 @@ class Estimator(ABC, Generic[SetupT]):
             return
         self.shape = block.shape[1], block.shape[2]
         self.first_time, self.last_time = min(self.first_time, seconds[0]), seconds[-1]
-        self._add(seconds, np.ascontiguousarray(block, block.dtype.newbyteorder("=")))
+        self.add_frames(seconds, np.ascontiguousarray(block, block.dtype.newbyteorder("=")))
         self.frames += seconds.size
 
     def result(self) -> Result:
@@ -93,27 +93,26 @@ class Estimator(ABC, Generic[SetupT]):
         if not self.frames:
             cause = " within time_range; widen it" if self.setup.time_range else ""
             raise NoSignalError(f"there are no frames{cause}")
-        return self._estimate()
+        return self.compute()
 
     @abstractmethod
-    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         """Fold trimmed, contiguous frames into the summary, keeping no view of them."""
 
     @abstractmethod
-    def _estimate(self) -> Result:
-        """Compute the result from the summary, and wrap it with `_result`."""
+    def compute(self) -> Result:
+        """Compute the result from the summary, and wrap it with `make_result`."""
 
-    def _trim(
-        self, time: NDArray[np.float64], frames: NDArray[Any]
-    ) -> tuple[NDArray[np.float64], NDArray[Any]]:
+    def _trim(self, time: Floats, frames: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:
         if span := self.setup.time_range:
             kept = slice(np.searchsorted(time, span[0]), np.searchsorted(time, span[1], "right"))
             time, frames = time[kept], frames[kept]
         return time, self._pixels.select(frames)
 
-    def _result(
-        self, values: Mapping[str, Value], arrays: Mapping[str, Any], warnings: Iterable[str]
+    def make_result(
+        self, values: Mapping[str, Value], arrays: Mapping[str, Any], warnings: Iterable[str] = ()
     ) -> Result:
+        """Wrap values, arrays (see `variable`) and warnings, adding coordinates and provenance."""
         data, notes = self._pixels.blanked(xr.Dataset(arrays))
         size, unit = (self.setup.pixel_size, "m") if self.setup.pixel_size else (1.0, "pixel")
         for axis, first, count in zip("xy", self.setup.origin, self.shape[::-1], strict=True):
@@ -121,10 +120,3 @@ class Estimator(ABC, Generic[SetupT]):
                 data.coords[axis] = variable((axis,), (first + np.arange(count)) * size, unit, axis)
         provenance = {"photherm": _VERSION, "frames": self.frames, "setup": self.setup.to_table()}
         return Result(self.method, values, data, (*warnings, *notes), provenance)
-
-
-def make_estimator(method: str, setup: Setup, unit: str = "counts") -> Estimator[Any]:
-    """Create the estimator of a method, for frames in ``unit``."""
-    kind = resolve_name(f"photherm.analysis.methods.{find_method(method).estimator}")
-    estimator: Estimator[Any] = kind(setup, unit)
-    return estimator

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-Floats = NDArray[np.float64]
+from photherm.analysis.core.arrays import Floats
+
 _MOST_TERMS = 2048
 
 

@@ -10,6 +10,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from photherm.analysis.core.arrays import Floats
+
 Source = Literal["pulse", "step"]
 
 # The optimal contour for t in [t1 / 50, t1], whose error falls as exp(-0.715 nodes).
@@ -70,9 +72,9 @@ class Inversion:
         """Return the inversion that gives the mean of each ``group`` consecutive times."""
         return type(self)(self.p, self.kernel.reshape(self.p.size, -1, group).mean(axis=2))
 
-    def __call__(self, transfer: NDArray[Any]) -> NDArray[np.float64]:
+    def __call__(self, transfer: NDArray[Any]) -> Floats:
         """Invert along the last axis, which runs over `p`."""
         pairs = np.ascontiguousarray(transfer, complex).reshape(-1, self.p.size).view(float)
         kernel = np.stack([self.kernel.real, -self.kernel.imag], axis=1)
-        response: NDArray[np.float64] = pairs @ kernel.reshape(2 * self.p.size, -1)
+        response: Floats = pairs @ kernel.reshape(2 * self.p.size, -1)
         return response.reshape(*transfer.shape[:-1], -1)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.inputs.quantities import positive
 
@@ -59,7 +60,7 @@ class MovingLine:
         """a = k / C, in m²/s."""
         return self.conductivity / self.heat_capacity
 
-    def rise(self, x: ArrayLike, time: ArrayLike, depth: ArrayLike = 0.0) -> NDArray[np.float64]:
+    def rise(self, x: ArrayLike, time: ArrayLike, depth: ArrayLike = 0.0) -> Floats:
         """Return the rise in kelvin at ``x`` and ``depth`` z in metres. Arguments broadcast.
 
         With s the age of the heat, b = w² + 4as and H = h/k, it is the integral from 0 to t of
@@ -103,16 +104,14 @@ class MovingLine:
         total = self.power_per_length / self.heat_capacity * (integrand * (high - low)) @ weights
         return np.where((distance[:, 0] == 0) & (w == 0), np.inf, total)
 
-    def published_rise(
-        self, x: ArrayLike, time: ArrayLike, depth: ArrayLike = 0.0
-    ) -> NDArray[np.float64]:
+    def published_rise(self, x: ArrayLike, time: ArrayLike, depth: ArrayLike = 0.0) -> Floats:
         """Return I/(4πk) ∫ exp(−((x − v(t − s))² + z²)/4as) / s ds, as Li et al. (2023) print it.
 
         This is a line of no width inside an infinite body. A surface rises twice as much.
         """
         return replace(self, beam_radius=0.0, heat_loss=0.0).rise(x, time, depth) / 2
 
-    def steady_rise(self, ahead: ArrayLike) -> NDArray[np.float64]:
+    def steady_rise(self, ahead: ArrayLike) -> Floats:
         """Return I/(πk) exp(−vξ/2a) K₀(v|ξ|/2a), at ξ metres ``ahead`` of the line.
 
         This is the surface far from the start, for a line of no width and no heat loss.

@@ -7,13 +7,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.inputs.materials import Layer
 from photherm.analysis.models.laplace import Inversion, Source
 
 Face = Literal["front", "rear"]
 Rear = Literal["convective", "adiabatic", "isothermal"]
-Parameter = float | NDArray[np.float64]
+Parameter = float | Floats
 
 
 class Ply(NamedTuple):
@@ -96,7 +97,7 @@ class Stack:
         face: Face = "front",
         source: Source = "pulse",
         duration: float = 0.0,
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         """Return the rise in kelvin at ``time`` seconds after the source starts.
 
         A "pulse" delivers 1 J/m² evenly over ``duration`` seconds, or at once; a "step" is 1 W/m².
@@ -112,7 +113,7 @@ class Stack:
         rise = invert(transfer(invert.p, stack, self.heat_loss, face, self.rear))
         return rise.reshape(np.shape(time))
 
-    def sensitivities(self, time: ArrayLike, **options: Any) -> dict[str, NDArray[np.float64]]:
+    def sensitivities(self, time: ArrayLike, **options: Any) -> dict[str, Floats]:
         """Return β ∂T/∂β in kelvin for each parameter β. ``options`` are those of `response`.
 
         The keys are "heat_loss", "resistances.1", "layers.1.thickness" and so on.

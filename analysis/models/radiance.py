@@ -3,10 +3,11 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.constants import c, h, k
 
-Floats = NDArray[np.float64]
+from photherm.analysis.core.arrays import Floats
+
 Band = tuple[float, float]
 
 

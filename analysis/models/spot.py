@@ -10,9 +10,8 @@ import math
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from photherm.analysis.core.arrays import Floats
 
 # Two points, each widened by a Gaussian, have the second and fourth cumulants of a square pixel.
 _HALF_STEP = (1 / 240) ** 0.25

@@ -1,9 +1,8 @@
 """Timing a flash between two frames, from the way the lit face cools after it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from photherm.analysis.core.arrays import Floats
 
 _MODELS = (3, False), (5, False), (8, False), (6, True), (10, True), (16, True)
 _GLOW = 2.0  # pulse lengths

@@ -1,21 +1,17 @@
 """Finding from the frames alone when the heating began."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.inputs.setup import Heating
 from photherm.analysis.onset.fits import Onset, gradual, jump, rear_face
+from photherm.analysis.processing.robust_noise import curve_noise
 
-Heating = Literal["flash", "step", "scan"]
 _TILES, _PROBES = 12, 4096
-
-
-def _noise(curves: NDArray[Any]) -> NDArray[np.float64]:
-    """Return each column's scatter, from second differences without their largest tenth."""
-    squares = np.sort(np.diff(curves, 2, axis=0) ** 2, axis=0)
-    return np.asarray(np.sqrt(squares[: int(0.9 * len(squares))].mean(axis=0) / (6 * 0.623)))
 
 
 def _flashed(tiles: NDArray[Any]) -> NDArray[Any]:
@@ -40,10 +36,10 @@ class OnsetDetector:
 
     def __init__(self, heating: Heating = "flash", pulse_duration: float = 0.0) -> None:
         self.heating, self.pulse_duration = heating, pulse_duration
-        self._times: list[NDArray[np.float64]] = []
+        self._times: list[Floats] = []
         self._tiles: list[NDArray[np.float32]] = []
-        self._tops: list[NDArray[np.float64]] = []
-        self._first: NDArray[np.float64] | None = None
+        self._tops: list[Floats] = []
+        self._first: Floats | None = None
 
     def update(self, time: ArrayLike, frames: ArrayLike) -> None:
         """Take the next frames (time, y, x). A pixel without a number counts as unchanged."""
@@ -82,7 +78,7 @@ class OnsetDetector:
         lasting = 1 < highest.sum() < highest.size / 2
         return np.asarray(highest & ((count > usual + 2) | lasting))
 
-    def _signal(self, tiles: NDArray[Any]) -> NDArray[np.float64]:
+    def _signal(self, tiles: NDArray[Any]) -> Floats:
         """Return the mean of the tiles that show the heating best."""
         if self.heating == "scan":
             return np.asarray(tiles.mean(1, float))
@@ -109,7 +105,7 @@ class OnsetDetector:
             raise NoSignalError("there are fewer than 8 frames")
         time, tiles = time[kept], np.concatenate(self._tiles)[kept]
         signal = self._signal(tiles)
-        noise = max(float(_noise(signal)), 1e-5 * float(np.ptp(signal)))
+        noise = max(float(curve_noise(signal)), 1e-5 * float(np.ptp(signal)))
         if (signal - np.minimum.accumulate(signal)).max() <= 12 * noise:
             raise NoSignalError("the frames show no rise above their noise")
         if self.heating != "flash":

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 from scipy.special import erfc
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.onset.cooling_start import cooling_start
 
-Floats = NDArray[np.float64]
 _EARLY = 64  # frames
 _NO_BASELINE = "no frames before the heating show where it starts"
 
@@ -24,6 +24,8 @@ class Onset:
     time: float
     std: float
     evidence: str
+    is_jump: bool = False
+    """Whether the frames show the flash itself, as those of a front face do."""
 
 
 class _Fit(NamedTuple):
@@ -68,14 +70,16 @@ def jump(
             continue
         early = int(k > 1 and signal[k - 1] - base > 6 * noise + 0.01 * first)
         before, after = float(time[k - 1 - early]), float(time[k - early])
-        found = Onset((before + after) / 2, (after - before) / 12**0.5, "a jump between two frames")
+        found = Onset(
+            (before + after) / 2, (after - before) / 12**0.5, "a jump between two frames", True
+        )
         hot = k - early
         cold = tiles[max(0, hot - 30) : max(1, hot - 1)].mean(axis=0, dtype=float)
         usable = hot + int(np.flatnonzero(clipped[hot:][:_EARLY]).max(initial=-1)) + 1
         cooling = time[usable:], tiles[usable:] - cold
         start, std = cooling_start(*cooling, noise, pulse, (before, after))
         if std < found.std:
-            return Onset(start, std, "the jump and the cooling after it")
+            return Onset(start, std, "the jump and the cooling after it", True)
         return found
     return None
 

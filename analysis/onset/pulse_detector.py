@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from photherm.analysis.core.arrays import Floats
+
 _TILE = 8
 _JUMP = 3.0
 _NEAR = 3
 
 
 @numba.njit(cache=True, nogil=True)
-def _tile_changes(frame: NDArray[Any], previous: NDArray[Any]) -> NDArray[np.float64]:
+def _tile_changes(frame: NDArray[Any], previous: NDArray[Any]) -> Floats:
     """Return the largest rise and the largest fall in each tile."""
     height, width = frame.shape
     out = np.zeros((2, (height - 1) // _TILE + 1, (width - 1) // _TILE + 1))
@@ -29,7 +31,7 @@ def _tile_changes(frame: NDArray[Any], previous: NDArray[Any]) -> NDArray[np.flo
     return out
 
 
-class OnsetDetector:
+class PulseDetector:
     """Diffusion only ever slows down, so a place that suddenly warms faster has been lit.
 
     A tile's rise is compared with the changes around it two frames earlier, and with the typical
@@ -38,7 +40,7 @@ class OnsetDetector:
 
     def __init__(self) -> None:
         self._previous: tuple[float, NDArray[Any]] | None = None
-        self._changes: deque[tuple[float, NDArray[np.float64]]] = deque(maxlen=2)
+        self._changes: deque[tuple[float, Floats]] = deque(maxlen=2)
         self._recent: deque[NDArray[np.intp] | None] = deque(maxlen=2)
         self._largest = 0.0
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
-from photherm.analysis.onset.fits import Floats, Onset
-from photherm.analysis.onset.pulse_detector import OnsetDetector
+from photherm.analysis.onset.fits import Onset
+from photherm.analysis.onset.pulse_detector import PulseDetector
 
 
 def pulse_lag(
@@ -18,7 +19,7 @@ def pulse_lag(
 
     Pulses that miss the sample may leave several lags equally good; the one nearest zero is taken.
     """
-    detector, previous, brackets = OnsetDetector(), np.nan, []
+    detector, previous, brackets = PulseDetector(), np.nan, []
     for times, frames in blocks:
         for time, frame in zip(times.tolist(), frames, strict=True):
             if detector.begins(time, frame):

@@ -5,17 +5,15 @@ from contextlib import suppress
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.inputs.setup import Setup
-from photherm.analysis.onset.detector import Heating, OnsetDetector
+from photherm.analysis.onset.detector import OnsetDetector
 from photherm.analysis.onset.fits import Onset
 from photherm.analysis.processing.pixel_selection import PixelChoice
-
-_HEATING: dict[str | None, Heating] = {"flash_time": "flash", "scan_start": "scan"}
 
 
 def find_onset(recording: Recording, setup: Setup) -> Onset:
     """Read the recording once, within the setup's crop and without its bad pixels."""
     pulse = getattr(setup, "flash_duration", 0.0)
-    detector = OnsetDetector(_HEATING.get(setup.onset_key, "step"), pulse)
+    detector = OnsetDetector(setup.heating, pulse)
     pixels = PixelChoice(setup)
     for time, frames in recording.blocks():
         detector.update(time, pixels.select(frames))

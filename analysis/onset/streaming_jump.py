@@ -5,38 +5,57 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_PROBES = 509
-_OUTSTANDING = 6.0
+from photherm.analysis.core.arrays import Floats
+
+_PROBES = 509  # pixels: a prime, so that they do not line up in columns
+MIN_JUMP_RATIO = 6.0  # noise never makes a step this much larger than all before it
+_FEWEST_STEPS = 5  # from which the largest step so far tells the size of the noise
+_FEWEST_PIXELS = 16  # from which their scatter does
+# A front face jumps once and then falls back, so its jump is a large share of all that it moves,
+# and far above the mean step. A shutter's step in a slow rise is neither.
+_LEAST_SHARE_OF_TRAVEL, _LEAST_MEAN_STEPS = 0.15, 20
 
 
 class JumpWatch:
     """Watches the mean of some pixels for a step up that dwarfs every step before it."""
 
-    def __init__(self) -> None:
+    def __init__(self, probes: int = _PROBES) -> None:
         self.between: tuple[float, float] | None = None
         """The times of the frames on either side of the best step so far."""
-        self._last: tuple[float, NDArray[np.float64]] | None = None
-        self._largest = 0.0
+        self._probes = probes
+        self._last: tuple[float, Floats] | None = None
+        self._largest = self._height = self._travel = 0.0
         self._steps = 0
         self._rising = False
 
-    def add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> int | None:
+    @property
+    def is_flash(self) -> bool:
+        """Whether that step stands out from all the frames so far, as a front face's does."""
+        least = max(_LEAST_SHARE_OF_TRAVEL, _LEAST_MEAN_STEPS / max(self._steps, 1))
+        return self._height > least * self._travel
+
+    def add(self, time: Floats, frames: NDArray[Any]) -> int | None:
         """Take frames (time, pixel); return the first after a new onset, if they hold one."""
-        chosen = np.unique(np.linspace(0, frames.shape[1] - 1, _PROBES).astype(int))
+        chosen = np.unique(np.linspace(0, frames.shape[1] - 1, self._probes).astype(int))
         probe = np.nan_to_num(frames[:, chosen].astype(float, order="C"), posinf=0, neginf=0)
         before, previous = self._last or (time[0], probe[0])
         steps = np.diff(probe, axis=0, prepend=previous[None])
-        errors = steps.std(axis=1) / np.sqrt(chosen.size)
         found = None
         for n, step in enumerate(steps.mean(axis=1).tolist()):
-            # Among the first frames, only the agreement of many pixels tells a step from noise.
-            credible = self._steps > 4 or (chosen.size >= 16 and step > _OUTSTANDING * errors[n])
-            if credible and step > _OUTSTANDING * self._largest and not self._rising:
-                found, self._rising = n, self._steps > 4
+            jumps = step > MIN_JUMP_RATIO * self._largest
+            if self._rising:  # a long pulse may still be heating
+                self._height, self._rising = max(self._height, step), False
+            elif jumps and (self._steps >= _FEWEST_STEPS or _pixels_agree(steps[n])):
+                found, self._height, self._rising = n, step, self._steps >= _FEWEST_STEPS
                 self.between = float(time[n - 1] if n else before), float(time[n])
-            else:
-                self._rising = False
             self._largest = max(self._largest, abs(step))
+            self._travel += abs(step)
             self._steps += 1
         self._last = time[-1], probe[-1]
         return found
+
+
+def _pixels_agree(steps: Floats) -> bool:
+    """Among the first frames, only the agreement of many pixels tells a step from noise."""
+    error = steps.std() / np.sqrt(steps.size)
+    return bool(steps.size >= _FEWEST_PIXELS and steps.mean() > MIN_JUMP_RATIO * error)

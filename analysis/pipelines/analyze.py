@@ -11,8 +11,7 @@ from photherm.analysis.formats.registry import open_recording
 from photherm.analysis.inputs.read_options import ReadOptions
 from photherm.analysis.inputs.settings import read_toml
 from photherm.analysis.inputs.setup import Setup
-from photherm.analysis.methods.registry import find_method, parse_setup
-from photherm.analysis.methods.spots.timing_uncertainty import estimator_for
+from photherm.analysis.methods.registry import find_method, make_estimator, parse_setup
 from photherm.analysis.pipelines.shot_timing import UNTIMED, overridden, time_shots
 
 _RAW_COUNTS = (
@@ -89,7 +88,7 @@ def analyze(
     from_file = "file_format" in recording.provenance
     if from_file and recording.unit == "counts" and not settings.kelvin_per_count:
         warnings.append(_RAW_COUNTS)
-    estimator = estimator_for(method, settings, recording.unit)
+    estimator = make_estimator(method, settings, recording.unit)
     for time, frames in recording.blocks():
         estimator.update(time, frames)
     provenance = {**recording.provenance, "recording": recording.source}

@@ -9,21 +9,16 @@ import numpy as np
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.formats.movie import Movie
-from photherm.analysis.inputs.setup import Setup
-from photherm.analysis.methods.flash.setup import FlashSetup
-from photherm.analysis.methods.line_scan.setup import LineScanSetup
+from photherm.analysis.inputs.heating import HEATING_BY_KEY
 from photherm.analysis.onset.fits import Onset
 from photherm.analysis.onset.pulse_lag import pulse_lag
 from photherm.analysis.onset.search import find_onset
+from photherm.analysis.pipelines.shot_timing import timing_setup
 from photherm.analysis.processing.pixel_selection import PixelChoice
 from photherm.analysis.runs.attached import trigger_times
 from photherm.analysis.runs.run_frames import Document
 
-_KEYS: dict[str, type[Setup]] = {
-    "flash_time": FlashSetup,
-    "scan_start": LineScanSetup,
-    "pulse_times": Setup,
-}
+# A triggered camera follows the DAQ to within its own clock's error, which is far less than this.
 _AGREEMENT = 0.02
 
 
@@ -54,9 +49,7 @@ def trigger_mismatch(movie: Movie, camera: Document) -> str:
 
 def _detect(key: str, file: Recording, table: Mapping[str, Any], began: float) -> Onset:
     """Return the first excitation's time on the file's own axis."""
-    kind = _KEYS[key]
-    wanted = {key, "flash_duration", "pixel_size", "crop", "bad_pixels"} & kind.model_fields.keys()
-    setup = kind.parse({name: table[name] for name in wanted & table.keys()})
+    setup = timing_setup(key, table)
     if key != "pulse_times":
         return find_onset(file, setup)
     # Lags count from where the pulses would be, had the file begun with the shot.
@@ -69,7 +62,7 @@ def _detect(key: str, file: Recording, table: Mapping[str, Any], began: float) -
 def find_axis(file: Recording, start: Document, onset: float | None) -> Axis:
     """Shift a file so that its excitation, at ``onset`` or as found, comes when the run's did."""
     table, shots = start["setup"], start["vendor_camera"]["shots"]
-    key = next(key for key in reversed(_KEYS) if key in table)
+    key = next(key for key in HEATING_BY_KEY if key in table)
     std = f"{key.removesuffix('s')}_std"
     untimed = {key: None, std: None, "spot_targets": None}
     if len(shots) > 1:

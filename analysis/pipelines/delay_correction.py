@@ -17,9 +17,10 @@ from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.safe_write import replacing
 from photherm.analysis.formats.registry import open_recording
+from photherm.analysis.inputs.heating import ScanSetup
 from photherm.analysis.inputs.read_options import ReadOptions
 from photherm.analysis.inputs.settings import read_toml
-from photherm.analysis.methods.line_scan.setup import LineScanSetup
+from photherm.analysis.methods.registry import parse_setup
 from photherm.analysis.pipelines.analyze import analyze
 
 
@@ -84,7 +85,8 @@ class _Shift:
     """
 
     def __init__(self, recording: Recording, scan: Result) -> None:
-        setup, data = LineScanSetup.parse(scan.provenance["setup"]), scan.data
+        setup, data = parse_setup(scan.method, scan.provenance["setup"]), scan.data
+        assert isinstance(setup, ScanSetup)
         self._shape, self._source_time = recording.shape, recording.time
         rows, columns = np.nonzero(used := np.isfinite(data["corrected"][0].to_numpy()))
         self._pixels = (rows + setup.origin[1]) * self._shape[1] + columns + setup.origin[0]

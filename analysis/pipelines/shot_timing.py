@@ -7,31 +7,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
-from photherm.analysis.inputs.settings import Settings
+from photherm.analysis.inputs.heating import HEATING_BY_KEY, FlashSetup, PulseSetup, ScanSetup
 from photherm.analysis.inputs.setup import Setup
-from photherm.analysis.methods.flash.setup import FlashSetup
-from photherm.analysis.methods.line_scan.setup import LineScanSetup
-from photherm.analysis.methods.spots.setup import SpotsSetup
 from photherm.analysis.onset.detector import OnsetDetector
-from photherm.analysis.onset.fits import Floats, Onset
+from photherm.analysis.onset.fits import Onset
 from photherm.analysis.processing.pixel_selection import PixelChoice
 
 UNTIMED = "untimed_shots"
-_PLANNED = ("flash_time", "scan_start", "pulse_times")
 _EARLIEST, _LATEST = -0.1, 1.0  # seconds by which a shot may lag
 _LEAD = 0.375  # seconds: a shot's frames begin less than this before it, and the last one's more
-_COOLING_FRAMES = 48
+_COOLING_FRAMES = 48  # enough of the cooling to time a flash between two frames
 _FREE = "The camera did not follow the DAQ's clock."
 
 
 def overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """Lay a user's setup over a recording's. A time that the user has changed is not sought."""
     table = {**stored, **given}
-    if UNTIMED not in given and any(table.get(key) != stored.get(key) for key in _PLANNED):
+    if UNTIMED not in given and any(table.get(key) != stored.get(key) for key in HEATING_BY_KEY):
         table.pop(UNTIMED, None)
     return table
 
@@ -50,9 +47,13 @@ class Timing:
         return replace(result, values={**result.values, **self.values}).annotated(self.warnings)
 
 
-def _part(kind: type[Settings], table: Mapping[str, Any], *keys: str) -> Any:
-    wanted = (*keys, UNTIMED, "crop", "bad_pixels")
-    return kind.parse({key: table[key] for key in wanted if key in table})
+def timing_setup(key: str, table: Mapping[str, Any]) -> Setup:
+    """Parse only the settings that timing needs, so that a mistake in another does not stop it."""
+    kind = HEATING_BY_KEY[key]
+    needed = {key, UNTIMED, "flash_duration", "pixel_size", "crop", "bad_pixels"}
+    return kind.parse(
+        {name: table[name] for name in needed & table.keys() & set(kind.model_fields)}
+    )
 
 
 class ShotTimer:
@@ -70,15 +71,11 @@ class ShotTimer:
         self._looked = False
         self._find: Callable[[Recording, bool], Timing | None]
         self._setup: Any
-        if untimed and "pulse_times" in table:
-            self._setup = _part(SpotsSetup, table, "pulse_times", "pixel_size")
-            self._find = self._pulses
-        elif untimed and "scan_start" in table:
-            self._setup = _part(LineScanSetup, table, "scan_start", "pixel_size")
-            self._find = self._scan
-        elif untimed and "flash_time" in table:
-            self._setup = _part(FlashSetup, table, "flash_time", "flash_duration")
-            self._find = self._flash
+        key = next((key for key in HEATING_BY_KEY if key in table), None)
+        if untimed and key:
+            self._setup = timing_setup(key, table)
+            finders = {PulseSetup: self._pulses, ScanSetup: self._scan, FlashSetup: self._flash}
+            self._find = finders[HEATING_BY_KEY[key]]
         else:
             self._timing = Timing(self._table)
 
@@ -136,7 +133,7 @@ class ShotTimer:
             except NoSignalError:
                 onset = None
             # A rear face shows the flash only in its whole curve.
-            if onset and "jump" in onset.evidence:
+            if onset and onset.is_jump:
                 return self._found("flash_time", onset)
         if not complete:
             return None

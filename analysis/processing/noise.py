@@ -7,15 +7,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-_GROUP = 4
-_MOST_GROUPS = 512
-_POOLED_WEIGHT = 16
+from photherm.analysis.core.arrays import Floats
+
+_GROUP = 4  # frames in a third difference
+_MOST_GROUPS = 512  # these give the noise to 3 %
+_POOLED_WEIGHT = 16  # groups that the typical pixel counts for, which steadies short recordings
 
 
 @numba.njit(cache=True, nogil=True)
-def _add_squares(
-    frames: NDArray[Any], weights: NDArray[np.float64], squares: NDArray[np.float64]
-) -> None:
+def _add_squares(frames: NDArray[Any], weights: Floats, squares: Floats) -> None:
     a, b, c, d = frames[0], frames[1], frames[2], frames[3]
     u, v, w, x = weights
     for pixel in range(squares.size):
@@ -29,7 +29,7 @@ class NoiseGauge:
     as the recording grows, so that the cost stays a small part of reading it.
     """
 
-    def __init__(self, smooth: Callable[[NDArray[np.float64]], bool]) -> None:
+    def __init__(self, smooth: Callable[[Floats], bool]) -> None:
         self._smooth = smooth
         self._time: list[float] = []
         self._begun: NDArray[Any] = np.zeros((0, 0))
@@ -37,7 +37,7 @@ class NoiseGauge:
         self._squares = np.zeros(0)
         self.groups = 0
 
-    def add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def add(self, time: Floats, frames: NDArray[Any]) -> None:
         """Take frames (time, pixel)."""
         index = self._wait
         while index < len(time) and self.groups < _MOST_GROUPS:
@@ -54,7 +54,7 @@ class NoiseGauge:
                 index += (self.groups // 32) ** 3
         self._wait = max(0, index - len(time))
 
-    def _measure(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def _measure(self, time: Floats, frames: NDArray[Any]) -> None:
         if not self._smooth(time):
             return
         weights = 1 / (time[:, None] - time + np.eye(_GROUP)).prod(axis=1)
@@ -65,18 +65,18 @@ class NoiseGauge:
         self.groups += 1
 
     @property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         """Degrees of freedom of `variance`."""
         return self.groups
 
-    def variance(self, pixels: int) -> NDArray[np.float64]:
+    def variance(self, pixels: int) -> Floats:
         """Return the variance of one reading, drawn a little towards the typical pixel's.
 
         It is NaN if no group could be measured.
         """
         if not self.groups:
             return np.full(pixels, np.nan)
-        squares: NDArray[np.float64] = self._squares
+        squares: Floats = self._squares
         alive = squares[np.isfinite(squares) & (squares > 0)]
         # The median of a chi-squared variable lies below its mean by this factor.
         skew = (1 - 2 / (9 * self.groups)) ** 3 if alive.size > 1 else 1.0

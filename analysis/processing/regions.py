@@ -6,15 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.robust_noise import robust_std
+
 _LEVELS = 4
 _SMALLEST_SEED = 4
 _NEIGHBOURS = np.ones((3, 3), bool)
 
 
-def otsu_thresholds(values: NDArray[np.float64], separation: float) -> list[float]:
+def otsu_thresholds(values: Floats, separation: float) -> list[float]:
     """Split values again and again, while the means of the halves are ``separation`` apart."""
 
-    def split(ordered: NDArray[np.float64], levels: int) -> list[float]:
+    def split(ordered: Floats, levels: int) -> list[float]:
         if not levels or ordered.size < 2:
             return []
         below, sums = np.arange(1, ordered.size), ordered.cumsum()
@@ -28,10 +31,9 @@ def otsu_thresholds(values: NDArray[np.float64], separation: float) -> list[floa
     return split(np.sort(values), _LEVELS)
 
 
-def _pixel_noise(image: NDArray[np.float64]) -> float:
-    steps = np.abs(np.r_[np.diff(image, axis=0).ravel(), np.diff(image, axis=1).ravel()])
-    steps = steps[np.isfinite(steps)]
-    return float(1.05 * np.median(steps)) if steps.size else 0.0
+def _pixel_noise(image: Floats) -> float:
+    steps = np.r_[np.diff(image, axis=0).ravel(), np.diff(image, axis=1).ravel()]
+    return robust_std(steps, order=1)
 
 
 def _widened(mask: NDArray[np.bool_], steps: int, *, outside: bool = False) -> NDArray[np.bool_]:
@@ -44,7 +46,7 @@ def _widened(mask: NDArray[np.bool_], steps: int, *, outside: bool = False) -> N
     return wide
 
 
-def _is_seed(patch: NDArray[np.bool_], contrast: NDArray[np.float64], noise: float) -> bool:
+def _is_seed(patch: NDArray[np.bool_], contrast: Floats, noise: float) -> bool:
     """Tell a summit or a plateau from a band on the flank of something stronger."""
     level = np.median(contrast[patch])
     rim = contrast[_widened(patch, 1) & ~patch]
@@ -60,9 +62,7 @@ def _is_seed(patch: NDArray[np.bool_], contrast: NDArray[np.float64], noise: flo
     )
 
 
-def find_regions(
-    contrast: NDArray[np.float64], least: float
-) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+def find_regions(contrast: Floats, least: float) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
     """Label what stands above the background of a map by more than ``least`` and its noise.
 
     Returns
@@ -107,8 +107,8 @@ def find_regions(
 
 def _grow(
     seeds: NDArray[np.int32],
-    levels: NDArray[np.float64],
-    excess: NDArray[np.float64],
+    levels: Floats,
+    excess: Floats,
     background: NDArray[np.bool_],
 ) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
     if not seeds.any():

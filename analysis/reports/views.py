@@ -12,7 +12,7 @@ from photherm.analysis.plotting.style import WIDTH, new_figure
 
 
 def _module(result: Result) -> ModuleType:
-    return import_module(f"photherm.analysis.methods.{find_method(result.method).report}")
+    return import_module(find_method(result.method).report)
 
 
 def draw(result: Result, figure: FigureBase) -> None:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.runs.run_frames import Document
@@ -27,7 +27,7 @@ def checksums(folder: Path, names: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def trigger_times(camera: Document) -> NDArray[np.float64]:
+def trigger_times(camera: Document) -> Floats:
     """Return the middle of each exposure that the DAQ triggered, on the run's axis."""
     times = []
     for shot in camera["shots"]:

@@ -8,9 +8,9 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 import h5py
-import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 
 Document = Mapping[str, Any]
@@ -65,7 +65,7 @@ class RunFrames:
             except OSError as error:
                 raise InputError(f"cannot open the run's frames, {self.path}: {error}") from error
 
-    def describe(self) -> tuple[NDArray[np.float64], tuple[int, int], str]:
+    def describe(self) -> tuple[Floats, tuple[int, int], str]:
         """Return the times of all whole frames, their shape and their unit."""
         with self._open() as file:
             if file.attrs.get("photherm_format", FRAMES_FORMAT) > FRAMES_FORMAT:
@@ -77,7 +77,7 @@ class RunFrames:
     def count(self) -> int:
         return len(self.describe()[0])
 
-    def read(self, start: int, stop: int) -> tuple[NDArray[np.float64], NDArray[Any]]:
+    def read(self, start: int, stop: int) -> tuple[Floats, NDArray[Any]]:
         """Return the times and pixels of some frames."""
         with self._open() as file:
             return file["time"][start:stop], file["frames"][start:stop]

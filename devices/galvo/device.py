@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from ophyd import Component, Device, Signal
 
+from photherm.devices.core.arrays import Floats
 from photherm.devices.core.errors import DeviceError, LimitError
 from photherm.devices.core.status import Job
 from photherm.devices.core.waveform import Waveform
 from photherm.devices.daq.daqmx import VOLTAGE_RANGE
 from photherm.devices.daq.device import Daq
-from photherm.devices.galvo.geometry import Floats, ScanGeometry
+from photherm.devices.galvo.geometry import ScanGeometry
 
 _ROUNDING = 1 + 1e-9
 

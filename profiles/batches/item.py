@@ -12,6 +12,7 @@ from typing import Any
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.value import Value
+from photherm.analysis.methods.registry import Method, all_methods
 from photherm.profiles.batches.summary import Row
 
 _SAMPLED_BYTES = 2**18
@@ -67,6 +68,8 @@ class Item:
     setup: Mapping[str, Any] = field(default_factory=dict)
     uid: str | None = None
     sample: str = ""
+    parts: Method | None = None
+    """The method itself, because a worker has not seen the user's call of `register_method`."""
 
     @property
     def name(self) -> str:
@@ -95,6 +98,8 @@ class Item:
             from photherm.analysis.pipelines.analyze import analyze
             from photherm.analysis.runs.data_folder import DataFolder
 
+            if self.parts:
+                all_methods().register(self.method, self.parts, replace=True)
             run = DataFolder(self.source).run(self.uid) if self.uid else None
             result = analyze(self.method, run.recording() if run else self.source, self.setup)
             if result.failure:

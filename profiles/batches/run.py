@@ -46,7 +46,14 @@ def _file(method: str, path: Path, out: Path, setup: Table, own_setup: bool) -> 
             own = path.with_name(f"{path.name if path.is_dir() else path.stem}.toml")
             setup = {**setup, **_read_setup(own)}
         folder = out / folder_name(method, path.stem, str(path))
-        return Item(method, path, folder, fingerprint(method, setup, [path]), setup)
+        return Item(
+            method,
+            path,
+            folder,
+            fingerprint(method, setup, [path]),
+            setup,
+            parts=find_method(method),
+        )
     except OSError as error:
         return Row(str(path), "failed", error=f"cannot open {path}: {error.strerror}")
     except Exception as error:
@@ -61,7 +68,7 @@ def _run(method: str, data: DataFolder, uid: str, out: Path, setup: Table) -> It
         state = fingerprint(method, setup, [data.journal(run.uid), run.frames.path])
         folder = out / folder_name(method, f"run-{run.uid[:8]}", run.uid)
         sample = str(run.start.get("sample", ""))
-        return Item(method, data.path, folder, state, setup, run.uid, sample)
+        return Item(method, data.path, folder, state, setup, run.uid, sample, find_method(method))
     except Exception as error:
         return Row(f"run {uid}", "failed", error=reason(error))
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.safe_write import replacing
+from photherm.analysis.core.tables import text_table
 from photherm.analysis.core.value import Value
 
 # What a spreadsheet would run as a formula, or turn into a number or a date, even within quotes.
@@ -76,19 +77,12 @@ class Summary:
         table = [("recording", "status", "result")]
         for row in self.rows:
             name = row.recording.removeprefix(shared) + (f" ({row.sample})" if row.sample else "")
-            width = max(map(len, row.values), default=0)
-            lines = [
-                f"{key:<{width}}  {value}" + (f"  [{value.flag}]" if value.flag else "")
-                for key, value in row.values.items()
-            ]
+            lines = text_table((key, v.with_flag) for key, v in row.values.items()).splitlines()
             lines += [f"Warning: {warning}" for warning in row.warnings] + row.error.splitlines()
-            table.append((name, row.status, lines[0] if lines else ""))
-            table += [("", "", line) for line in lines[1:]]
-        width = max(len(name) for name, _, _ in table)
-        printed = [f"{name:<{width}}  {status:<7}  {text}".rstrip() for name, status, text in table]
+            table.append((name, row.status, "\n".join(lines)))
         counts = Counter(row.status for row in self.rows)
         totals = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
-        return "\n".join([*printed, totals])
+        return "\n".join([text_table(table), totals])
 
     def write_csv(self, path: Path) -> None:
         """Write a line for each recording, with values in SI and to full precision."""

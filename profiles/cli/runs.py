@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.tables import text_table
 from photherm.profiles.cli.recording import JsonOption
 
 
@@ -41,12 +42,9 @@ def runs(
     if as_json:
         print(json.dumps(rows))
         return
-    line = "{uid:<36}  {started:<25}  {plan:<12}  {status:<11}  {frames:>6}  {results}"
-    print(
-        line.format(
-            **{key: key for key in ["uid", "started", "plan", "status", "frames", "results"]}
-        )
-    )
+    columns = ["uid", "started", "plan", "status", "frames"]
+    table = [[*columns, "results"]]
     for row in rows:
         results = "(awaits 'photherm attach')" if row["awaits_file"] else ", ".join(row["results"])
-        print(line.format(**{**row, "results": results}))
+        table.append([*(row[key] for key in columns), results])
+    print(text_table(table, right=[columns.index("frames")]))

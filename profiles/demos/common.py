@@ -7,6 +7,7 @@ from typing import Any
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.result import Result
+from photherm.analysis.core.tables import text_table
 from photherm.analysis.core.value import Value, readable
 from photherm.profiles.session.session import Session
 
@@ -45,11 +46,12 @@ def final_result(session: Session) -> Result:
 
 def compare(rows: Iterable[tuple[str, float, Value]]) -> None:
     """Print a table of names, true values and estimates."""
-    print(f"\n{'':<28}{'true':>10}   {'estimated':<34}{'error':>8}")
+    table = [("", "true", "estimated", "error", "")]
     for name, true, value in rows:
         shown, error = true * readable(value.unit)[0], 100 * (value.value / true - 1)
-        flag = f"  [{value.flag}]" if value.flag else ""
-        print(f"{name:<28}{shown:>10.5g}   {value!s:<34}{error:>+6.2f} %{flag}")
+        flag = f"[{value.flag}]" if value.flag else ""
+        table.append((name, f"{shown:.5g}", str(value), f"{error:+.2f} %", flag))
+    print(f"\n{text_table(table, right=[1, 3])}")
 
 
 def conclude(result: Result, out: Path) -> None:

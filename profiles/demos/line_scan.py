@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from photherm.analysis.core.result import Result
+from photherm.analysis.core.tables import text_table
 from photherm.analysis.models.moving_line import MovingLine
 from photherm.plans.line_scan import line_scan
 from photherm.profiles.demos.common import compare, conclude, demo_session, final_result
@@ -14,13 +15,13 @@ _POWER, _SPEED = 100.0, 0.05
 def _inserts(sample: CoatedPlate, result: Result) -> None:
     """Print each insert beside the defect that was found over it."""
     data, matched = result.data, set()
-    print(f"\n{'insert (mm)':<36}{'found (mm)':<36}contrast to noise")
+    table = [("insert (mm)", "found (mm)", "contrast to noise")]
     for insert in sample.inserts:
         x, y, size, depth = (1e3 * n for n in (insert.x, insert.y, insert.size, insert.depth))
         true = f"{size:2.0f} wide, {depth:3.1f} deep, at {x:5.1f}, {y:4.1f}"
         number = int(data["defect"].sel(x=insert.x, y=insert.y, method="nearest"))
         if not number or number in matched:
-            print(f"{true:<36}not found")
+            table.append((true, "not found", ""))
             continue
         matched.add(number)
         row = data.sel(number=number)
@@ -28,7 +29,8 @@ def _inserts(sample: CoatedPlate, result: Result) -> None:
             1e3 * float(row[f"defect_{n}"]) for n in ("x", "y", "width", "height")
         )
         found = f"{width:4.1f} x {height:4.1f} at {x:5.1f}, {y:4.1f}"
-        print(f"{true:<36}{found:<36}{float(row['defect_contrast_to_noise']):.0f}")
+        table.append((true, found, f"{float(row['defect_contrast_to_noise']):.0f}"))
+    print(f"\n{text_table(table)}")
     false = data.sizes["number"] - len(matched)
     print(f"Found {len(matched)} of {len(sample.inserts)} inserts, and {false} false ones")
 

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from photherm.analysis.core.tables import text_table
+
 
 def _time(seconds: float) -> str:
     for unit, size, below in (("s", 1, 120), ("min", 60, 120)):
@@ -77,7 +79,7 @@ class Preflight:
         rows += [("not armed", f"{name}; call arm() first") for name in self.unarmed]
         rows += [("violation", violation) for violation in self.violations]
         verdict = "within the bench's limits" if self.ok else "the plan cannot run as it is"
-        return "\n".join([f"Preflight: {verdict}", *(f"  {a:<10} {b}" for a, b in rows)])
+        return f"Preflight: {verdict}\n{text_table(rows, indent=2)}"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(repr(self))

@@ -147,3 +147,15 @@ class Extension:
         if self._prompts:
             self._shell.prompts = self._prompts
         del self._shell.photherm
+
+
+def load_ipython_extension(shell: Any) -> None:
+    """Open the bench that PHOTHERM_BENCH names, or the simulated flash bench."""
+    extension = getattr(shell, "photherm", None) or Extension(shell)
+    if extension.workbench is None:
+        extension.open()
+
+
+def unload_ipython_extension(shell: Any) -> None:
+    """Switch the sources off, disconnect, and take the bench's names away."""
+    shell.photherm.remove()

@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.quantities import Temperature
 from photherm.analysis.inputs.settings import Settings
 from photherm.simulators.core.optics import Optics
 from photherm.simulators.core.world import World
 
-Scene = Callable[[NDArray[np.float64]], NDArray[np.float32]]
+Scene = Callable[[Floats], NDArray[np.float32]]
 """The apparent rise over ambient (time, y, x) in kelvin, at past, increasing clock times."""
 
 SAMPLES = {

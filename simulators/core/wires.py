@@ -5,35 +5,37 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from photherm.analysis.core.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
     """A signal that takes ``levels[n]`` at ``times[n]`` and holds it. It starts at zero."""
 
-    times: NDArray[np.float64]
-    levels: NDArray[np.float64]
+    times: Floats
+    levels: Floats
 
-    def at(self, time: ArrayLike) -> NDArray[np.float64]:
+    def at(self, time: ArrayLike) -> Floats:
         return np.asarray(self.levels[np.searchsorted(self.times, time, "right") - 1])
 
-    def integral(self, time: ArrayLike) -> NDArray[np.float64]:
+    def integral(self, time: ArrayLike) -> Floats:
         """Return the signal's integral over all the time before ``time``."""
         index = np.searchsorted(self.times, time, "right") - 1
         held = np.where(index > 0, np.asarray(time, float) - self.times[index], 0.0)
         return np.asarray(self._areas[index] + self.levels[index] * held)
 
     @cached_property
-    def _areas(self) -> NDArray[np.float64]:
+    def _areas(self) -> Floats:
         return np.asarray(np.r_[0.0, 0.0, np.cumsum(self.levels[1:-1] * np.diff(self.times[1:]))])
 
     @cached_property
-    def rising_edges(self) -> NDArray[np.float64]:
+    def rising_edges(self) -> Floats:
         return self.times[1:][np.diff(self.levels) > 0]
 
     @cached_property
-    def falling_edges(self) -> NDArray[np.float64]:
+    def falling_edges(self) -> Floats:
         return self.times[1:][np.diff(self.levels) < 0]
 
 

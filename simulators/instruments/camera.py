@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveInt
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.quantities import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -116,7 +117,7 @@ class SimulatedCamera:
     def stop(self) -> None:
         self._armed_at = None
 
-    def _coming(self) -> NDArray[np.float64]:
+    def _coming(self) -> Floats:
         """Return the middle of each exposure of the next block."""
         if (armed_at := self._armed_at) is None or self._fault == "stalled":
             return np.zeros(0)
@@ -147,9 +148,7 @@ class SimulatedCamera:
             None if pixels is None else Frames(pixels, times[kept] + _CLOCK_OFFSET, numbers[kept])
         )
 
-    def _shutter(
-        self, times: NDArray[np.float64], frames: NDArray[np.float32], period: float
-    ) -> None:
+    def _shutter(self, times: Floats, frames: NDArray[np.float32], period: float) -> None:
         for frame, event, since in zip(frames, *np.divmod(times, period), strict=True):
             if since < self.model.shutter_freeze and self._shown is not None:
                 frame[:] = self._shown
@@ -159,7 +158,7 @@ class SimulatedCamera:
             self._shown = frame
         self._shown = frames[-1].copy()
 
-    def _expose(self, times: NDArray[np.float64]) -> NDArray[np.uint16]:
+    def _expose(self, times: Floats) -> NDArray[np.uint16]:
         frames = self._noise.standard_normal((times.size, *self.optics.shape), np.float32)
         frames *= self.model.noise
         frames += self.scene(times)

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from photherm.analysis.core.arrays import Floats
 from photherm.simulators.core.world import World
-
-Floats = NDArray[np.float64]
 
 
 @dataclass

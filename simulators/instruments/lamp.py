@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.simulators.core.world import World
 
 
@@ -22,7 +22,7 @@ class LampEmulator:
     recharge_time: float
     delay: float = 0.0
 
-    def flashes(self) -> NDArray[np.float64]:
+    def flashes(self) -> Floats:
         """Return the start of every flash so far."""
         fired, now = [-np.inf], self.world.clock.now()
         for edge in self.world.wires[self.line].rising_edges:

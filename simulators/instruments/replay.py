@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import Recording
 from photherm.devices.camera.frame_source import Frames, Sensor
@@ -64,7 +65,7 @@ class ReplayCamera:
     def stop(self) -> None:
         self._armed_at = None
 
-    def _match(self, wanted: NDArray[np.float64], first: int = 0) -> NDArray[np.int64]:
+    def _match(self, wanted: Floats, first: int = 0) -> NDArray[np.int64]:
         """Pair instants on the recording's axis with the frames that are nearest to them."""
         times = self.recording.time[first:]
         nearest = np.searchsorted((times[1:] + times[:-1]) / 2, wanted)

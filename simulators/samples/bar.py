@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy.linalg import eigh_tridiagonal
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.materials import Material
 from photherm.analysis.inputs.quantities import DurationOrZero, HeatLoss, Length, Position
-from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.optics import Optics
 from photherm.simulators.core.sample import Sample, Scene
 from photherm.simulators.core.world import World
 from photherm.simulators.instruments.cpx400 import HEATER, Cpx400Emulator
@@ -77,7 +78,7 @@ class BarSample(Sample):
         ahead = (cover * (place - cell)).astype(np.float32)
         behind = cover.astype(np.float32) - ahead
 
-        def rise(times: NDArray[np.float64]) -> NDArray[np.float32]:
+        def rise(times: Floats) -> NDArray[np.float32]:
             watts, modes = world.wires[HEATER], np.zeros((times.size, _CELLS))
             for when, change in zip(watts.times[1:], np.diff(watts.levels), strict=True):
                 age = np.maximum(times - when, 0)[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.inputs.materials import Layer
 from photherm.analysis.inputs.quantities import (
@@ -17,7 +18,7 @@ from photherm.analysis.inputs.quantities import (
     Position,
 )
 from photherm.analysis.inputs.settings import Settings
-from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.optics import Optics
 from photherm.simulators.core.sample import Sample, Scene
 from photherm.simulators.core.world import World
 from photherm.simulators.instruments.galvo import GalvoEmulator
@@ -144,7 +145,7 @@ class CoatedPlate(Sample):
         axis = {"y": 1, "x": 0, None: None}[self.line_along]
         swept = SweptPlate(self.plate(), laser, galvo, optics, self.unevenness, axis)
 
-        def rise(times: NDArray[np.float64]) -> NDArray[np.float32]:
+        def rise(times: Floats) -> NDArray[np.float32]:
             frames = [swept.image(time) for time in times.tolist()]
             return np.array(frames, np.float32) * np.float32(self.absorptivity)
 

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import numpy as np
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.quantities import Length, si
-from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.optics import Optics
 from photherm.simulators.core.sample import Sample, Scene
 from photherm.simulators.core.world import World
 

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.materials import Layer
 from photherm.analysis.inputs.quantities import HeatLoss, Length, Position, Resistance
 from photherm.analysis.inputs.settings import Settings
-from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.optics import Optics
 from photherm.simulators.core.sample import Sample, Scene
 from photherm.simulators.core.world import World
 from photherm.simulators.instruments.lamp import LampEmulator
@@ -98,7 +99,7 @@ class LayeredSample(Sample):
         images = [optics.image(partial(self._light, optics, n)) for n in range(len(columns))]
         patterns = np.array(images, np.float32).reshape(len(columns), -1)
 
-        def rise(times: NDArray[np.float64]) -> NDArray[np.float32]:
+        def rise(times: Floats) -> NDArray[np.float32]:
             curves = np.zeros((times.size, len(columns)))
             for flash in lamp.flashes():
                 for n, column in enumerate(columns):

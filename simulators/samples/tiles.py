@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.quantities import Diffusivity, HeatCapacity, Length, Position, si
 from photherm.analysis.inputs.settings import Settings
-from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.optics import Optics
 from photherm.simulators.core.sample import Sample, Scene
 from photherm.simulators.core.world import World
 from photherm.simulators.instruments.galvo import GalvoEmulator

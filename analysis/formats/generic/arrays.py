@@ -10,6 +10,7 @@ from typing import IO, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.formats.movie import MAX_FRAMES, Movie, check_size
 from photherm.analysis.formats.units import time_scale
@@ -38,7 +39,7 @@ class Array:
     def is_vector(self) -> bool:
         return self.size == max(self.shape, default=1)
 
-    def vector(self, path: Path) -> NDArray[np.float64]:
+    def vector(self, path: Path) -> Floats:
         if self.size > MAX_FRAMES or self.dtype.kind not in "uif":
             raise InputError(f"{path}: {self.dtype} {self.shape} is not a list of real numbers")
         return np.asarray(self.take((slice(None),) * len(self.shape)), float).ravel()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.formats.generic.text_frames import head_of, read_text_frame, time_of
 from photherm.analysis.formats.generic.tiff import read_tiff
@@ -47,7 +48,7 @@ def _series(folder: Path) -> tuple[list[Path], list[str]]:
     )
 
 
-def _slots(files: list[Path]) -> NDArray[np.float64] | None:
+def _slots(files: list[Path]) -> Floats | None:
     """Return each frame's place in time if a counter in the names skips some."""
     numbers = np.array([_numbers(file) for file in files])
     varying = numbers[:, np.ptp(numbers, axis=0) > 0]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 
 _GROUPING = "\u00a0\u202f\u2009'’ "
@@ -92,7 +92,7 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
 
-    def numbers(self, rows: list[list[str]], decimal: str | None) -> NDArray[np.float64]:
+    def numbers(self, rows: list[list[str]], decimal: str | None) -> Floats:
         """Convert equally long parts of the rows. A missing value becomes NaN."""
         text = "\n".join(["\n".join(row) for row in rows])
         if not decimal and "," in text:

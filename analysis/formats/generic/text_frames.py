@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.text_decoding import open_text, read_text
 from photherm.analysis.formats.exported_metadata import LABEL
@@ -60,7 +61,7 @@ def _is_ramp(cells: list[str]) -> bool:
     return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
 
 
-def _matrix(table: Table, decimal: str | None) -> NDArray[np.float64]:
+def _matrix(table: Table, decimal: str | None) -> Floats:
     rows, lines = table.rows, table.lines
     # Optris opens with "width,height"; data frames with a row and a column of numbers.
     if len(rows) > 1 and rows[0] == [str(len(rows[1])), str(len(rows) - 1)]:
@@ -86,7 +87,7 @@ def _lines(path: Path) -> list[str]:
     return read_text(path).split("\n")
 
 
-def _single(kind: str, image: NDArray[np.float64], head: str) -> Movie:
+def _single(kind: str, image: Floats, head: str) -> Movie:
     return Movie(kind, 1, (len(image), image.shape[1]), lambda *_: image[None], _unit(head))
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
@@ -39,7 +40,7 @@ class Sequence:
 
     bins: ContrastBins
     first: int
-    times: list[NDArray[np.float64]]
+    times: list[Floats]
     flags: NDArray[np.uint8]
     warnings: list[str] = field(default_factory=list)
     values: dict[str, Value] = field(default_factory=dict)
@@ -68,7 +69,7 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
         self._jump = JumpWatch()
         self._dtype: np.dtype[Any] = np.dtype(float)
 
-    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         self._dtype, flat = frames.dtype, frames.reshape(len(frames), -1)
         if flat.dtype == np.float16:
             flat = flat.astype(np.float32)
@@ -99,7 +100,7 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
         images[:, np.flatnonzero(sequence.flags & Flag.NO_SIGNAL.value)] = np.nan
         return images.reshape(-1, *self.shape)
 
-    def _estimate(self) -> Result:
+    def compute(self) -> Result:
         assert self._bins
         if len(self._bins.time) < _FEWEST_FRAMES:
             raise NoSignalError(
@@ -113,7 +114,7 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
             arrays = self._images(sequence)
         arrays["flag"] = flag_variable(MAP, sequence.flags.reshape(self.shape))
         warnings = [*sequence.warnings, *flag_warnings(sequence.flags)]
-        return self._result(sequence.values, arrays, warnings)
+        return self.make_result(sequence.values, arrays, warnings)
 
     def _note_onset(self, sequence: Sequence, before: float, after: float) -> None:
         step, flash = after - before, self.setup.flash_time

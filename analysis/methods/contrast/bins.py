@@ -3,20 +3,14 @@
 from itertools import pairwise
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-_PER_OCTAVE = 8
-_WIDE_BINS = 128
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.binning import add_differences
 
-
-@numba.njit(cache=True, nogil=True)
-def _accumulate(frames: NDArray[Any], origin: NDArray[Any], total: NDArray[Any]) -> None:
-    for n in range(frames.shape[0]):
-        frame = frames[n]
-        for pixel in range(frame.size):
-            total[pixel] += frame[pixel] - origin[pixel]
+_PER_OCTAVE = 8  # bins: a polynomial in ln t is straight enough over 9 % in time
+_WIDE_BINS = 128  # at most, so that at least 64 follow the lowest harmonics
 
 
 class ContrastBins:
@@ -39,7 +33,7 @@ class ContrastBins:
 
     def add_cold(self, frames: NDArray[Any]) -> None:
         """Take frames (time, pixel) that precede the heating."""
-        _accumulate(frames, self.origin, self._cold)
+        add_differences(frames, self.origin, self._cold)
         self._cold_frames += len(frames)
 
     def restart(self) -> None:
@@ -49,14 +43,14 @@ class ContrastBins:
         self._cold_frames += len(self.time)
         self.totals, self.edges, self.time, self._widest = [], [0], [], 1
 
-    def add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def add(self, time: Floats, frames: NDArray[Any]) -> None:
         """Take frames (time, pixel) that follow the heating."""
         done = 0
         while done < len(time):
             if len(self.time) == self.edges[-1]:
                 self._open_bin()
             stop = done + self.edges[-1] - len(self.time)
-            _accumulate(frames[done:stop], self.origin, self.totals[-1])
+            add_differences(frames[done:stop], self.origin, self.totals[-1])
             self.time += time[done:stop].tolist()
             done = stop
 
@@ -78,12 +72,12 @@ class ContrastBins:
         self.edges.append(self.edges[-1] + self._width(self.edges[-1]))
 
     @property
-    def times(self) -> list[NDArray[np.float64]]:
+    def times(self) -> list[Floats]:
         """Of the frames in each bin."""
         return [np.array(self.time[start:stop]) for start, stop in pairwise(self.edges)]
 
     @property
-    def baseline(self) -> NDArray[np.float64] | None:
+    def baseline(self) -> Floats | None:
         """Each pixel's mean before the heating, less `origin`."""
         return self._cold / self._cold_frames if self._cold_frames else None
 

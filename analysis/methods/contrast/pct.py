@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.methods.contrast.base import ContrastEstimator, Sequence
 from photherm.analysis.methods.contrast.setup import PctSetup
 from photherm.analysis.methods.estimator import MAP, variable
 
 
-def _standardised(means: NDArray[np.float32], share: NDArray[np.float64]) -> NDArray[np.float64]:
+def _standardised(means: NDArray[np.float32], share: Floats) -> Floats:
     """Give each curve (bin, pixel) no mean and unit length, each bin weighing as its frames."""
     curves = means.astype(float)
     curves -= share @ curves
@@ -23,12 +24,10 @@ def _standardised(means: NDArray[np.float32], share: NDArray[np.float64]) -> NDA
 class Pct(ContrastEstimator[PctSetup]):
     """A pixel's standardised curve is Σ score · profile, and each profile has unit mean square."""
 
-    method = "pct"
-
     def _images(self, sequence: Sequence) -> dict[str, Any]:
         share = sequence.count / sequence.count.sum()
 
-        def products(_: slice, means: NDArray[np.float32]) -> NDArray[np.float64]:
+        def products(_: slice, means: NDArray[np.float32]) -> Floats:
             curves = _standardised(means, share)
             return curves @ curves.T
 

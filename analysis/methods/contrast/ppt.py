@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.contrast.base import ContrastEstimator, Sequence
 from photherm.analysis.methods.contrast.setup import PptSetup
 from photherm.analysis.methods.estimator import MAP, variable
@@ -13,9 +14,7 @@ from photherm.analysis.methods.estimator import MAP, variable
 _STEP = 4096
 
 
-def _kernel(
-    times: list[NDArray[np.float64]], harmonics: int
-) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+def _kernel(times: list[Floats], harmonics: int) -> tuple[Floats, NDArray[np.complex128]]:
     """Return the frequencies, and the weights (frequency, bin) that give their phasors.
 
     The spline that has every bin's mean is sampled evenly, which also fills missing frames.
@@ -38,8 +37,6 @@ def _kernel(
 
 class Ppt(ContrastEstimator[PptSetup]):
     """T(t) = mean + Σ amplitude · cos(2π f t + phase), t running from the first frame used."""
-
-    method = "ppt"
 
     def _images(self, sequence: Sequence) -> dict[str, Any]:
         frequency, kernel = _kernel(sequence.times, self.setup.harmonics)

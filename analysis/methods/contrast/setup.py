@@ -5,13 +5,14 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from photherm.analysis.inputs.quantities import DurationOrZero, Time
-from photherm.analysis.inputs.setup import Setup
+from photherm.analysis.inputs.setup import Heating, Setup
 
 
 class ContrastSetup(Setup):
     """When the lamp fired and for how long, in seconds. The frames can tell the first."""
 
     onset_key: ClassVar[str | None] = "flash_time"
+    heating: ClassVar[Heating] = "flash"
 
     flash_time: Time | None = None
     flash_time_std: DurationOrZero = 0.0

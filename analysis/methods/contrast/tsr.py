@@ -8,11 +8,13 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NO_FLASH, NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.contrast.base import ContrastEstimator, Sequence
 from photherm.analysis.methods.contrast.setup import TsrSetup
 from photherm.analysis.methods.estimator import MAP, variable
+from photherm.analysis.processing.robust_noise import noise_along
 
 _IMAGES = 16
 _NAMES = {
@@ -22,9 +24,7 @@ _NAMES = {
 }
 
 
-def _legendre(
-    degree: int, span: NDArray[np.float64], at: ArrayLike, order: int = 0
-) -> NDArray[np.float64]:
+def _legendre(degree: int, span: Floats, at: ArrayLike, order: int = 0) -> Floats:
     """Return a derivative (point, term) of the Legendre polynomials that cover ``span``."""
     scale = 2 / (span[1] - span[0])
     series = legendre.legder(np.eye(degree + 1), order, scale)
@@ -34,9 +34,7 @@ def _legendre(
 class Tsr(ContrastEstimator[TsrSetup]):
     """ln T = Σ cₙ (ln t)ⁿ, and its first two derivatives, with equal weight on each decade."""
 
-    method = "tsr"
-
-    def _ages(self, sequence: Sequence) -> list[NDArray[np.float64]]:
+    def _ages(self, sequence: Sequence) -> list[Floats]:
         """Return the frames' times since the flash."""
         flash = self.flash_time
         if flash is None:
@@ -52,8 +50,8 @@ class Tsr(ContrastEstimator[TsrSetup]):
         pixels = slice(None, None, max(1, cold.size // 2000))
         rise = sequence.means(pixels) - cold[pixels]
         rise = rise[:, sequence.flags[pixels] & Flag.NO_SIGNAL.value == 0]
-        late = np.diff(rise[len(rise) // 2 : -1], 2, axis=0)
-        noise = 0.6 * np.median(np.abs(late)) * np.sqrt(sequence.count[-2]) if late.size else 0.0
+        late = rise[len(rise) // 2 : -1]
+        noise = noise_along(late, axis=0, order=2) * np.sqrt(sequence.count[-2])
         heated = rise[: max(2, len(rise) // 8)].mean(axis=0) > 5 * noise
         if heated.sum() <= heated.size // 500 or (
             self.flash_time is None and rise[0].mean() - rise[-1].mean() <= noise

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.emissivity.setup import EmissivitySetup
 from photherm.analysis.methods.estimator import MAP, Estimator, variable
-from photherm.analysis.models.radiance import Floats, radiance, surface_temperature
+from photherm.analysis.models.radiance import radiance, surface_temperature
+from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.rectangle import window
 from photherm.analysis.processing.saturation import clipping_level
 
@@ -29,8 +31,6 @@ def _emissivities(setup: EmissivitySetup, apparent: Floats) -> Floats:
 class Emissivity(Estimator[EmissivitySetup]):
     """The non-contact method of ASTM E1933: ε = ε_tape (L − L_reflected)/(L_tape − L_reflected)."""
 
-    method = "emissivity"
-
     def __init__(self, setup: EmissivitySetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         (self.scale, self._zero), self.unit = setup.to_kelvin(unit), "K"
@@ -43,7 +43,7 @@ class Emissivity(Estimator[EmissivitySetup]):
         names = "tape_region", "surface_region"
         return [window(name, getattr(self.setup, name), self.setup, self.shape) for name in names]
 
-    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         means = [frames[:, y, x].mean(axis=(1, 2), dtype=float) for y, x in self._windows]
         numbers = ((time - self.first_time) / self.setup.reading_duration + 1e-6).astype(int)
         for number, row in zip(numbers, np.c_[np.ones(time.size), time, *means], strict=True):
@@ -53,7 +53,7 @@ class Emissivity(Estimator[EmissivitySetup]):
         peaks = frames.max(axis=0)
         self._peaks = peaks if self._peaks is None else np.maximum(peaks, self._peaks)
 
-    def _estimate(self) -> Result:
+    def compute(self) -> Result:
         setup = self.setup
         if not self._readings:
             raise NoSignalError("no frame has a number in every pixel of the two regions")
@@ -70,10 +70,9 @@ class Emissivity(Estimator[EmissivitySetup]):
             )
         readings = _emissivities(setup, apparent)
         mean, image = float(readings.mean()), self.scale * self._total / self.frames + self._zero
-        inputs = {
-            source: float(abs(_emissivities(moved, apparent).mean() - mean))
-            for source, moved in setup.perturbations()
-        }
+        budget = Budget({"mean": mean})
+        budget.perturb(setup, lambda moved: {"mean": _emissivities(moved, apparent).mean()})
+        inputs = budget.inputs("mean")
         # Repeating a reading does not average the sensor's fixed pattern away.
         errors = [image[part].std() / np.sqrt(image[part].size) for part in self._windows]
         shifts = [_emissivities(setup, apparent + step).mean() - mean for step in np.diag(errors)]
@@ -93,7 +92,7 @@ class Emissivity(Estimator[EmissivitySetup]):
             "temperature": variable(("time",), true, "K", "temperature under the tape"),
             "image": variable(MAP, image, "K", "apparent temperature"),
         }
-        return self._result(values, arrays, warnings)
+        return self.make_result(values, arrays, warnings)
 
     def _verdict(self, mean: float, count: int, contrast: float) -> tuple[Flag, list[str]]:
         level = clipping_level(self._peaks.ravel(), self.setup.saturation, self._peaks.dtype)

@@ -5,12 +5,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NO_FLASH, NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
+from photherm.analysis.inputs.heating import FlashSetup
 from photherm.analysis.methods.estimator import Estimator, variable
 from photherm.analysis.methods.flash.bins import Curves, FlashBins
-from photherm.analysis.methods.flash.setup import FlashSetup
 from photherm.analysis.processing.parallel import serial_blas
 
 FlashSetupT = TypeVar("FlashSetupT", bound=FlashSetup)
@@ -27,7 +28,7 @@ class FlashEstimator(Estimator[FlashSetupT]):
         with serial_blas:
             return super().result()
 
-    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         self._bins.add(time, frames)
 
     def _screen(
@@ -42,7 +43,7 @@ class FlashEstimator(Estimator[FlashSetupT]):
             raise NoSignalError(NO_FLASH)
         return pixels, flags.astype(np.uint8)
 
-    def _image(self, pixels: NDArray[np.intp], values: NDArray[Any]) -> NDArray[np.float64]:
+    def _image(self, pixels: NDArray[np.intp], values: NDArray[Any]) -> Floats:
         """Spread the values of some pixels over a map that is NaN elsewhere."""
         image = np.full(self.shape, np.nan)
         image.reshape(-1)[pixels] = values

@@ -1,37 +1,29 @@
 """The bounded summary of a flash recording: frames averaged in bins of logarithmic time."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
+from photherm.analysis.inputs.heating import FlashSetup
 from photherm.analysis.methods.flash.diagnostics import FlashProbe
-from photherm.analysis.methods.flash.setup import FlashSetup
 from photherm.analysis.models.laplace import Inversion
+from photherm.analysis.processing.binning import SKIPPED, TimeBins, logarithmic_key
 from photherm.analysis.processing.noise import NoiseGauge
 from photherm.analysis.processing.saturation import clipping_level
 
-_BINS_PER_E_FOLD = 14
-_BEFORE, _SKIPPED = -(10**6), 10**6
-FEWEST_BINS = 8
-
-
-@numba.njit(cache=True, nogil=True)
-def _accumulate(frames: NDArray[Any], total: NDArray[Any], peak: NDArray[Any]) -> None:
-    for n in range(frames.shape[0]):
-        frame = frames[n]
-        for pixel in range(frame.size):
-            total[pixel] += frame[pixel]
-            peak[pixel] = max(peak[pixel], frame[pixel])
+_BINS_PER_E_FOLD = 14  # a bin spans 7 % in age, over which a cooling curve is nearly a parabola
+_EDGE_OFFSET = 0.37  # keeps the bins' edges off round ages, where rounding would move a frame
+_BEFORE = -(10**6)  # the key of the bin of all frames before the flash
+FEWEST_BINS = 8  # twice the four unknowns of a pixel
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc"}, error_model="numpy")
-def _group_means(
-    values: NDArray[Any], members: NDArray[np.intp], ends: NDArray[np.intp]
-) -> NDArray[np.float64]:
+def _group_means(values: NDArray[Any], members: NDArray[np.intp], ends: NDArray[np.intp]) -> Floats:
     means, start = np.empty(ends.size), 0
     for group in range(ends.size):
         total = 0.0
@@ -39,14 +31,6 @@ def _group_means(
             total += values[pixel]
         means[group], start = total / (ends[group] - start), ends[group]
     return means
-
-
-@dataclass
-class _Bin:
-    total: NDArray[Any]
-    peak: NDArray[Any]
-    count: int = 0
-    moments: NDArray[np.float64] = field(default_factory=lambda: np.zeros(2))
 
 
 @dataclass(frozen=True)
@@ -65,12 +49,12 @@ class Curves:
         Pixels that clip in some bin.
     """
 
-    age: NDArray[np.float64]
-    spread: NDArray[np.float64]
-    count: NDArray[np.float64]
-    weight: NDArray[np.float64]
+    age: Floats
+    spread: Floats
+    count: Floats
+    weight: Floats
     totals: tuple[NDArray[Any], ...]
-    variance: NDArray[np.float64]
+    variance: Floats
     freedom: int
     saturated: NDArray[np.bool_]
     warnings: tuple[str, ...] = ()
@@ -81,7 +65,7 @@ class Curves:
             pixels = slice(pixels[0], pixels[-1] + 1)
         return np.array([total[pixels] for total in self.totals], dtype)
 
-    def mean(self, pixels: slice | NDArray[np.intp]) -> NDArray[np.float64]:
+    def mean(self, pixels: slice | NDArray[np.intp]) -> Floats:
         """Return the readings (bin, pixel) of some pixels."""
         means = self.sums(pixels, float)
         means *= 1 / self.count[:, None]
@@ -140,16 +124,16 @@ class FlashBins:
 
     def __init__(self, setup: FlashSetup) -> None:
         self._setup = setup
-        self._bins: dict[int, _Bin] = {}
+        self._bins = TimeBins()
         self._noise = NoiseGauge(self._is_smooth)
         self._dtype: np.dtype[Any] = np.dtype(float)
         self._probe = FlashProbe(setup)
 
-    def _is_smooth(self, age: NDArray[np.float64]) -> bool:
+    def _is_smooth(self, age: Floats) -> bool:
         since_end = age[0] - 2 * self._setup.flash_duration
         return bool(age[-1] < 0 or since_end > 4 * (age[-1] - age[0]))
 
-    def add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def add(self, time: Floats, frames: NDArray[Any]) -> None:
         """Take frames (time, y, x)."""
         age, flat = time - self._setup.flash_time, frames.reshape(len(frames), -1)
         self._dtype = frames.dtype
@@ -160,24 +144,9 @@ class FlashBins:
         since_end = age - self._setup.flash_duration
         # The margin keeps a frame that coincides with the flash out, whatever the rounding.
         used = since_end > self._setup.flash_duration + 1e-9
-        keys = np.floor(_BINS_PER_E_FOLD * np.log(np.where(used, since_end, 1)) + 0.37).astype(int)
-        keys[~used] = np.where(age[~used] < -1e-9, _BEFORE, _SKIPPED)
-        starts = np.flatnonzero(np.diff(keys, prepend=keys[0] - 1))
-        for start, stop in zip(starts, [*starts[1:], len(keys)], strict=True):
-            if keys[start] != _SKIPPED:
-                self._add_to_bin(int(keys[start]), age[start:stop], flat[start:stop])
-
-    def _add_to_bin(self, key: int, age: NDArray[np.float64], flat: NDArray[Any]) -> None:
-        if key not in self._bins:
-            total = np.zeros(flat.shape[1], np.uint32 if flat.dtype == np.uint16 else float)
-            self._bins[key] = _Bin(total, flat[0].copy())
-        entry = self._bins[key]
-        entry.count += len(age)
-        if entry.count > 2**16:  # 32 bits hold no more
-            entry.total = entry.total.astype(float, copy=False)
-        _accumulate(flat, entry.total, entry.peak)
-        # Added one by one, so that the rounding is the same for any block size.
-        entry.moments = np.vstack([entry.moments, np.c_[age, age * age]]).cumsum(axis=0)[-1]
+        keys = logarithmic_key(np.where(used, since_end, 1), _BINS_PER_E_FOLD, _EDGE_OFFSET)
+        keys[~used] = np.where(age[~used] < -1e-9, _BEFORE, SKIPPED)
+        self._bins.add(keys, age, flat)
 
     def curves(self, *, front: bool = True) -> Curves:
         """Return the curves so far, without the first bins if much of the image clips in them."""
@@ -186,9 +155,7 @@ class FlashBins:
         after = [key for key in keys if key != _BEFORE]
         if len(after) < FEWEST_BINS:
             raise NoSignalError("too few frames follow the flash; record for longer or faster")
-        peaks = self._bins[keys[0]].peak.copy()
-        for key in keys:
-            np.maximum(peaks, self._bins[key].peak, out=peaks)
+        peaks = self._bins.peaks()
         level = clipping_level(peaks, self._setup.saturation, self._dtype)
         if front and np.isinf(level):
             # A front face cools at once, so a highest reading that repeats has been clipped.
@@ -212,8 +179,7 @@ class FlashBins:
             raise InputError("every pixel is saturated; lower the lamp's energy or the exposure")
         bins = [self._bins[key] for key in keys]
         count = np.array([entry.count for entry in bins], float)
-        age, square = np.array([entry.moments for entry in bins]).T / count
-        spread = np.sqrt(np.maximum(square - age**2, 0))
+        age, spread = np.array([(entry.age, entry.spread) for entry in bins]).T
         # Rounding to whole counts is noise too, even where it makes successive frames equal.
         finite = np.abs(peaks[np.isfinite(peaks)], dtype=float)
         floor = 1 / 12 if self._dtype.kind in "ui" else (1e-7 * finite.max(initial=1e-30)) ** 2
@@ -224,7 +190,7 @@ class FlashBins:
         sample = sample[:, np.isfinite(sample).all(axis=0)]
         weight = self._probe.weights(sample, count, variance[::stride])
         warnings += self._probe.warnings(sample, age, count)
-        freedom = max(self._noise.freedom, 1)
+        freedom = max(self._noise.degrees_of_freedom, 1)
         return Curves(
             age, spread, count, weight, totals, variance, freedom, saturated, tuple(warnings)
         )

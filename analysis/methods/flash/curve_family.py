@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtri
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.flash.bins import Curves
 from photherm.analysis.methods.flash.curve_search import nearest, whiten
-from photherm.analysis.methods.flash.spline_fit import Floats, interpolate, refine
+from photherm.analysis.methods.flash.spline_fit import interpolate, refine
 from photherm.analysis.methods.flash.systematics import find_departures
+from photherm.analysis.processing.flagging import determined
 from photherm.analysis.processing.parallel import in_chunks
 
 Model = Callable[[Any, Any], Floats]
@@ -116,7 +118,7 @@ class Fit:
 
     def determined(self) -> Floats:
         """Return the parameters, with NaN for those about which the data say next to nothing."""
-        return np.where(self.at_bound | (self.std > self.parameters / 2), np.nan, self.parameters)
+        return determined(self.parameters, self.std, self.at_bound)
 
 
 class CurveFamily:

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.methods.flash.spline_fit import Floats
+from photherm.analysis.core.arrays import Floats
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

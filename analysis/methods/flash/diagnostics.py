@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
-from photherm.analysis.methods.flash.setup import FlashSetup
-from photherm.analysis.methods.flash.spline_fit import Floats
+from photherm.analysis.inputs.heating import FlashSetup
+from photherm.analysis.onset.streaming_jump import JumpWatch
 
 _PIXELS, _RESTING_PIXELS = 61, 1021
 _FEWEST_RESTING = 10
@@ -23,9 +24,8 @@ class FlashProbe:
     def __init__(self, setup: FlashSetup) -> None:
         self._setup = setup
         self._first: list[float] = []
-        self._last = (np.nan, np.nan)
-        self._jump = (0.0, np.nan, np.nan)
-        self._travel = 0.0
+        self._last = np.nan
+        self._jump = JumpWatch(_PIXELS)
         self._frames = 0
         self._latest: Floats = np.zeros(0)
         self._changes: Any = 0
@@ -37,7 +37,8 @@ class FlashProbe:
         """Take frames (time, pixel) at times since the flash."""
         probe = flat[:, :: max(1, flat.shape[1] // _PIXELS)].astype(float)
         self._first = [*self._first, *age[:2]][:2]
-        self._follow_jumps(age, _level(probe))
+        self._jump.add(age, flat)
+        self._last = age[-1]
         with np.errstate(invalid="ignore"):
             steps = np.abs(
                 np.diff(probe, axis=0, prepend=[self._latest] if self._frames else np.nan)
@@ -59,26 +60,18 @@ class FlashProbe:
     def _slack(self) -> float:
         return 2 * self._setup.flash_duration + 3 * self._setup.flash_time_std
 
-    def _follow_jumps(self, age: Floats, level: Floats) -> None:
-        ages = np.r_[self._last[0], age]
-        steps = np.nan_to_num(np.diff(level, prepend=self._last[1]))
-        n = int(steps.argmax())
-        if steps[n] > self._jump[0]:
-            self._jump = (steps[n], ages[n], ages[n + 1])
-        self._travel += np.abs(steps).sum()
-        self._last = (age[-1], level[-1])
-
     def check_timing(self, front: bool) -> None:
         """Refuse a flash time that the frames contradict."""
-        flash, first, last = self._setup.flash_time, self._first[0], self._last[0]
+        flash, first, last = self._setup.flash_time, self._first[0], self._last
         if last <= 0 or first > max(0.1 * (last - first), 3 * (self._first[-1] - first)):
             raise NoSignalError(
                 f"flash_time = {flash:g} s lies outside the recording, which runs from "
                 f"{first + flash:g} to {last + flash:g} s; give it on the recording's own axis"
             )
-        (size, before, after), slack = self._jump, self._slack
-        is_flash = size > 20 * self._travel / self._frames and size > 0.15 * self._travel
-        if front and is_flash and (before > slack + (after - before) / 2 or after < -slack - 1e-9):
+        if not (front and self._jump.between and self._jump.is_flash):
+            return
+        (before, after), slack = self._jump.between, self._slack
+        if before > slack + (after - before) / 2 or after < -slack - 1e-9:
             raise InputError(
                 f"flash_time = {flash:g} s, but the signal jumps between {before + flash:g} and "
                 f"{after + flash:g} s; set flash_time to when the lamp fired"

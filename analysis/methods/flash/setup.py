@@ -1,34 +1,17 @@
 """Setups of the flash methods."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
+from photherm.analysis.inputs.heating import FlashSetup
 from photherm.analysis.inputs.materials import Layer
 from photherm.analysis.inputs.quantities import (
     NOT_NEGATIVE,
     Conductivity,
-    Diffusivity,
-    DurationOrZero,
     HeatLoss,
-    Length,
-    LengthOrZero,
-    Time,
     si,
 )
-from photherm.analysis.inputs.setup import Setup
-from photherm.analysis.inputs.untimed_shots import UntimedShots
-
-
-class FlashSetup(Setup):
-    """When the lamp fired, and for how long, in seconds."""
-
-    onset_key: ClassVar[str | None] = "flash_time"
-
-    flash_time: Time
-    flash_time_std: DurationOrZero = 0.0
-    flash_duration: DurationOrZero = 0.0
-    untimed_shots: UntimedShots = None
 
 
 class StackSetup(FlashSetup):
@@ -65,19 +48,3 @@ class BayesSetup(StackSetup):
     """``refine = false`` stops at the best node of the fine grids, as the paper does."""
 
     refine: bool = True
-
-
-class SlabSetup(FlashSetup):
-    """One homogeneous plate: give ``thickness`` to find ``diffusivity``, or the reverse."""
-
-    face: Literal["front", "rear"]
-    thickness: Length | None = None
-    thickness_std: LengthOrZero = 0.0
-    diffusivity: Diffusivity | None = None
-    diffusivity_std: Annotated[float, si("m^2/s"), NOT_NEGATIVE] = 0.0
-
-    @model_validator(mode="after")
-    def _one_unknown(self) -> Self:
-        if (self.thickness is None) == (self.diffusivity is None):
-            raise ValueError("give either thickness or diffusivity: the other is what is measured")
-        return self

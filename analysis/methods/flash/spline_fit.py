@@ -2,9 +2,9 @@
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from photherm.analysis.core.arrays import Floats
+
 _Four = tuple[float, float, float, float]
 
 

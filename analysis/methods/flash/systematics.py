@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.flash.bins import Curves
-from photherm.analysis.methods.flash.spline_fit import Floats
 
 _SIGNIFICANT = 4.0
 _WORTH_A_WARNING, _WORTH_A_FLAG = 0.005, 0.02
@@ -54,7 +54,7 @@ def _share(value: Value, source: str) -> float:
     return value.inputs.get(source, 0.0) / abs(value.value) if abs(value.value) > 0 else 0.0
 
 
-def upset(value: Value) -> Flag:
+def systematic_error_flag(value: Value) -> Flag:
     """Flag a value that a departure moves too far for it to be trusted."""
     too_far = any(_share(value, source) > _WORTH_A_FLAG for source in _CAUSES)
     return Flag.MISFIT if too_far else Flag(0)

@@ -7,14 +7,16 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.processing.robust_noise import noise_along
 
 Points = NDArray[np.complex128]
 FEWEST_DOTS = 16
 NO_GRID = f"no grid of {FEWEST_DOTS} dots or more is seen; check the target's contrast and focus"
 
 
-def _blobs(contrast: NDArray[np.float64], noise: float) -> Points:
+def _blobs(contrast: Floats, noise: float) -> Points:
     """Return the centres, as column + i row, of the whole, bright dots that are alike in size."""
     top = np.percentile(contrast, 99)
     if top < 8 * noise:
@@ -32,7 +34,7 @@ def _blobs(contrast: NDArray[np.float64], noise: float) -> Points:
     return np.asarray(columns + 1j * rows)
 
 
-def _centred(image: NDArray[np.float64], dot: complex, spacing: float) -> complex:
+def _centred(image: Floats, dot: complex, spacing: float) -> complex:
     """Return a bright dot's centre of mass above the plane through the plate around it."""
     reach = 0.62 * spacing
     part = tuple(slice(max(0, int(c - reach)), int(c + reach) + 2) for c in (dot.imag, dot.real))
@@ -75,7 +77,7 @@ def _number(dots: Points) -> tuple[Points, Points]:
     return dots[list(numbers)], np.array(list(numbers.values()))
 
 
-def find_grid(image: NDArray[np.float64]) -> tuple[Points, Points]:
+def find_grid(image: Floats) -> tuple[Points, Points]:
     """Return the dots' positions in pixels and in the grid, as complex numbers.
 
     The dots may be warmer or colder than the plate, which may be unevenly warm.
@@ -84,7 +86,7 @@ def find_grid(image: NDArray[np.float64]) -> tuple[Points, Points]:
     if min(image.shape) < 8 or not finite.any():
         raise NoSignalError(NO_GRID)
     image = np.where(finite, image, np.median(image[finite]))
-    noise = float(np.median(np.abs(np.diff(image, axis=1))))
+    noise = noise_along(image, axis=1)
     size, grids = max(image.shape) // 5 | 1, []
     for signed in (image, -image):
         plate = ndimage.grey_opening(ndimage.gaussian_filter(signed, 0.7), size)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
@@ -40,16 +41,14 @@ class LensCalibration(Estimator[GridTargetSetup]):
     it is, to first order, what the tangential terms do.
     """
 
-    method = "lens"
-
     def __init__(self, setup: GridTargetSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._total: Any = 0.0
 
-    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         self._total = self._total + frames.sum(axis=0, dtype=float)
 
-    def _estimate(self) -> Result:
+    def compute(self) -> Result:
         image = self.scale * self._total / self.frames
         dots, numbers = find_grid(image)
         dots = dots + complex(*self.setup.origin)
@@ -97,5 +96,5 @@ class LensCalibration(Estimator[GridTargetSetup]):
         ]:
             arrays[f"{name}_x"] = variable(("dot",), points.real, "pixel", f"{name} along x")
             arrays[f"{name}_y"] = variable(("dot",), points.imag, "pixel", f"{name} along y")
-        result = self._result(values, arrays, warnings)
+        result = self.make_result(values, arrays, warnings)
         return result.annotated(lens=lens.to_table(), image_shape=[height, width])

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from photherm.analysis.methods.line_scan.bins import Floats
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.robust_noise import robust_std
 
 # In pixels. The second shows deep defects, which are faint but broad.
 _SMOOTHING = (1.0, 2.5)
@@ -103,9 +104,9 @@ def _trend(image: Floats, used: NDArray[np.bool_]) -> Floats:
     return line + offset if width < flat_width else np.full(count.size, flat)
 
 
-def _typical(values: Floats) -> float:
-    """Return the median size of some values, from an even sample of them."""
-    return float(np.median(np.abs(values[:: 1 + values.size // _SAMPLE])))
+def _sampled_std(values: Floats, order: int = 0) -> float:
+    """Return the `robust_std` of an even sample of some values."""
+    return robust_std(values[:: 1 + values.size // _SAMPLE], order)
 
 
 class _Scale:
@@ -128,7 +129,7 @@ class _Scale:
 
     def noise(self, contrast: Floats, sound: NDArray[np.bool_], white: float) -> Floats:
         """Return the noise of a smoothed image, or its sound part's scatter if that is more."""
-        scatter = 1.48 * _typical(contrast[sound] / self.spread[sound]) if sound.any() else 0.0
+        scatter = _sampled_std(contrast[sound] / self.spread[sound])
         return self.spread * max(white, scatter)
 
 
@@ -138,7 +139,7 @@ def _white_noise(image: Floats, valid: NDArray[np.bool_], noise: Floats) -> floa
     for values, used, relative in [(image, valid, noise), (image.T, valid.T, noise.T)]:
         steps = (np.diff(values, axis=0) / relative[1:])[used[1:] & used[:-1]]
         if steps.size:
-            found.append(1.05 * _typical(steps))
+            found.append(_sampled_std(steps, order=1))
     return max(min(found, default=0.0), 1e-12)
 
 

@@ -6,10 +6,12 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.binning import logarithmic_edges
+from photherm.analysis.processing.robust_noise import ROUNDING_VARIANCE, noise_along
 
-_BINS_PER_E_FOLD = 6
-_EDGES = np.unique(np.r_[0, np.exp(np.arange(130) / _BINS_PER_E_FOLD).astype(np.int64)])
+_BINS_PER_E_FOLD = 6  # enough to interpolate rise × √age, which is nearly constant
+_EDGES = logarithmic_edges(_BINS_PER_E_FOLD, 2**31)  # frames are numbered in 32 bits
 _CHECKPOINT_RATIO = 1.5
 _TILE = 2048
 _MOST_GAPS = 32
@@ -144,8 +146,8 @@ class LineBins:
     def noise(self) -> float:
         """Of one reading, from the scatter of the latest step between neighbours."""
         steps = self._state[_STEP][np.isfinite(self._state[_TOTAL])]
-        scatter = 0.74 * float(np.median(np.abs(np.diff(steps)))) if steps.size > 1 else 0.0
-        return max(scatter, 12**-0.5 if self.dtype.kind in "ui" else 0.0)
+        scatter = noise_along(steps, axis=0) / np.sqrt(2)  # a step is a difference already
+        return float(max(scatter, ROUNDING_VARIANCE**0.5 if self.dtype.kind in "ui" else 0.0))
 
     def gaps(self, since: float) -> Floats:
         """Return the start and end of the longest stretches in which several frames are missing."""

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, estimate, variable
-from photherm.analysis.methods.line_scan.bins import Floats
 from photherm.analysis.methods.line_scan.defects import Patch
 from photherm.analysis.methods.line_scan.setup import LineScanSetup
 

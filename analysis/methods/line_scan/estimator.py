@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, Estimator, variable
 from photherm.analysis.methods.line_scan.background import Contrast, ScanFrame, sound_contrast
-from photherm.analysis.methods.line_scan.bins import Floats, LineBins
+from photherm.analysis.methods.line_scan.bins import LineBins
 from photherm.analysis.methods.line_scan.defect_table import MOST_LISTED, defect_table, scale_budget
 from photherm.analysis.methods.line_scan.defects import DefectFinder
 from photherm.analysis.methods.line_scan.setup import LineScanSetup
@@ -38,20 +39,18 @@ def _derivative(ages: Floats) -> NDArray[np.float32]:
 class LineScan(Estimator[LineScanSetup]):
     """Finds a line that sweeps the image once, in any direction, and the defects under it."""
 
-    method = "line-scan"
-
     def __init__(self, setup: LineScanSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._bins: LineBins | None = None
 
-    def _add(self, time: Floats, frames: NDArray[Any]) -> None:
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         flat = frames.reshape(len(frames), -1)
         if flat.dtype == np.float16:
             flat = flat.astype(np.float32)
         self._bins = self._bins or LineBins(flat[0])
         self._bins.add(time, flat)
 
-    def _estimate(self) -> Result:
+    def compute(self) -> Result:
         assert self._bins
         bins = self._bins
         rows, columns = np.indices(self.shape)
@@ -86,7 +85,9 @@ class LineScan(Estimator[LineScanSetup]):
             )
         if values["defects"].value > MOST_LISTED:
             warnings.append(f"Only {MOST_LISTED} defects are listed; the arrays hold all.")
-        return self._result(self._motion(track) | values, arrays, warnings + flag_warnings(flags))
+        return self.make_result(
+            self._motion(track) | values, arrays, warnings + flag_warnings(flags)
+        )
 
     def _motion(self, track: Track) -> dict[str, Value]:
         speed = float(1 / np.hypot(*track.slowness))

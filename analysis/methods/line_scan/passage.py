@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from photherm.analysis.methods.line_scan.bins import Floats
+from photherm.analysis.core.arrays import Floats
 
 _WIDTHS = np.geomspace(0.15, 12, 40)
 _PHASES = (np.arange(64) + 0.5) / 64

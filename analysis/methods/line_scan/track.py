@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
-from photherm.analysis.methods.line_scan.bins import Floats, LineBins
+from photherm.analysis.methods.line_scan.bins import LineBins
 from photherm.analysis.methods.line_scan.passage import Passage
 
 _MOST_SAMPLES = 20000

@@ -7,9 +7,10 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.methods.spots.frame_kernels import ranked
-from photherm.analysis.methods.spots.tracks import Floats, Track
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.methods.spots.tracks import Track
 from photherm.analysis.models.spot import bin_quadrature
+from photherm.analysis.processing.robust_noise import ranked
 
 FEWEST_BINS = 4
 # Distances in standard deviations of the spot.

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numba
 import numpy as np
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.spots.bins import Bin
 from photherm.analysis.methods.spots.fit_terms import Term
-from photherm.analysis.models.spot import Floats, profile
+from photherm.analysis.models.spot import profile
 
 _DIRECTIONS, _STRIPS, _STRIP = 40, 40, 0.1
 _ANGLES = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS

@@ -1,11 +1,13 @@
 """In-plane diffusivity from the spreading of laser spots."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.flags import flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
@@ -15,7 +17,9 @@ from photherm.analysis.methods.spots.maps import spot_maps
 from photherm.analysis.methods.spots.measure import Spot, measure
 from photherm.analysis.methods.spots.parabolas import OFFSETS
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.methods.spots.tracks import Floats, Tracker
+from photherm.analysis.methods.spots.tracks import Tracker
+from photherm.analysis.processing.budget import Budget
+from photherm.analysis.processing.robust_noise import robust_std
 
 SPOT = ("spot",)
 _ESTIMATES = {
@@ -45,30 +49,73 @@ def median_value(values: Floats, stds: Floats, setup: SpotsSetup) -> Value:
     if not values.size:
         return Value(np.nan, np.nan, "m^2/s", flag="no spot can be trusted")
     middle = float(np.median(values))
-    scatter = max(1.4826 * np.median(np.abs(values - middle)), np.median(stds))
+    scatter = max(robust_std(values - middle), np.median(stds))
     noise = float(scatter / np.sqrt(values.size) * (1.253 if values.size > 2 else 1))
     share = 2 * setup.pixel_size_std / setup.pixel_size
     return Value(middle, noise, "m^2/s", {"pixel_size": share * middle} if share else {})
 
 
+def _medians(spots: list[Spot], setup: SpotsSetup) -> dict[str, Value]:
+    """Return the median diffusivity along each axis, over the spots that can be trusted."""
+    medians = {}
+    for key in ("a_x", "a_y"):
+        pairs = [spot.estimates.get(key, (np.nan, np.nan)) for spot in spots if not spot.flag]
+        values, stds = np.reshape(pairs, (-1, 2)).T
+        medians[f"median_{key}"] = median_value(values, stds, setup)
+    return medians
+
+
+class _SpotSeries:
+    """Follows the spots, and measures each once its lifetime is over."""
+
+    def __init__(self, setup: SpotsSetup, published: bool) -> None:
+        self._tracker, self._published = Tracker(setup), published
+        self._finished: list[Spot] = []
+
+    def add(self, time: Floats, frames: NDArray[Any]) -> None:
+        over = self._tracker.add(time, frames)
+        self._finished += [measure(track, published=self._published) for track in over]
+
+    def spots(self) -> list[Spot]:
+        """Return every spot so far, in firing order."""
+        live = [measure(track, published=self._published) for track in self._tracker.live]
+        return sorted([*self._finished, *live], key=lambda spot: spot.number)
+
+
 class Spots(Estimator[SpotsSetup]):
     """The pulse-integrated fit. A spot is fitted once its lifetime is over, and then forgotten."""
 
-    method = "spots"
     _published: ClassVar[bool] = False
 
     def __init__(self, setup: SpotsSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
-        self._tracker = Tracker(setup)
-        self._spots: list[Spot] = []
+        self._series = _SpotSeries(setup, self._published)
+        self._earlier: _SpotSeries | None = None
+        if setup.pulse_times and setup.pulse_time_std:
+            # Only a second fit can tell what the pulses' times contribute. A later time might put
+            # a lit frame in the baseline, which the found times never do.
+            times = tuple(time - setup.pulse_time_std for time in setup.pulse_times)
+            moved = setup.model_copy(update={"pulse_times": times})
+            self._earlier = _SpotSeries(moved, self._published)
 
-    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
-        over = self._tracker.add(time, frames)
-        self._spots += [measure(track, published=self._published) for track in over]
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
+        self._series.add(time, frames)
+        if self._earlier:
+            self._earlier.add(time, frames)
 
-    def _estimate(self) -> Result:
-        live = [measure(track, published=self._published) for track in self._tracker.live]
-        spots = sorted([*self._spots, *live], key=lambda spot: spot.number)
+    def _headline(self, spots: list[Spot]) -> dict[str, Value]:
+        medians = _medians(spots, self.setup)
+        budget = Budget({name: median.value for name, median in medians.items()})
+        if self._earlier:
+            moved = _medians(self._earlier.spots(), self.setup)
+            budget.add("pulse_times", {name: median.value for name, median in moved.items()})
+        return {
+            name: replace(median, inputs={**median.inputs, **budget.inputs(name)})
+            for name, median in medians.items()
+        }
+
+    def compute(self) -> Result:
+        spots = self._series.spots()
         if not any(spot.estimates for spot in spots):
             raise NoSignalError(
                 "no laser spot was seen; check the power, the aim and pulse_times, and that "
@@ -86,16 +133,13 @@ class Spots(Estimator[SpotsSetup]):
         ]:
             arrays[key] = variable(SPOT, numbers, unit, name)
         trusted = flags == 0
-        values = {
-            f"median_{key}": median_value(
-                arrays[key][1][trusted], arrays[f"{key}_std"][1][trusted], self.setup
-            )
-            for key in ("a_x", "a_y")
-        }
+        values = self._headline(spots)
         values |= {"spots": Value(len(spots), 0, "1")}
         values |= {"spots_in_maps": Value(int(trusted.sum()), 0, "1")}
         arrays |= self._maps(arrays, trusted) | self._curves(spots)
-        return self._result(values, arrays, [*self._remarks(spots), *flag_warnings(flags, "spots")])
+        return self.make_result(
+            values, arrays, [*self._remarks(spots), *flag_warnings(flags, "spots")]
+        )
 
     def _maps(self, arrays: dict[str, Any], trusted: NDArray[np.bool_]) -> dict[str, Any]:
         places, found = np.c_[arrays["spot_x"][1], arrays["spot_y"][1]], {}
@@ -144,7 +188,6 @@ class Spots(Estimator[SpotsSetup]):
 class SpotsParabolas(Spots):
     """The logarithmic parabolas, as published. They read high soon after a long pulse."""
 
-    method = "spots-parabolas"
     _published = True
 
     def _remarks(self, spots: list[Spot]) -> Iterator[str]:

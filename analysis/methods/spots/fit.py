@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.spots.bins import CLEARANCE, FEWEST_BINS, Bin
 from photherm.analysis.methods.spots.edges import Edge, find_edge
 from photherm.analysis.methods.spots.fit_terms import Term, add_pull
 from photherm.analysis.methods.spots.neighbour_heat import glows
-from photherm.analysis.methods.spots.tracks import Floats, Track
+from photherm.analysis.methods.spots.tracks import Track
 
 _ITERATIONS = 30
 _TRIM = 2e-3

@@ -7,8 +7,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.spots.bins import Bin
-from photherm.analysis.models.spot import Floats, profile
+from photherm.analysis.models.spot import profile
 
 # No model is good to better than about this share of the peak. Without it the first, brightest
 # frames would decide alone, and they depend most on the shapes of the beam and the blur.

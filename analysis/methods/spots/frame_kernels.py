@@ -7,28 +7,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.processing.robust_noise import ranked
+
 NEARBY = 16  # pixels
-MOST_IN_A_SUM = 2**16
 
 
 def around(centre: tuple[int, int], radius: int) -> tuple[slice, slice]:
     """Return the rows and columns within ``radius`` of a (column, row)."""
     columns, rows = (slice(max(0, n - radius), n + radius + 1) for n in centre)
     return rows, columns
-
-
-def empty_sum(like: NDArray[Any]) -> NDArray[Any]:
-    """Return zeros that can take `MOST_IN_A_SUM` such images; as integers, where that is faster."""
-    return np.zeros(like.shape, np.uint32 if like.dtype in (np.uint8, np.uint16) else float)
-
-
-@numba.njit(cache=True, nogil=True)
-def add_window(total: NDArray[Any], frame: NDArray[Any], top: int, left: int) -> None:
-    """Add to ``total`` the part of the frame that has its shape and starts at that pixel."""
-    # Unsigned indices need no test for wrapping, so the loop is vectorised.
-    for row in range(total.shape[0]):
-        for column in range(total.shape[1]):
-            total[row, column] += frame[np.uint64(top + row), np.uint64(left + column)]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -47,14 +34,6 @@ def _smoothed_rise(frame: NDArray[Any], before: NDArray[Any]) -> NDArray[np.floa
     return out[2:height]
 
 
-def ranked(values: NDArray[Any], share: float) -> float:
-    """Return the value below which ``share`` of them lie."""
-    rank = int(share * values.size)
-    ordered = values.flatten()
-    ordered.partition(rank)
-    return float(ordered[rank])
-
-
 def brightest(frame: NDArray[Any], before: NDArray[Any]) -> tuple[int, int, float]:
     """Return the row, column and height of the highest point of the smoothed rise."""
     if min(frame.shape) < 3:
@@ -67,14 +46,3 @@ def brightest(frame: NDArray[Any], before: NDArray[Any]) -> tuple[int, int, floa
     down, across = np.nonzero(rise[rows, columns] >= top - 0.02 * abs(top - level))
     middle = round(down.mean()) + rows.start + 1, round(across.mean()) + columns.start + 1
     return *middle, (top - level) / 16
-
-
-def noise_variance(first: NDArray[Any], second: NDArray[Any]) -> float:
-    """Measure one reading's noise from differences in time and along rows, without outliers."""
-    squares = np.diff(second.astype(float) - first, axis=1).ravel() ** 2 / 4
-    squares = squares[np.isfinite(squares)]
-    if not squares.size:
-        return math.inf
-    rounding = (first.dtype.kind != "f") / 12
-    limit = 16 * max(ranked(squares, 0.68), 6 * rounding)
-    return max(float(squares[squares <= limit].mean()), rounding)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.methods.registry import parse_setup
 from photherm.analysis.methods.spots.measure import measure
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.methods.spots.tracks import Floats, Track, Tracker
+from photherm.analysis.methods.spots.tracks import Track, Tracker
 
 FEWEST_SPOTS = 5
 _WORST = 0.5  # pixels

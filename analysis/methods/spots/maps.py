@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from photherm.analysis.methods.spots.tracks import Floats
+from photherm.analysis.core.arrays import Floats
 
 _SLIVER = 0.15  # a triangle's height over its longest side
 

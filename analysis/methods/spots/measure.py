@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.spots.bins import FEWEST_BINS, usable_bins
 from photherm.analysis.methods.spots.fit import SpotFit, fit_spot
 from photherm.analysis.methods.spots.parabolas import fit_parabolas, snapshot_bins
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.methods.spots.tracks import Floats, Track
+from photherm.analysis.methods.spots.tracks import Track
+from photherm.analysis.processing.flagging import is_determined
 from photherm.analysis.processing.saturation import clipping_level
 
-_POOR, _USELESS = 0.05, 0.5
+_POOR = 0.05  # of a diffusivity: a spot this noisy is worse than the published method
 _GROSS = 5.0  # tolerances
 _SAME_PLACE = 1.5  # pixels
 _LEAST_BORDER = 2.0
@@ -166,5 +168,5 @@ def _judge_precision(spot: Spot, tolerance: float) -> None:
     values, stds = np.array([spot.estimates[name] for name in names]).T
     if not (stds < _POOR * values).all():
         spot.flag |= Flag.POORLY_DETERMINED
-    if not (stds < _USELESS * values).all() or spot.misfit > _GROSS * tolerance:
+    if not is_determined(values, stds).all() or spot.misfit > _GROSS * tolerance:
         spot.estimates = {name: spot.estimates[name] for name in ("spot_x", "spot_y")}

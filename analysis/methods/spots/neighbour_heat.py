@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.spots.bins import Bin
-from photherm.analysis.methods.spots.tracks import Floats, Track
+from photherm.analysis.methods.spots.tracks import Track
 from photherm.analysis.models.spot import age_quadrature, profile, pulse_quadrature
 
 _REACH = 6.5  # standard deviations of the other spot

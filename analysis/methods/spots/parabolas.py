@@ -6,8 +6,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.spots.bins import Bin
-from photherm.analysis.methods.spots.tracks import Floats
 
 OFFSETS = np.arange(-20, 21)
 _SNAPSHOTS = 4

@@ -5,12 +5,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from photherm.analysis.inputs.quantities import Duration, DurationOrZero, Length, Position, Time
-from photherm.analysis.inputs.setup import Setup
-from photherm.analysis.inputs.untimed_shots import UntimedShots
+from photherm.analysis.inputs.heating import PulseSetup
+from photherm.analysis.inputs.quantities import Duration, Position
 
 
-class SpotsSetup(Setup):
+class SpotsSetup(PulseSetup):
     """Laser pulses on one spot after another.
 
     Attributes
@@ -29,11 +28,7 @@ class SpotsSetup(Setup):
         The root-mean-square residual beyond noise, as a share of the peak, that flags a spot.
     """
 
-    pixel_size: Length
-    pulse_times: Annotated[tuple[Time, ...], Field(min_length=1)] | None = None
-    pulse_time_std: DurationOrZero = 0.0
     pulse_duration: Duration | None = None
-    untimed_shots: UntimedShots = None
     spot_targets: tuple[tuple[Position, Position], ...] | None = None
     spot_lifetime: Duration = 1.0
     spot_radius: Annotated[int, Field(ge=8, le=256)] = 40

@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.methods.spots.frame_kernels import (
-    MOST_IN_A_SUM,
-    NEARBY,
-    add_window,
-    around,
-    brightest,
-    empty_sum,
-    noise_variance,
-)
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.methods.spots.frame_kernels import NEARBY, around, brightest
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.onset.pulse_detector import OnsetDetector
+from photherm.analysis.onset.pulse_detector import PulseDetector
+from photherm.analysis.processing.binning import (
+    MOST_IN_A_SUM,
+    add_window,
+    empty_sum,
+    logarithmic_key,
+)
+from photherm.analysis.processing.robust_noise import frame_variance
 
-Floats = NDArray[np.float64]
 Frame = tuple[float, NDArray[Any]]
 
 _BASELINE_FRAMES, _BASELINE_SECONDS = 32, 0.25
 _WAIT, _LEAST_WAIT = 0.25, 0.1  # pulse lengths after the pulse's end
 _SETTLING = 0.0125  # seconds
-_BIN_RATIO = 1.25
+_BINS_PER_E_FOLD = 1 / math.log(1.25)  # a spot widens by about a tenth within a bin
+_EDGE_OFFSET = 1e-6  # a frame on the edge of a bin falls in the later one, whatever the rounding
 _SEEN = 3.5
 _STILL_LIT = 0.9
 _MEMORY = 20  # lifetimes for which an old spot on the same place still matters
@@ -65,7 +65,8 @@ class Track:
         self.highest: NDArray[Any] = np.zeros((0, 0))
         self.over = not before
         self._before = before
-        self._hottest, self._bin_end = 0.0, -math.inf
+        self._hottest = 0.0
+        self._key: int | None = None
 
     @property
     def corner(self) -> NDArray[np.intp]:
@@ -82,8 +83,9 @@ class Track:
             self.over = True
             return
         age = (since - self.duration / 2) / self.duration
-        if age >= self._bin_end or len(self.times[-1]) == MOST_IN_A_SUM:
-            self._bin_end = _BIN_RATIO ** (math.floor(math.log(age, _BIN_RATIO) + 1e-6) + 1 - 1e-6)
+        key = int(logarithmic_key(age, _BINS_PER_E_FOLD, _EDGE_OFFSET))
+        if key != self._key or len(self.times[-1]) == MOST_IN_A_SUM:
+            self._key = key
             self.sums.append(empty_sum(self.highest))
             self.times.append([])
             self.peaks.append(float(frame[around(self.centre, _CORE)].max()))
@@ -128,7 +130,7 @@ class Track:
         cooling = np.nan_to_num(self._before[-1][1][near] - frame[near].astype(float)).max()
         core = around((column, row), _CORE)
         self.peak = float(np.maximum(self.highest[core], frame[core]).max())
-        self.variance = noise_variance(previous[window], frame[window])
+        self.variance = frame_variance(previous[window], frame[window])
         self.highest = np.maximum(self.highest[window], frame[window])
         total = empty_sum(self.highest)
         for _, earlier in self._before:
@@ -147,7 +149,7 @@ class Tracker:
         self.live: list[Track] = []
         self._opened = 0
         self._history: deque[Frame] = deque(maxlen=_BASELINE_FRAMES + 1)
-        self._detector = None if setup.pulse_times else OnsetDetector()
+        self._detector = None if setup.pulse_times else PulseDetector()
         self._fired: deque[tuple[int, int, float]] = deque()
 
     def add(self, times: Floats, frames: NDArray[Any]) -> list[Track]:

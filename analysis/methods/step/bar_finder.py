@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.methods.step.setup import StepSetup
 from photherm.analysis.processing.rectangle import window
+from photherm.analysis.processing.robust_noise import noise_along
 
-Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Points = NDArray[np.complex128]
 NO_HEATING = "no heating seen; check heating_start, the heater, and that the bar is in view"
@@ -139,7 +140,7 @@ def find_bar(rise: Floats, usable: Mask, setup: StepSetup) -> Stations:
         raise NoSignalError(f"the image needs {_FEWEST_STATIONS} usable pixels along the bar")
     rise = np.where(np.isfinite(rise), rise, np.median(rise[usable]))
     smooth = ndimage.median_filter(rise, 3, mode="nearest")
-    noise = 0.6 * np.median(np.abs(np.diff(rise, 2, axis=int(np.argmax(rise.shape)))))
+    noise = noise_along(rise, axis=int(np.argmax(rise.shape)), order=2)
     low, high = np.percentile(smooth[area], 1), smooth[area].max()
     if high - low <= 10 * noise:
         raise NoSignalError(NO_HEATING)

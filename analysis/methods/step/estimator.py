@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
@@ -16,13 +17,14 @@ from photherm.analysis.methods.step.bar_finder import NO_HEATING, Stations, find
 from photherm.analysis.methods.step.bins import StepBins
 from photherm.analysis.methods.step.fin_fit import (
     FinFit,
-    Floats,
     Profiles,
     fit_as_published,
     fit_with_offsets,
 )
 from photherm.analysis.methods.step.setup import StepSetup
 from photherm.analysis.models.radiance import surface_temperature
+from photherm.analysis.processing.budget import Budget
+from photherm.analysis.processing.flagging import determined
 
 _FEWEST_BINS = 4
 _EARLY = 0.01  # Fourier number
@@ -58,7 +60,7 @@ class _BarEstimator(Estimator[StepSetup]):
     def _refit(self, profiles: Profiles, start: Floats) -> FinFit:
         """Fit all of ``profiles`` from a point near the best."""
 
-    def _add(self, time: NDArray[np.float64], frames: NDArray[Any]) -> None:
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         self._bins.add(time, frames)
 
     @property
@@ -94,7 +96,7 @@ class _BarEstimator(Estimator[StepSetup]):
             setup.bar.slenderness,
         )
 
-    def _estimate(self) -> Result:
+    def compute(self) -> Result:
         bins = self._bins.bins
         if sum(key >= 0 for key in bins) < _FEWEST_BINS:
             raise NoSignalError("too few frames follow heating_start; check it, or record longer")
@@ -107,25 +109,14 @@ class _BarEstimator(Estimator[StepSetup]):
             raise NoSignalError(NO_HEATING)
 
         found = self._properties(self.setup, fit)
-        inputs: dict[str, dict[str, float]] = {name: {} for name in found}
-        nodes, heated = fit.profiles.nodes, fit.profiles.heated
-        gap = nodes[~heated].max(initial=-np.inf), nodes[heated].min()
-        for source, setup in self.setup.perturbations():
-            profiles = self._profiles(setup, stations, reading).without(*gap)
-            late = (setup.heating_start - self.setup.heating_start) / self._duration
-            profiles = replace(profiles, nodes=profiles.nodes - late)
-            moved = fit if source == "flux" else self._refit(profiles, fit.parameters)
-            for name, (value, _, _) in self._properties(setup, moved).items():
-                if value != found[name][0]:
-                    inputs[name][source] = abs(value - found[name][0])
-
+        budget = self._budget(fit, stations, reading)
         shared, warnings = self._verdict(fit, saturated)
         values = {}
         for name, (value, unit, gradient) in found.items():
             noise = float(np.sqrt(gradient @ fit.covariance @ gradient))
-            flag = shared
+            flag, inputs = shared, budget.inputs(name)
             if fit.misfit:
-                inputs[name]["misfit"] = noise * fit.misfit**0.5
+                inputs["misfit"] = noise * fit.misfit**0.5
             if name != "delay":
                 losses = name in ("biot", "heat_loss")
                 bounded = fit.at_bound[0] or (losses and fit.at_bound[1])
@@ -136,10 +127,30 @@ class _BarEstimator(Estimator[StepSetup]):
                 # A distant end and a slow heater look alike, but need different fluxes.
                 if name in _FROM_AMPLITUDE and self._end_is_displaced(fit):
                     flag |= Flag.POORLY_DETERMINED
-                value = np.nan if bounded or noise > value / 2 else value
-            values[name] = Value(float(value), noise, unit, inputs[name], flag.words)
+                value = float(determined(value, noise, bounded))
+            values[name] = Value(float(value), noise, unit, inputs, flag.words)
         arrays = self._arrays(fit, stations, rise, np.array([found[name][2] for name in _FITTED]))
-        return self._result(values, arrays, warnings)
+        return self.make_result(values, arrays, warnings)
+
+    def _budget(self, fit: FinFit, stations: Stations, reading: Floats) -> Budget:
+        """Fit again with each uncertain input moved."""
+        nodes, heated = fit.profiles.nodes, fit.profiles.heated
+        gap = nodes[~heated].max(initial=-np.inf), nodes[heated].min()
+
+        def values(setup: StepSetup, fit: FinFit) -> dict[str, float]:
+            return {name: found[0] for name, found in self._properties(setup, fit).items()}
+
+        def refitted(setup: StepSetup) -> dict[str, float]:
+            if setup.flux != self.setup.flux:  # it only scales what was fitted
+                return values(setup, fit)
+            profiles = self._profiles(setup, stations, reading).without(*gap)
+            late = (setup.heating_start - self.setup.heating_start) / self._duration
+            profiles = replace(profiles, nodes=profiles.nodes - late)
+            return values(setup, self._refit(profiles, fit.parameters))
+
+        budget = Budget(values(self.setup, fit))
+        budget.perturb(self.setup, refitted)
+        return budget
 
     def _properties(self, setup: StepSetup, fit: FinFit) -> dict[str, tuple[float, str, Floats]]:
         """Return each property with its unit and its gradient in the fit's six parameters."""
@@ -224,8 +235,6 @@ class _BarEstimator(Estimator[StepSetup]):
 class Step(_BarEstimator):
     """Needs no starting guess, and allows for the heater's lag and the camera's offsets."""
 
-    method = "step"
-
     def _fit(self, profiles: Profiles) -> FinFit:
         if self.setup.fit_from is not None:
             return fit_with_offsets(self._since(profiles, self.setup.fit_from))
@@ -248,8 +257,6 @@ class Step(_BarEstimator):
 
 class StepNelderMead(_BarEstimator):
     """The fit of ElSheikh et al. (2022): an ideal heater, from 120 s on."""
-
-    method = "step-nelder-mead"
 
     def _fit(self, profiles: Profiles) -> FinFit:
         if profiles.heated.all():

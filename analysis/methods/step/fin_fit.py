@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares, minimize
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.models.fin import fin_response
-
-Floats = NDArray[np.float64]
 
 # With T the heating's duration: ln(aT/L²), m²aT/L², the heater's mean delay over T, the square
 # of its time constant over T, and how far the true end lies before the assumed one, over L.

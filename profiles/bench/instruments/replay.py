@@ -8,9 +8,9 @@ from typing import Annotated, ClassVar
 from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.formats.registry import open_recording
+from photherm.analysis.inputs.heating import FlashSetup
 from photherm.analysis.inputs.quantities import POSITIVE, Time, si
 from photherm.analysis.inputs.read_options import ReadOptions
-from photherm.analysis.methods.flash.setup import FlashSetup
 from photherm.devices.camera.frame_source import FrameSource, Sensor
 from photherm.profiles.bench.instruments.base import Rig
 from photherm.profiles.bench.instruments.camera import CameraSettings, SourceSettings

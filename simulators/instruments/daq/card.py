@@ -5,8 +5,9 @@ import threading
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from photherm.analysis.core.arrays import Floats
 from photherm.simulators.core.world import World
 from photherm.simulators.instruments.daq.watchdog import WatchdogTimer
 
@@ -32,7 +33,7 @@ class Task:
     rate: float | None = None
     clock_source: str = ""
     samples: int = 0
-    buffer: NDArray[np.float64] | None = None
+    buffer: Floats | None = None
     running: bool = False
     end: float = np.inf
     underflowed: bool = False
@@ -132,7 +133,7 @@ class DaqCard:
         task.rate = TIMEBASE / round(TIMEBASE / rate)
         task.clock_source, task.samples = "" if source == "OnboardClock" else source, samples
 
-    def write(self, task: Task, levels: NDArray[np.float64], auto_start: bool) -> None:
+    def write(self, task: Task, levels: Floats, auto_start: bool) -> None:
         """Take ``levels`` (terminal, sample): into the buffer, or at once if there is no clock."""
         inside = ((levels >= task.limits[0]) & (levels <= task.limits[1])).all(axis=0)
         if not inside.all():

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.materials import Layer
 
 _CELLS = 400
@@ -32,10 +32,10 @@ class Column:
         root, links = np.sqrt(capacity), np.array(conductance)
         diagonal = np.r_[links, heat_loss] + np.r_[heat_loss, links]
         rates, modes = eigh_tridiagonal(diagonal / root**2, -links / (root[:-1] * root[1:]))
-        self.rates: NDArray[np.float64] = np.maximum(rates, 1e-12)
-        self.weights: NDArray[np.float64] = (modes[0] / root[0]) ** 2
+        self.rates: Floats = np.maximum(rates, 1e-12)
+        self.weights: Floats = (modes[0] / root[0]) ** 2
 
-    def pulse_response(self, age: NDArray[np.float64], duration: float) -> NDArray[np.float64]:
+    def pulse_response(self, age: Floats, duration: float) -> Floats:
         """Return the rise in kelvin at ``age`` seconds after the start of a pulse of 1 J/m²."""
         since_end = np.maximum(age - duration, 0)
         alive = self.rates * since_end.min() < 40

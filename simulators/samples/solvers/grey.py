@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from photherm.simulators.core.optics import Floats
+from photherm.analysis.core.arrays import Floats
 
 _SECOND_RADIATION_CONSTANT = 14387.77  # µm K
 

@@ -4,9 +4,8 @@ import math
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from photherm.analysis.core.arrays import Floats
 
 _NEGLIGIBLE = 1e-6  # kelvin
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import eigh_tridiagonal
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.materials import Layer
-from photherm.simulators.core.optics import Floats
 
 _CELLS_PER_E_FOLD = 6
 _MOST_WAVES = 4096

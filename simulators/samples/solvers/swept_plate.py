@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.materials import Layer
-from photherm.simulators.core.optics import Floats, Optics
+from photherm.simulators.core.optics import Optics
 from photherm.simulators.instruments.galvo import GalvoEmulator
 from photherm.simulators.instruments.laser import LaserEmulator
 from photherm.simulators.samples.solvers.plate_cells import PlateCells

@@ -63,7 +63,7 @@ def test_a_lamp_on_the_wrong_line_gives_no_map(open_session, caplog):
     assert "no heating seen" in caplog.text
 
 
-@pytest.mark.parametrize("step", ["_add", "_estimate"])
+@pytest.mark.parametrize("step", ["add_frames", "compute"])
 def test_a_failing_estimator_is_reported_and_costs_no_frame(bench, monkeypatch, caplog, step):
     monkeypatch.setattr(FlashBayes, step, lambda *_: 1 / 0)
     (uid,) = bench.RE(flash(bench.camera, bench.lamp, duration=2))

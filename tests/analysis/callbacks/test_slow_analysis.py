@@ -36,7 +36,7 @@ class Snag:
         self.timed_out |= not self.release.wait(PATIENCE)
 
 
-@pytest.mark.parametrize("slow", ["_add", "_estimate", "listener"])
+@pytest.mark.parametrize("slow", ["add_frames", "compute", "listener"])
 def test_slow_analysis_skips_updates_but_no_frame_and_never_holds_the_run(bench, monkeypatch, slow):
     snag, results = Snag(bench), []
     bench.analysis.subscribe(results.append)
@@ -57,7 +57,7 @@ def test_slow_analysis_skips_updates_but_no_frame_and_never_holds_the_run(bench,
 
 
 def test_an_interim_estimate_is_given_up_when_the_run_stops(bench, monkeypatch):
-    snag, estimate, completed = Snag(bench), FlashBayes._estimate, []
+    snag, estimate, completed = Snag(bench), FlashBayes.compute, []
 
     def held(estimator):
         if estimator.frames > 100:  # enough for a map
@@ -67,7 +67,7 @@ def test_an_interim_estimate_is_given_up_when_the_run_stops(bench, monkeypatch):
             completed.append(estimator.frames)
         return result
 
-    monkeypatch.setattr(FlashBayes, "_estimate", held)
+    monkeypatch.setattr(FlashBayes, "compute", held)
     bench.RE(flash(bench.camera, bench.lamp, duration=6))
     snag.release.set()
     assert not bench.result.failure

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.flash.asymptotic.setup import AsymptoticSetup
 from photherm.analysis.methods.flash.bins import Curves
-from photherm.analysis.methods.flash.spline_fit import Floats
 from photherm.analysis.models.quadrupole import plies, transfer
 
 _NODES = 400

@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
@@ -18,7 +18,12 @@ from photherm.analysis.methods.flash.asymptotic.calibration import Calibration
 from photherm.analysis.methods.flash.asymptotic.setup import AsymptoticSetup
 from photherm.analysis.methods.flash.base import FlashEstimator
 from photherm.analysis.methods.flash.bins import Curves
-from photherm.analysis.methods.flash.systematics import departure_warnings, find_departures, upset
+from photherm.analysis.methods.flash.systematics import (
+    departure_warnings,
+    find_departures,
+    systematic_error_flag,
+)
+from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.parallel import in_chunks
 from photherm.analysis.processing.regions import find_regions
 
@@ -35,9 +40,7 @@ _QUANTITIES = {
 class FlashAsymptotic(FlashEstimator[AsymptoticSetup]):
     """Fits A·T_ref + τ·dT_ref/dt to each pixel, T_ref being the stack in perfect contact."""
 
-    method = "flash-asymptotic"
-
-    def _estimate(self) -> Result:
+    def compute(self) -> Result:
         curves = self._bins.curves()
         if curves.age[0] > 0:
             raise NoSignalError(
@@ -53,7 +56,7 @@ class FlashAsymptotic(FlashEstimator[AsymptoticSetup]):
         )
         flags[pixels] = np.concatenate([reading.flags for reading in readings])
 
-        def image(name: str) -> NDArray[np.float64]:
+        def image(name: str) -> Floats:
             return self._image(pixels, np.concatenate([getattr(r, name) for r in readings]))
 
         arrays: dict[str, Any] = {}
@@ -82,7 +85,7 @@ class FlashAsymptotic(FlashEstimator[AsymptoticSetup]):
             value = values[key := f"{name}_resistance"]
             if value.flag in ("", Flag.MISFIT.words):
                 judged[key] = value
-                if upset(value):
+                if systematic_error_flag(value):
                     values[key] = replace(value, flag=Flag.MISFIT.words)
                     flags[pixels[labels.ravel()[pixels] == label]] |= Flag.MISFIT.value
         arrays["flag"] = flag_variable(MAP, flags.reshape(self.shape))
@@ -91,7 +94,7 @@ class FlashAsymptotic(FlashEstimator[AsymptoticSetup]):
         if np.count_nonzero(sizes) > len(listed):
             warnings.append(f"Only the {_MOST_REGIONS} largest regions are listed.")
         arrays |= self._overlays(calibration, pooled, names)
-        return self._result(values, arrays, warnings)
+        return self.make_result(values, arrays, warnings)
 
     def _values(
         self, calibration: Calibration, pooled: Curves, names: list[str]
@@ -99,27 +102,28 @@ class FlashAsymptotic(FlashEstimator[AsymptoticSetup]):
         """Read the mean curve of each region's core, and again with each input moved."""
         means = pooled.mean(slice(None))
         nominal = calibration.read(means, pooled.variance)
-        moved = {}
-        for source, setup in self.setup.perturbations():
-            other = Calibration(setup, pooled, setup.flash_time - self.setup.flash_time)
-            reading = other.read(means, pooled.variance)
-            if np.any(reading.amplitude != nominal.amplitude) or np.any(
-                other.largest != calibration.largest
-            ):
-                moved[source] = reading
+
+        def read(calibration: Calibration, means: Floats) -> dict[str, Floats]:
+            reading = calibration.read(means, pooled.variance)
+            return {quantity: getattr(reading, quantity) for quantity in _QUANTITIES}
+
+        def recalibrated(setup: AsymptoticSetup) -> dict[str, Floats]:
+            return read(Calibration(setup, pooled, setup.flash_time - self.setup.flash_time), means)
+
+        unmoved = {quantity: getattr(nominal, quantity) for quantity in _QUANTITIES}
+        budget = Budget(unmoved)
+        budget.perturb(self.setup, recalibrated)
         values = {}
         levels = calibration.level(means)
         for n, name in enumerate(names):
-            sources = dict(moved)
+            departures = Budget(unmoved)
             shapes = calibration.linearised(np.nan_to_num(nominal.resistance[n]))
             for source, curve in find_departures(pooled, n, shapes).items():
-                sources[source] = calibration.read(means - np.outer(curve, levels), pooled.variance)
+                departures.add(source, read(calibration, means - np.outer(curve, levels)))
             for quantity, (unit, _) in _QUANTITIES.items():
                 value = float(getattr(nominal, quantity)[n])
                 noise = float(getattr(nominal, f"{quantity}_std")[n])
-                inputs = {
-                    s: float(abs(getattr(r, quantity)[n] - value)) for s, r in sources.items()
-                }
+                inputs = budget.inputs(quantity, n) | departures.inputs(quantity, n)
                 flag = Flag(int(nominal.flags[n])).words if quantity == "resistance" else ""
                 values[f"{name}_{quantity}"] = Value(value, noise, unit, inputs, flag)
         return values

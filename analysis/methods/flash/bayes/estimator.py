@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
@@ -18,9 +19,10 @@ from photherm.analysis.methods.flash.base import FlashEstimator
 from photherm.analysis.methods.flash.bins import Curves
 from photherm.analysis.methods.flash.curve_family import Axis, CurveFamily, Fit, Model, Projection
 from photherm.analysis.methods.flash.setup import BayesSetup
-from photherm.analysis.methods.flash.spline_fit import Floats, interpolate
-from photherm.analysis.methods.flash.systematics import departure_warnings, upset
+from photherm.analysis.methods.flash.spline_fit import interpolate
+from photherm.analysis.methods.flash.systematics import departure_warnings, systematic_error_flag
 from photherm.analysis.models.quadrupole import plies, transfer
+from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.regions import find_regions, otsu_thresholds
 
 _COARSE, _FINE = (24, 20), (12, 12)
@@ -74,9 +76,7 @@ def _quantities(
 class FlashBayes(FlashEstimator[BayesSetup]):
     """Maps of depth and resistance under the first layer, from the front face after a flash."""
 
-    method = "flash-bayes"
-
-    def _estimate(self) -> Result:
+    def compute(self) -> Result:
         curves = self._bins.curves()
         pixels, flags = self._screen(curves, curves.jumped())
         family = _family(self.setup, curves)
@@ -107,7 +107,7 @@ class FlashBayes(FlashEstimator[BayesSetup]):
         members = np.where(cores, labels, -1).ravel()[pixels]
         values, overlays, notes = self._regions(curves, family, fit, pixels, members)
         warnings = [*self.setup.assumptions, *curves.warnings, *notes, *flag_warnings(flags)]
-        return self._result(values, arrays | overlays, warnings)
+        return self.make_result(values, arrays | overlays, warnings)
 
     def _search(self, family: CurveFamily, data: Projection, retention: Floats) -> Floats:
         """Search the coarse grid, then a fine grid for each Otsu class of the coarse map."""
@@ -170,12 +170,18 @@ class FlashBayes(FlashEstimator[BayesSetup]):
         start = np.array([np.median(pixel_fit.nodes[group], axis=0) for group in groups])
         fit = self._escape_valley(family, data, family.fit(data, start))
         nominal = _quantities(self.setup, fit, fit.determined())
-        moved = {}
-        for source, setup in self.setup.perturbations():
+
+        def shifted(setup: BayesSetup, shifts: Floats | float) -> dict[str, Floats]:
+            found = _quantities(setup, fit, fit.parameters + shifts)
+            return {quantity: value for quantity, (value, _) in found.items()}
+
+        def refitted(setup: BayesSetup) -> dict[str, Floats]:
             model = _model(setup, curves, setup.flash_time - self.setup.flash_time)
-            shifts = np.array([family.shift(found, model) for found in fit.parameters])
-            if np.any(shifts) or source == "gap_conductivity":
-                moved[source] = _quantities(setup, fit, fit.parameters + shifts)
+            return shifted(setup, np.array([family.shift(each, model) for each in fit.parameters]))
+
+        unmoved = {quantity: value for quantity, (value, _) in nominal.items()}
+        budget = Budget(unmoved)
+        budget.perturb(self.setup, refitted)
         values, pixel_flags = {}, self._flags(pixel_fit)
         # The mean of many pixels shows errors of the model too small to matter in any of them.
         own_flags = self._flags(fit) & ~np.uint8(Flag.MISFIT)
@@ -187,15 +193,14 @@ class FlashBayes(FlashEstimator[BayesSetup]):
                 for column in range(2)
             )
             reasons = {"depth": depth, "total_thickness": depth | resistance}
-            sources = moved | {
-                source: _quantities(self.setup, fit, fit.parameters + shift)
-                for source, shift in family.departures(fit.parameters[n], pooled, n).items()
-            }
+            departures = Budget(unmoved)
+            for source, shift in family.departures(fit.parameters[n], pooled, n).items():
+                departures.add(source, shifted(self.setup, shift))
             for quantity, (value, std) in nominal.items():
-                inputs = {s: float(abs(q[quantity][0][n] - value[n])) for s, q in sources.items()}
+                inputs = budget.inputs(quantity, n) | departures.inputs(quantity, n)
                 found = Value(float(value[n]), float(std[n]), _QUANTITIES[quantity][0], inputs)
                 flag, key = reasons.get(quantity, resistance), f"{name}_{quantity}"
-                values[key] = replace(found, flag=(flag | upset(found)).words)
+                values[key] = replace(found, flag=(flag | systematic_error_flag(found)).words)
                 if not flag & ~Flag.MISFIT:
                     judged[key] = found
             if name == "background" and (depth | resistance) & ~Flag.MISFIT:

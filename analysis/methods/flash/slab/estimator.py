@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NO_FLASH, NoSignalError
 from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
@@ -14,10 +14,10 @@ from photherm.analysis.methods.estimator import MAP, estimate, variable
 from photherm.analysis.methods.flash.base import FlashEstimator
 from photherm.analysis.methods.flash.bins import FEWEST_BINS, Curves
 from photherm.analysis.methods.flash.curve_family import Axis, CurveFamily, Fit, Model
-from photherm.analysis.methods.flash.setup import SlabSetup
-from photherm.analysis.methods.flash.spline_fit import Floats
-from photherm.analysis.methods.flash.systematics import departure_warnings, upset
+from photherm.analysis.methods.flash.slab.setup import SlabSetup
+from photherm.analysis.methods.flash.systematics import departure_warnings, systematic_error_flag
 from photherm.analysis.models.quadrupole import Ply, transfer
+from photherm.analysis.processing.budget import Budget
 
 _PARKER = 0.1388
 _TOLERANCES = (0.05, 0.5)
@@ -72,9 +72,7 @@ class FlashSlab(FlashEstimator[SlabSetup]):
     The headline comes from the mean curve, in which heat that flows sideways cancels.
     """
 
-    method = "flash-slab"
-
-    def _estimate(self) -> Result:
+    def compute(self) -> Result:
         front = self.setup.face == "front"
         curves = self._bins.curves(front=front)
         pixels, flags = self._screen(curves, curves.jumped() if front else ~curves.saturated)
@@ -104,7 +102,7 @@ class FlashSlab(FlashEstimator[SlabSetup]):
             values[f"parker_{name}"] = self._parker(whole, overlay[1])
         if flags.size > 1:
             warnings += flag_warnings(flags)
-        return self._result(values, arrays, [*curves.warnings, *warnings])
+        return self.make_result(values, arrays, [*curves.warnings, *warnings])
 
     @property
     def _quantity(self) -> tuple[str, str, float]:
@@ -138,17 +136,19 @@ class FlashSlab(FlashEstimator[SlabSetup]):
         return best
 
     def _headline(
-        self, mean: Curves, family: CurveFamily, fit: Fit, fitted: NDArray[np.float64]
+        self, mean: Curves, family: CurveFamily, fit: Fit, fitted: Floats
     ) -> tuple[dict[str, Value], list[str]]:
         name, unit, power = self._quantity
         (rate, biot), warnings = fit.determined()[0], []
         value = float(_unknown(self.setup, rate))
-        inputs = {}
-        for source, setup in self.setup.perturbations():
+
+        def shifted(setup: SlabSetup) -> dict[str, float]:
             model = _model(setup, mean, setup.flash_time - self.setup.flash_time)
-            moved = _unknown(setup, rate + family.shift(fit.parameters[0], model)[0])
-            if moved != value:
-                inputs[source] = float(abs(moved - value))
+            return {name: _unknown(setup, rate + family.shift(fit.parameters[0], model)[0])}
+
+        budget = Budget({name: value})
+        budget.perturb(self.setup, shifted)
+        inputs = budget.inputs(name)
         for source, shift in family.departures(fit.parameters[0], mean, 0).items():
             inputs[source] = float(abs(value * power * shift[0] / rate))
         flags = [Flag(int(bits)) for bits in fit.flags(_TOLERANCES)[0]]
@@ -175,12 +175,12 @@ class FlashSlab(FlashEstimator[SlabSetup]):
         found = Value(value, float(noise), unit, inputs)
         warnings += departure_warnings({name: found})
         values = {
-            name: replace(found, flag=(flags[0] | upset(found)).words),
+            name: replace(found, flag=(flags[0] | systematic_error_flag(found)).words),
             "biot": Value(float(biot), float(biot_noise), "1", flag=flags[1].words),
         }
         return values, warnings
 
-    def _parker(self, whole: Curves, fitted: NDArray[np.float64]) -> Value:
+    def _parker(self, whole: Curves, fitted: Floats) -> Value:
         """Return a = 0.1388 L² / t½, counted from the pulse's middle. It ignores heat loss."""
         half_time, noise = _half_rise(whole)
 
@@ -189,9 +189,9 @@ class FlashSlab(FlashEstimator[SlabSetup]):
             return float(_unknown(setup, _PARKER / max(half_time - delay, 1e-3 * half_time)))
 
         value = parker(self.setup)
-        moved = {source: abs(parker(setup) - value) for source, setup in self.setup.perturbations()}
-        inputs = {source: std for source, std in moved.items() if std}
+        budget = Budget({"parker": value})
+        budget.perturb(self.setup, lambda moved: {"parker": parker(moved)})
         still_rising = fitted[-1] - fitted[-2] > 1e-3 * fitted[-1]
         flag = "the maximum was not reached" if still_rising else ""
         _, unit, power = self._quantity
-        return Value(value, value * power * noise / half_time, unit, inputs, flag)
+        return Value(value, value * power * noise / half_time, unit, budget.inputs("parker"), flag)

@@ -4,8 +4,7 @@ import xarray as xr
 from flash_movies import parker_curve, pocket_movie, recording
 
 from photherm.analysis import Flag, InputError, NoSignalError, Result, analyze
-from photherm.analysis.methods.estimator import make_estimator
-from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.methods.registry import make_estimator, parse_setup
 
 METHODS = ["tsr", "ppt", "pct"]
 

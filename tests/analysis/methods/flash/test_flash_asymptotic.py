@@ -4,8 +4,7 @@ import xarray as xr
 from flash_movies import ALUMINIUM, POLYCARBONATE, SETUP, ZONES, pocket_movie, recording
 
 from photherm.analysis import Flag, InputError, NoSignalError, Result, analyze
-from photherm.analysis.methods.estimator import make_estimator
-from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.methods.registry import make_estimator, parse_setup
 
 GAPS = {**SETUP, "gap_conductivity": 0.025}
 CFRP = {"thickness": 2e-3, "conductivity": 0.6, "heat_capacity": 1.3e6}

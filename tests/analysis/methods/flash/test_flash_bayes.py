@@ -6,9 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from photherm.analysis import Flag, InputError, NoSignalError, analyze
-from photherm.analysis.methods.estimator import make_estimator
 from photherm.analysis.methods.flash.curve_search import nearest
-from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.methods.registry import make_estimator, parse_setup
 
 CFRP = {"thickness": 2e-3, "conductivity": 0.6, "heat_capacity": 1.3e6}
 STEEL = {"thickness": 3e-3, "conductivity": 16.0, "heat_capacity": 3.9e6}

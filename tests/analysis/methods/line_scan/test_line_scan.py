@@ -6,8 +6,7 @@ from line_movies import COMPOSITE, PLASTIC, SETUP, STEEL, scan_movie, three_inse
 from scipy import ndimage
 
 from photherm.analysis import Flag, InputError, NoSignalError, Result, analyze, open_recording
-from photherm.analysis.methods.estimator import make_estimator
-from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.methods.registry import make_estimator, parse_setup
 from photherm.analysis.pipelines.delay_correction import correct_delay
 
 SOUND = {"width": 0.06, "height": 0.02}

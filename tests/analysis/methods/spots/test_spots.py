@@ -7,8 +7,7 @@ from spot_movies import movie, tensor
 
 from photherm.analysis import InputError, Recording, Result, analyze
 from photherm.analysis.core.flags import Flag
-from photherm.analysis.methods.estimator import make_estimator
-from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.methods.registry import make_estimator, parse_setup
 from photherm.analysis.methods.spots.maps import spot_maps
 
 PLACES = [(13.3, 14.6), (34.8, 25.1)]

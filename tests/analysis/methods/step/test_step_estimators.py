@@ -4,8 +4,7 @@ from bar_movies import BAR, METALS, diffusivity, film
 
 from photherm.analysis import InputError, NoSignalError, Recording, Result, Value, analyze
 from photherm.analysis.core.trials import Trials
-from photherm.analysis.methods.estimator import make_estimator
-from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.methods.registry import make_estimator, parse_setup
 
 SHORT = {"length": 0.06, "width": 0.01, "thickness": 0.002}
 
