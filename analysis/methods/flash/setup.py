@@ -1,11 +1,11 @@
 """Setups of the flash methods."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from photherm.analysis.inputs.heating import FlashSetup
-from photherm.analysis.inputs.materials import Layer
+from photherm.analysis.inputs.materials import Coating, Layer
 from photherm.analysis.inputs.quantities import (
     NOT_NEGATIVE,
     Conductivity,
@@ -13,9 +13,23 @@ from photherm.analysis.inputs.quantities import (
     si,
 )
 
+DefectKind = Literal["delamination", "hole", "pocket"]
 
-class StackSetup(FlashSetup):
-    """A stack of layers with an unknown resistance under the first.
+
+class CoatedSetup(FlashSetup):
+    """A flash on a sample that may be painted.
+
+    Attributes
+    ----------
+    coating
+        A paint on the lit face. Depths and thicknesses count from under it.
+    """
+
+    coating: Coating | None = None
+
+
+class StackSetup(CoatedSetup):
+    """One plate or a stack of layers, with defects in or under the first.
 
     Attributes
     ----------
@@ -25,13 +39,17 @@ class StackSetup(FlashSetup):
         h on both faces, in W/m²/K. The default, still air, is reported as an assumption.
     gap_conductivity
         Says that defects are gaps cut out of the first layer, filled with this, in W/m/K.
+    defect_kind
+        A "delamination" is a resistance with no thickness. Behind a "hole" the rest of the first
+        layer is gone, and behind a "pocket" it is replaced by ``gap_conductivity``.
     """
 
-    layers: Annotated[tuple[Layer, ...], Field(min_length=2)]
+    layers: Annotated[tuple[Layer, ...], Field(min_length=1)]
     heat_loss: HeatLoss = 10.0
     heat_loss_std: HeatLoss = 0.0
     gap_conductivity: Conductivity | None = None
     gap_conductivity_std: Annotated[float, si("W/m/K"), NOT_NEGATIVE] = 0.0
+    defect_kind: DefectKind | None = None
 
     @property
     def assumptions(self) -> list[str]:

@@ -36,7 +36,7 @@ def test_what_is_not_clearly_a_length_is_refused(written):
         ({"heat_loss": -3}, "heat_loss = -3.*greater than or equal to 0"),
         ({"layers": [{**POLYCARBONATE, "thickness": -1}, ALUMINIUM]}, r"layers\.1\.thickness"),
         ({"layers": [POLYCARBONATE, {**ALUMINIUM, "conductivty": 1}]}, "layers.2: .*conductivity"),
-        ({"layers": [POLYCARBONATE]}, "layers.*at least 2"),
+        ({"layers": []}, "layers.*at least 1"),
         ({"pixel_size": "3 s"}, "pixel_size: '3 s' cannot be converted to m"),
     ],
 )
