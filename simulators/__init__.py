@@ -1,1 +1,6 @@
 """Instrument emulators and virtual samples. A bench file sets them up."""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi. Each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,7 +9,7 @@ from ophyd import Device
 from photherm.devices.core.errors import LimitError
 
 
-class Source(Device):
+class HeatSource(Device):
     """A device that switches off on every way out of a plan: stop, pause and unstage.
 
     It refuses to switch on until it is armed.
@@ -56,6 +56,9 @@ class Source(Device):
         return unstaged
 
 
+Source = HeatSource
+
+
 class Permit:
     """Staged ahead of a run, it refuses the run unless all its sources are armed.
 
@@ -64,7 +67,7 @@ class Permit:
 
     name, parent = "permit", None
 
-    def __init__(self, sources: Iterable[Source]) -> None:
+    def __init__(self, sources: Iterable[HeatSource]) -> None:
         self.sources = tuple(sources)
 
     def stage(self) -> list[Any]:

@@ -14,7 +14,7 @@ from photherm.plans.stubs.run import filmed_run
 from photherm.plans.stubs.shot import film_waveform, rest_until
 
 
-def _switch_on(laser: Laser, power: float) -> MsgGenerator[None]:
+def enable_laser(laser: Laser, power: float) -> MsgGenerator[None]:
     """Enable emission and wait out its delay. A pause ends emission, so it is enabled again."""
     while True:
         if (yield from bps.abs_set(laser, power, wait=True)) is None:  # listed, not run
@@ -45,7 +45,7 @@ def shoot_laser(
     laser.check_shot(waveform, power)
     laser.daq.check(waveform)
     yield from bps.abs_set(galvo, galvo.position_at(galvo.path(waveform)[0]), wait=True)
-    yield from _switch_on(laser, power)
+    yield from enable_laser(laser, power)
     yield from film_waveform(camera, laser.daq, waveform, frame_rate=frame_rate, start=start)
     yield from bps.stop(laser)
 

@@ -9,7 +9,10 @@ from bluesky.utils import FailedStatus, Msg, MsgGenerator, RequestAbort, Request
 
 from photherm.analysis.methods.registry import find_method
 from photherm.devices.camera.device import Camera
-from photherm.devices.core.heat_source import Permit, Source
+from photherm.devices.core.heat_source import HeatSource, Permit
+
+# Seconds. It lets the RunEngine deliver the end of jobs that were just stopped, and no user notices.
+_LAST_FRAMES_WAIT = 0.01
 
 
 def metadata(
@@ -26,6 +29,24 @@ def metadata(
 
     Its ``setup`` is what the camera knows, then the ``shot``'s timing, then the user's ``setup``.
     A session lays these over the bench's own, and validates the whole before anything fires.
+
+    Parameters
+    ----------
+    plan_name, plan_args
+        The plan's name, and its arguments as plain SI numbers.
+    camera
+        The camera that films the run.
+    methods
+        The names of the methods that estimate during the run.
+    shot
+        The settings that the plan itself knows, such as ``{"flash_time": 0.0}``.
+    setup, md
+        The user's settings for the methods, and further metadata.
+
+    Returns
+    -------
+    dict
+        What `filmed_run` takes as ``md``.
     """
     names = [methods] if isinstance(methods, str) else list(methods)
     for name in names:
@@ -45,7 +66,7 @@ def _cause(error: Exception) -> BaseException:
     return error.__cause__ or error if isinstance(error, FailedStatus) else error
 
 
-def _insist(messages: Sequence[Msg]) -> MsgGenerator[list[Exception]]:
+def _send_all_despite_errors(messages: Sequence[Msg]) -> MsgGenerator[list[Exception]]:
     """Send every message, whatever becomes of the others, and return what was raised."""
     errors = []
     for message in messages:
@@ -78,7 +99,7 @@ def _verdict(errors: Sequence[BaseException], camera: Camera) -> tuple[str, str]
 
 
 def _run(
-    body: MsgGenerator[Any], camera: Camera, sources: Sequence[Source], md: Mapping[str, Any]
+    body: MsgGenerator[Any], camera: Camera, sources: Sequence[HeatSource], md: Mapping[str, Any]
 ) -> MsgGenerator[str]:
     uid: str = yield from bps.open_run(dict(md))
     errors: list[BaseException] = []
@@ -88,8 +109,8 @@ def _run(
     except Exception as error:
         errors.append(_cause(error))
     stops = [Msg("stop", device) for device in (*sources, camera)]
-    last_frames = [Msg("sleep", None, 0.01), Msg("collect", camera, name="primary")]
-    errors += yield from _insist([*stops, *last_frames])
+    last_frames = [Msg("sleep", None, _LAST_FRAMES_WAIT), Msg("collect", camera, name="primary")]
+    errors += yield from _send_all_despite_errors([*stops, *last_frames])
     yield from bps.close_run(*_verdict(errors, camera))
     if errors:
         raise errors[0]
@@ -105,21 +126,38 @@ def _staged(run: MsgGenerator[str], devices: Sequence[Any]) -> MsgGenerator[str]
             yield Msg("stage", device)
         uid = yield from run
     except Exception:
-        yield from _insist(unstage)
+        yield from _send_all_despite_errors(unstage)
         raise
-    if errors := (yield from _insist(unstage)):
+    if errors := (yield from _send_all_despite_errors(unstage)):
         raise errors[0]
     return uid
 
 
 def filmed_run(
-    body: MsgGenerator[Any], camera: Camera, sources: Sequence[Source], md: Mapping[str, Any]
+    body: MsgGenerator[Any], camera: Camera, sources: Sequence[HeatSource], md: Mapping[str, Any]
 ) -> MsgGenerator[str]:
     """Run ``body`` inside a run whose primary stream is the camera's, and return its uid.
 
     However the body ends, the sources are switched off and every frame is announced before the
     stop document, which says "success" only if the body finished. Nothing is ever rewound: a
     pause between shots resumes, and a pause within one fails the run.
+
+    Parameters
+    ----------
+    body
+        The plan that films and heats, such as `shoot`.
+    camera
+        The camera whose frames are stored.
+    sources
+        Everything that the body switches on, the DAQ included. The run is refused unless all
+        are armed.
+    md
+        The start document's content, from `metadata`.
+
+    Returns
+    -------
+    str
+        The run's uid.
     """
     staged = _staged(_run(body, camera, sources, md), [Permit(sources), camera, *sources])
     uid: str = yield from bpp.rewindable_wrapper(staged, False)

@@ -21,8 +21,14 @@ from photherm.devices.core.status import Job
 from photherm.devices.core.waveform import Waveform
 from photherm.devices.daq.device import Daq
 
+# Seconds between announcements of frames: ten a second look continuous in the live view.
 _FLUSH_PERIOD = 0.1
-_TRIGGER_WIDTH, _START_WIDTH = 1e-4, 1e-3
+# Seconds. A frame's trigger is one sample at the usual 10 kHz, which leaves room for fast cameras.
+_TRIGGER_WIDTH = 1e-4
+# Seconds. A recording starts only once, so its pulse can be long enough for a slow input.
+_START_WIDTH = 1e-3
+# Seconds after the last trigger, in which even the longer of these pulses ends.
+_TAIL = 2 * _START_WIDTH
 
 
 def _with_triggers(waveform: Waveform, camera: Camera, times: NDArray[np.float64]) -> Waveform:
@@ -36,7 +42,7 @@ def _with_triggers(waveform: Waveform, camera: Camera, times: NDArray[np.float64
 
 def blank_shot(daq: Daq, camera: Camera, frames: int, frame_rate: float) -> Waveform:
     """Return a shot that only films. Its triggers lie at (1, 2, 3, ...) / ``frame_rate``."""
-    waveform = daq.blank((frames + 2) / frame_rate + 0.002)
+    waveform = daq.blank((frames + 2) / frame_rate + _TAIL)
     return _with_triggers(waveform, camera, (1 + np.arange(frames)) / frame_rate)
 
 
@@ -118,7 +124,7 @@ def shoot(
 
 
 @dataclass(eq=False)
-class _Witness:
+class _CameraRunningGuard:
     """A guard that lets no shot begin once its camera has failed, or a pause has stopped it."""
 
     camera: Camera
@@ -146,14 +152,14 @@ def film_waveform(
         acquisition = Acquisition(frames, frame_rate, start=start, cue=cue)
     yield from start_filming(camera, acquisition)
     group = str(uuid.uuid4())
-    witness = _Witness(camera)
-    daq.guards = [witness, *daq.guards, cue]
+    running = _CameraRunningGuard(camera)
+    daq.guards = [running, *daq.guards, cue]
     try:
         playing: Any = yield from bps.abs_set(daq, waveform, group=group)
         yield from follow(camera, playing, group=group)
     finally:
         # The DAQ's thread may be going through the old list.
-        daq.guards = [guard for guard in daq.guards if guard not in (witness, cue)]
+        daq.guards = [guard for guard in daq.guards if guard not in (running, cue)]
 
 
 def rest_until(clock: Clock, instant: float, why: str) -> MsgGenerator[None]:

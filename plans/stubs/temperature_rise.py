@@ -10,6 +10,10 @@ from photherm.devices.camera.device import Camera
 
 # So many pixels may be hotter than the one that counts, so that a bad one cannot end a run.
 _MOST_OUTLIERS = 9
+# A small image spares only one pixel in so many, or its whole hot end would count as outliers.
+_PIXELS_PER_OUTLIER = 100
+# The hot end is what came within this share of the peak: enough pixels for a steady median.
+_HOT_END = 0.2
 
 
 class RiseWatch:
@@ -24,7 +28,7 @@ class RiseWatch:
         self._scale, self._target, self._saturation = scale or 1.0, target, sensor.saturation
         self._total, self._count = np.zeros(sensor.shape), 0
         self._latest = np.zeros(sensor.shape)
-        self._rank = -1 - min(_MOST_OUTLIERS, self._total.size // 100)
+        self._rank = -1 - min(_MOST_OUTLIERS, self._total.size // _PIXELS_PER_OUTLIER)
 
     def rest(self, time: NDArray[np.float64], pixels: NDArray[Any]) -> bool:
         """Take frames of the baseline, which never ends early."""
@@ -53,4 +57,4 @@ class RiseWatch:
     def left_in(self, image: NDArray[Any]) -> float:
         """Return the rise that an image still shows where the heating was strongest."""
         peak = self._peak(self._latest)
-        return float(np.median(self._rise(image)[self._latest >= peak - 0.2 * abs(peak)]))
+        return float(np.median(self._rise(image)[self._latest >= peak - _HOT_END * abs(peak)]))

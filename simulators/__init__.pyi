@@ -1,0 +1,13 @@
+from .core.clock import VirtualClock as VirtualClock
+from .core.optics import Optics as Optics
+from .core.sample import Sample as Sample
+from .core.sample import Scene as Scene
+from .core.serial_server import SerialServer as SerialServer
+from .core.wires import Trace as Trace
+from .core.wires import Wires as Wires
+from .core.world import World as World
+from .instruments.cpx400 import HEATER as HEATER
+from .instruments.cpx400 import Cpx400Emulator as Cpx400Emulator
+from .instruments.galvo import GalvoEmulator as GalvoEmulator
+from .instruments.lamp import LampEmulator as LampEmulator
+from .instruments.laser import LaserEmulator as LaserEmulator
