@@ -21,6 +21,8 @@ class ReadOptions(Settings):
         Order of that array's axes, such as "tyx" or "yxt".
     time_column, signal_column
         A curve's columns, by heading or by number from 1.
+    sensor_columns
+        Likewise, the columns of several sensors. Each becomes a pixel of a one-row image.
     time_unit, signal_unit
         For a file that does not state them, such as "ms" and "degC".
     decimal
@@ -35,6 +37,7 @@ class ReadOptions(Settings):
     axes: Literal["tyx", "txy", "yxt", "xyt", "ytx", "xty"] | None = None
     time_column: PositiveInt | str | None = None
     signal_column: PositiveInt | str | None = None
+    sensor_columns: tuple[PositiveInt | str, ...] | None = None
     time_unit: str | None = None
     signal_unit: str | None = None
     decimal: Literal[".", ","] | None = None

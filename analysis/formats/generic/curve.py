@@ -1,4 +1,4 @@
-"""A table of time and signal: a recording of one pixel."""
+"""A table of time and signal: a recording of one pixel, or of one pixel for each sensor."""
 
 import re
 from collections import Counter
@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.formats.generic.sensors import common_unit, whole_rows, without_fault_words
 from photherm.analysis.formats.generic.table import Table, is_number
 from photherm.analysis.formats.movie import Movie
 from photherm.analysis.formats.units import kelvin_scale, seconds_per, time_scale
@@ -49,7 +50,7 @@ def time_columns(names: list[str]) -> list[int]:
 
 def _told(table: Table, names: list[str], column: int | str) -> int:
     if isinstance(column, int) or column.isdigit():
-        if not 1 <= int(column) <= len(table.rows[0]):
+        if not 1 <= int(column) <= max(map(len, table.rows)):
             raise InputError(f"{table.path} has no column {column}; count them from 1")
         return int(column) - 1
     for n, name in enumerate(names):
@@ -58,10 +59,23 @@ def _told(table: Table, names: list[str], column: int | str) -> int:
     raise InputError(f"{table.path}: {unknown('column', column, names)}")
 
 
+def _sensors(table: Table, names: list[str], options: ReadOptions) -> list[int]:
+    """Return the columns that ``sensor_columns`` names, in its order."""
+    columns = [_told(table, names, told) for told in getattr(options, "sensor_columns", ()) or ()]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{table.path}: sensor_columns names a column twice; name each once")
+    if timed := [n for n in time_columns(names) if n in columns]:
+        raise InputError(
+            f"{table.path}: sensor_columns includes {names[timed[0]]!r}, which is a time; count "
+            "every column from 1"
+        )
+    return columns
+
+
 def _columns(
-    table: Table, names: list[str], options: ReadOptions
+    table: Table, names: list[str], options: ReadOptions, sensors: list[int]
 ) -> tuple[int | None, int, list[str]]:
-    """Return the columns of the time and of the signal, and any warning."""
+    """Return the columns of the time and of the signal or first sensor, and any warning."""
     sample = table.rows[:: max(1, len(table.rows) // 50)]
     votes = Counter(n for row in sample for n, cell in enumerate(row) if is_number(cell))
     numeric = sorted(n for n in votes if 2 * votes[n] >= len(sample))
@@ -85,6 +99,9 @@ def _columns(
                 "elapsed times with the unit in the heading, or give frame_rate"
             )
         time = None
+    elif sensors:
+        before = [n for n in useful if n < min(sensors)]
+        time = before[-1] if before and not options.frame_rate else None
     elif len(useful) == 1:
         return None, useful[0], []
     else:
@@ -97,6 +114,8 @@ def _columns(
                 f"{table.path}: column {time + 1} may be the time or count the rows; give "
                 "--time-column, or time_column in the setup"
             )
+    if sensors:
+        return time, sensors[0], []
     if options.signal_column:
         return time, _told(table, names, options.signal_column), []
     others = [n for n in useful if n != time and n not in time_columns(names)]
@@ -115,33 +134,37 @@ def _columns(
 def read_curve(table: Table, options: ReadOptions) -> Movie:
     """Pick the time and the signal out of a table, with the units in their headings."""
     names = headings(table)
-    time, signal, warnings = _columns(table, names, options)
-    picked = [signal] if time is None else [signal, time]
+    sensors = _sensors(table, names, options)
+    time, signal, warnings = _columns(table, names, options, sensors)
+    signals = sensors or [signal]
+    picked = signals if time is None else [*signals, time]
     cells = [[row[n] if n < len(row) else "" for n in picked] for row in table.rows]
-    values = table.numbers(cells, options.decimal)
+    values = table.numbers(without_fault_words(cells) if sensors else cells, options.decimal)
     units = [_unit(names[n]) if n < len(names) else "" for n in picked]
-    kept = np.isfinite(values).all(axis=1)
+    kept = whole_rows(values[:, : len(signals)]) & np.isfinite(values[:, len(signals) :]).all(
+        axis=1
+    )
     if not kept.all():
         line = table.lines[int(kept.argmin())]
         warnings.append(f"{(~kept).sum()} rows lack a value and are left out, from line {line}.")
     stamps, slots = None, np.flatnonzero(kept).astype(float)
     if time is not None:
-        stamps = values[kept, 1] * time_scale(units[1], options.time_unit, table.path)
-        if not (units[1] or options.time_unit):
+        stamps = values[kept, -1] * time_scale(units[-1], options.time_unit, table.path)
+        if not (units[-1] or options.time_unit):
             warnings.append("The times have no unit and are taken as seconds; else give time_unit.")
         if (back := np.flatnonzero(np.diff(stamps) <= 0)).size and not options.frame_rate:
             row = int(slots[back[0] + 1])
             raise InputError(
-                f"{table.path}, line {table.lines[row]}: time must increase, but {cells[row][1]!r} "
+                f"{table.path}, line {table.lines[row]}: time must increase, but {cells[row][-1]!r} "
                 "does not; check the order, the rounding, time_column and the decimal mark"
             )
-    curve = values[kept, 0, None, None]
+    curve = values[kept, None, : len(signals)]
     return Movie(
         "curve",
         len(curve),
-        (1, 1),
+        (1, len(signals)),
         lambda start, stop: curve[start:stop],
-        units[0] or "a.u.",
+        common_unit(units[: len(signals)], table.path) or "a.u.",
         stamps,
         slots=slots,
         warnings=tuple(warnings),

@@ -144,7 +144,8 @@ def _read_blocks(path: Path, head: str, options: ReadOptions) -> Movie:
 
 
 def _is_image(table: Table, options: ReadOptions) -> bool:
-    if options.time_column or options.signal_column or time_columns(headings(table)):
+    told = options.time_column or options.signal_column or options.sensor_columns
+    if told or time_columns(headings(table)):
         return False
     width = min(len(row) for row in table.rows[-3:])
     if width < 3 or width > _MOST_COLUMNS_OF_A_CURVE or len(table.rows) > 30 * width:
