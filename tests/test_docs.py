@@ -4,11 +4,11 @@ import re
 import runpy
 import tomllib
 from pathlib import Path
-from pkgutil import resolve_name
 
 import pytest
 from benches import small_flash
 
+from photherm.analysis.core.registry import resolved
 from photherm.analysis.inputs.settings import Settings
 from photherm.analysis.methods.registry import all_methods, setup_keys
 from photherm.profiles.bench.file import Simulation, load_bench
@@ -47,7 +47,8 @@ def test_an_example_runs_and_no_analysis_fails(code, tmp_path, monkeypatch, capl
 
 @pytest.mark.parametrize("code", blocks("toml"))
 def test_an_example_file_has_only_known_sections_and_settings(code):
-    assert tomllib.loads(code).keys() <= {*INSTRUMENTS, *setup_keys(), "simulation", "tiled", "zmq"}
+    sections = {*INSTRUMENTS, "devices", "simulation", "tiled", "zmq"}
+    assert tomllib.loads(code).keys() <= {*sections, *setup_keys()}
 
 
 def anchors(text):
@@ -76,10 +77,9 @@ def keys(kind):
 
 def test_every_setting_is_in_the_manual():
     tables = [Simulation, *(method.setup_class for method in all_methods().values())]
-    tables += [
-        resolve_name(f"photherm.profiles.bench.instruments.{n}") for n in INSTRUMENTS.values()
-    ]
-    tables += map(resolve_name, [*SOURCES.values(), *SAMPLES.values()])
+    home = "photherm.profiles.bench.instruments."
+    tables += [resolved(home + n) if isinstance(n, str) else n for n in INSTRUMENTS.values()]
+    tables += map(resolved, [*SOURCES.values(), *SAMPLES.values()])
     manual = "".join(PAGES.values())
     named = set(re.findall(r"`(\w+)[` ]", manual))
     named |= {f"{name}_std" for name in re.findall(r"`(\w+)` ±", manual)}

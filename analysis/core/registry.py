@@ -22,6 +22,19 @@ def _as_it_is(name: str, item: Any) -> Any:
     return item
 
 
+def subclass_of(base: type[T]) -> Callable[[str, Any], type[T]]:
+    """Return a `Registry`'s ``adapt`` that takes only complete subclasses of ``base``."""
+
+    def check(name: str, item: Any) -> type[T]:
+        if not (isinstance(item, type) and issubclass(item, base)):
+            raise InputError(f"{name!r} must be a subclass of {base.__name__}, not {item!r}")
+        if missing := sorted(getattr(item, "__abstractmethods__", ())):
+            raise InputError(f"{name!r}: {item.__name__} must define {', '.join(missing)}")
+        return item
+
+    return check
+
+
 class Registry(Mapping[str, T]):
     """Things by name, each imported only when it is asked for.
 

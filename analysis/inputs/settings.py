@@ -5,12 +5,12 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.core.registry import resolved
 from photherm.analysis.core.text_decoding import read_text
 from photherm.analysis.inputs.quantities import THOUSANDS
 
@@ -103,8 +103,8 @@ class Settings(BaseModel):
                         yield f"{name}.{n + 1}.{inner}", self.model_copy(update={name: items})
 
 
-def by_kind(kinds: Mapping[str, str], default: str | None = None) -> BeforeValidator:
-    """Annotate a field as a table whose key ``kind`` picks its class, by import path."""
+def by_kind(kinds: Mapping[str, Any], default: str | None = None) -> BeforeValidator:
+    """Annotate a field as a table whose key ``kind`` picks its class, or its import path."""
 
     def build(table: Any) -> Any:
         if not isinstance(table, Mapping):
@@ -115,6 +115,6 @@ def by_kind(kinds: Mapping[str, str], default: str | None = None) -> BeforeValid
         if not isinstance(kind, str) or kind not in kinds:
             raise ValueError(unknown("kind", str(kind), kinds))
         rest = {key: value for key, value in table.items() if key != "kind"}
-        return resolve_name(kinds[kind]).model_validate(rest)
+        return resolved(kinds[kind]).model_validate(rest)
 
     return BeforeValidator(build)
