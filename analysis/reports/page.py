@@ -13,10 +13,13 @@ from matplotlib.figure import Figure
 
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value, readable
-from photherm.analysis.reports.views import figures
+from photherm.analysis.plotting import Description
+from photherm.analysis.plotting.drawing import draw
+from photherm.analysis.reports import views
 
 
-def _png(figure: Figure) -> str:
+def _png(described: Description) -> str:
+    draw(described, figure := Figure(figsize=(11, 4.6), layout="constrained"))
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=100)
     return base64.b64encode(buffer.getvalue()).decode()
@@ -50,8 +53,9 @@ def render(result: Result) -> str:
     environment.filters["rows"] = _rows
     template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     provenance = dict(result.provenance)
+    figures = [] if result.failure else [("Result", views.overview(result)), *views.details(result)]
     return environment.from_string(template).render(
         result=result,
-        figures=[(title, _png(figure)) for title, figure in figures(result)],
+        figures=[(title, _png(figure)) for title, figure in figures],
         tables={"Settings (SI)": provenance.pop("setup", {}), "Provenance": provenance},
     )

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-from matplotlib.figure import Figure, FigureBase
-
 from photherm.analysis.core.result import Result
-from photherm.analysis.plotting.stacks import PANELS, draw_stack
-from photherm.analysis.plotting.style import new_figure, shown
+from photherm.analysis.plotting import Curves, Description, Line, Stack
+from photherm.analysis.plotting.curves import MOST_CURVES
 
 _MAIN = {"tsr": "first_derivative", "ppt": "phase", "pct": "score"}
 _FURTHER = {
@@ -16,22 +14,22 @@ _FURTHER = {
 }
 
 
-def draw(result: Result, figure: FigureBase) -> None:
-    """Draw the images that are looked at first."""
-    draw_stack(result.data[_MAIN[result.method]], figure, result.data["flag"])
+def overview(result: Result) -> Description:
+    """Describe the images that are looked at first."""
+    return Stack(result.data[_MAIN[result.method]], result.data["flag"])
 
 
-def details(result: Result) -> Iterator[tuple[str, Figure]]:
-    """Yield the report's further figures with their titles."""
+def details(result: Result) -> Iterator[tuple[str, Description]]:
+    """Yield the report's further figures with their headings."""
     data = result.data
-    for name, title in _FURTHER[result.method].items():
-        draw_stack(data[name], figure := new_figure(4.6), data["flag"])
-        yield title, figure
+    for name, heading in _FURTHER[result.method].items():
+        yield heading, Stack(data[name], data["flag"])
     if result.method == "pct":
-        axes = (figure := new_figure()).subplots()
-        time, label = shown(data["time"])
-        for n, explained in enumerate(data["explained"].to_numpy()[:PANELS]):
-            axes.plot(time, data["profile"][n], label=f"{n + 1}: {100 * explained:.3g} %")
-        axes.set(xlabel=label, ylabel="profile", xscale="log" if time[0] > 0 else "linear")
-        axes.legend(title="share of the variance", frameon=False, fontsize="small")
-        yield "Each component in time", figure
+        lines = [
+            Line(data["time"], data["profile"][n], f"{n + 1}: {100 * share:.3g} %")
+            for n, share in enumerate(data["explained"].to_numpy()[:MOST_CURVES])
+        ]
+        yield (
+            "Each component in time, and its share of the variance",
+            Curves(lines, x_scale="log" if data["time"][0] > 0 else "linear"),
+        )

@@ -1,31 +1,23 @@
 """Figures of the emissivity check."""
 
-from collections.abc import Iterator
-
-from matplotlib.figure import Figure, FigureBase
-from matplotlib.patches import Rectangle
+import numpy as np
 
 from photherm.analysis.core.result import Result
-from photherm.analysis.plotting.style import draw_map, shown
+from photherm.analysis.plotting import Curves, Description, Line, Map, Markers, Outline, Panels
 
 
-def draw(result: Result, figure: FigureBase) -> None:
-    """Draw the two regions on the mean image, and the readings."""
-    left, right = figure.subplots(1, 2)
+def overview(result: Result) -> Description:
+    """Describe the two regions on the mean image, and the readings."""
     data, setup = result.data, result.provenance["setup"]
-    draw_map(left, data["image"], colours="inferno")
-    size = 1e3 * setup["pixel_size"] if "pixel_size" in setup else 1.0
+    size = setup.get("pixel_size", 1.0)
+    overlays: list[Markers | Outline] = []
     for name in ("tape", "surface"):
-        x, y = ([(n - 0.5) * size for n in setup[f"{name}_region"][axis]] for axis in "xy")
-        left.add_patch(Rectangle((x[0], y[0]), x[1] - x[0], y[1] - y[0], fill=False, ec="c"))
-        left.text(sum(x) / 2, sum(y) / 2, name, ha="center", va="center", backgroundcolor="w")
-    (time, time_label), (readings, label) = shown(data["time"]), shown(data["readings"])
-    right.plot(time, readings, "o")
-    right.axhline(readings.mean(), color="0.4", lw=0.8)
-    right.ticklabel_format(useOffset=False)
-    right.set(xlabel=time_label, ylabel=label)
-
-
-def details(result: Result) -> Iterator[tuple[str, Figure]]:
-    """Yield nothing: the main view says it all."""
-    yield from ()
+        x, y = ((np.array(setup[f"{name}_region"][axis]) - 0.5) * size for axis in "xy")
+        overlays.append(Outline(x[[0, 1, 1, 0, 0]], y[[0, 0, 1, 1, 0]]))
+        overlays.append(Markers([x.mean()], [y.mean()], "label", [name]))
+    time, readings = data["time"], data["readings"]
+    lines = [
+        Line(time, readings, "readings", dots=True),
+        Line(time, np.full(time.size, float(readings.mean())), "mean"),
+    ]
+    return Panels([Map(data["image"], overlays=overlays, colours="inferno"), Curves(lines)])

@@ -41,7 +41,7 @@ def test_the_demo_recovers_the_published_sample_and_its_run_can_be_reopened(tmp_
     assert run("analyze", "flash-bayes", *stored, "--out", "again")[0] == 0
     live, again = (xr.load_dataset(folder / "result.nc") for folder in (out, tmp_path / "again"))
     xr.testing.assert_allclose(live, again, 1e-9, 0)
-    assert (out / "report.html").read_text(encoding="utf-8").count("data:image/png") == 6
+    assert "region 4" in (out / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.fixture

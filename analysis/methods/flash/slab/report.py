@@ -2,24 +2,22 @@
 
 from collections.abc import Iterator
 
-from matplotlib.figure import Figure, FigureBase
-
 from photherm.analysis.core.result import Result
-from photherm.analysis.plotting.curves import draw_curves
-from photherm.analysis.plotting.style import draw_map, new_figure
+from photherm.analysis.plotting import Description, Map, Panels, fitted_curves
 
 
-def draw(result: Result, figure: FigureBase) -> None:
-    """Draw the mean curve with its fit."""
-    draw_curves(result.data, figure, logarithmic=result.provenance["setup"]["face"] == "front")
+def overview(result: Result) -> Description:
+    """Describe the mean curve with its fit."""
+    return fitted_curves(result.data, logarithmic=result.provenance["setup"]["face"] == "front")
 
 
-def details(result: Result) -> Iterator[tuple[str, Figure]]:
+def details(result: Result) -> Iterator[tuple[str, Description]]:
     """Yield the maps, if there is more than one pixel."""
     data = result.data
     name = "diffusivity" if "diffusivity" in data else "thickness"
     if data[name].size > 1:
-        left, right = (figure := new_figure()).subplots(1, 2)
-        draw_map(left, data[name], data["flag"])
-        draw_map(right, data[f"{name}_std"], data["flag"], colours="magma")
-        yield "Each pixel fitted alone, and its standard uncertainty from noise", figure
+        noise = Map(data[f"{name}_std"], data["flag"], colours="magma")
+        yield (
+            "Each pixel fitted alone, and its standard uncertainty from noise",
+            Panels([Map(data[name], data["flag"]), noise]),
+        )

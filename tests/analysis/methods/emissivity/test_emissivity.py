@@ -40,7 +40,7 @@ def test_the_published_readings_give_the_published_mean(tmp_path):
     assert (round(value.value, 3), value.flag) == (0.909, "")
     assert value.noise == pytest.approx(np.std(published, ddof=1) / 10**0.5, rel=0.01)
     assert value.inputs["tape_emissivity"] == pytest.approx(0.01 * 0.909 / 0.95, rel=0.01)
-    assert "image/png" in result.save(tmp_path).read_text(encoding="utf-8")
+    assert "<figure" in result.save(tmp_path).read_text(encoding="utf-8")
 
 
 def test_a_dull_metal_is_measured_in_the_cameras_own_band():

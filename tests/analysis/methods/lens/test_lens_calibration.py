@@ -34,7 +34,7 @@ def test_radial_and_tangential_terms_are_recovered(lens, view, tmp_path):
         assert result.values[name].value == pytest.approx(true, abs=tolerance)
     assert result.values["pixel_size"].value == pytest.approx(5e-4, rel=5e-4)
     assert not result.warnings
-    assert "image/png" in result.save(tmp_path).read_text(encoding="utf-8")
+    assert "<figure" in result.save(tmp_path).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -190,5 +190,6 @@ def test_what_cannot_be_analysed_is_explained(changes, message):
 def test_the_report_has_the_maps_the_parabolas_and_their_lines(tmp_path):
     result = run(*fibres(), "spots-parabolas")
     page = result.save(tmp_path).read_text(encoding="utf-8")
-    assert (page.count("<img"), "logarithmic parabolas" in page) == (4, True)
+    assert "logarithmic parabolas" in page
+    assert "whose slopes are a_x and a_y" in page
     xr.testing.assert_equal(Result.load(tmp_path).data, result.data)

@@ -204,7 +204,7 @@ def test_what_the_data_cannot_give_is_refused_or_flagged(movie):
 
 def test_a_result_survives_saving(movie, tmp_path):
     result = fit(*movie)
-    assert "image/png" in result.save(tmp_path).read_text(encoding="utf-8")
+    assert "<figure" in result.save(tmp_path).read_text(encoding="utf-8")
     assert Result.load(tmp_path).values == result.values
 
 

@@ -1,0 +1,138 @@
+"""The choices that both renderers share, so that a figure looks the same in either."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.plotting.maps import Map, Markers, Outline, Stack
+from photherm.analysis.plotting.units import factor_of, shown
+
+MISSING = "#d9d9d9"
+VEIL_OPACITY = 0.55  # a flagged pixel's colour can still be read, but stands back
+MARKER_COLOURS = {"dot": "#ffffff", "cross": "#dc143c", "plus": "#ff3030"}
+LINE_COLOURS = (
+    *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd"),
+    *("#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"),
+)
+STACK_PANELS = 6  # two rows of three are still large enough to read
+_SCALE_PERCENTILES = (0.2, 99.8)  # a few wild pixels must not stretch a colour scale
+_FLAGGED_BACKGROUND = 0.25  # flags on more than this share mark a background, not outliers
+_MOST_LABELS = 50  # more would hide the map
+_SLENDER = 10  # a map with sides further apart than this is stretched, or it would be a line
+_SURFACE_POINTS = 80  # along a side; more are slow to draw and add nothing that can be seen
+
+
+def line_colour(place: int, chosen: int | None) -> str:
+    """Return the colour of the line at ``place``, which may have chosen one by number."""
+    return LINE_COLOURS[(place if chosen is None else chosen) % len(LINE_COLOURS)]
+
+
+def coordinates(image: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the x and y of a map. Those that are missing or are not numbers are counted."""
+    x, y = (
+        axis if axis.dtype.kind in "iuf" else xr.DataArray(np.arange(axis.size), name=axis.name)
+        for axis in (image[image.dims[-1]], image[image.dims[-2]])
+    )
+    return x, y
+
+
+def pixel_edges(image: xr.DataArray) -> tuple[Floats, Floats]:
+    """Return the edges of a map's columns and rows, in SI."""
+    x, y = (np.asarray(axis, float) for axis in coordinates(image))
+    dx, dy = (np.diff(axis).mean() if axis.size > 1 else 0.0 for axis in (x, y))
+
+    def edges(axis: Floats, step: float) -> Floats:
+        first, last = np.diff(axis)[[0, -1]] if axis.size > 1 else (step, step)
+        return np.asarray(
+            np.r_[axis[0] - first / 2, (axis[1:] + axis[:-1]) / 2, axis[-1] + last / 2]
+        )
+
+    return edges(x, dy or 1.0), edges(y, dx or 1.0)
+
+
+def keeps_shape(image: xr.DataArray) -> bool:
+    """Say whether a map is drawn with the same scale along x and y."""
+    x, y = coordinates(image)
+    width, height = (np.ptp(edges) for edges in pixel_edges(image))
+    same_unit = x.attrs.get("units") == y.attrs.get("units")
+    return bool(same_unit and height < _SLENDER * width and width < _SLENDER * height)
+
+
+def colour_limits(figure: Map) -> tuple[float, float]:
+    """Return the ends of a map's colour scale, in the unit that is shown."""
+    if figure.limits is not None and np.isfinite(figure.limits).all():
+        low, high = (factor_of(figure.image) * limit for limit in figure.limits)
+    else:
+        values = shown(figure.image)
+        usable = np.isfinite(values) & (values > 0 if figure.logarithmic else True)
+        if figure.flags is not None:
+            flagged = usable & (np.asarray(figure.flags) != 0)
+            if flagged.sum() <= _FLAGGED_BACKGROUND * usable.sum():
+                usable &= ~flagged
+        low, high = np.percentile(values[usable], _SCALE_PERCENTILES) if usable.any() else (1, 1)
+        if figure.colours == "coolwarm" and low < 0 < high:
+            low, high = -max(-low, high), max(-low, high)
+    if not high > low:
+        low, high = low - (abs(low) or 1) / 10, low + (abs(low) or 1) / 10
+    return float(low), float(high)
+
+
+def _pieces(along: Floats, across: Floats, differs: Floats) -> tuple[Floats, Floats]:
+    """Join the borders (across, along) between pixels into straight pieces, parted by NaN."""
+    change = np.diff(differs.astype(np.int8), axis=1, prepend=0, append=0)
+    (lines, starts), (_, stops) = np.nonzero(change > 0), np.nonzero(change < 0)
+    gaps = np.full(lines.size, np.nan)
+    return (
+        np.c_[along[starts], along[stops], gaps].ravel(),
+        np.c_[across[lines], across[lines], gaps].ravel(),
+    )
+
+
+def _region_overlays(image: xr.DataArray, regions: xr.DataArray) -> list[Markers | Outline]:
+    labels = np.maximum(np.nan_to_num(np.asarray(regions)), 0).astype(int)
+    if not labels.any():
+        return []
+    x_edges, y_edges = pixel_edges(image)
+    padded = np.pad(labels, 1)
+    level_x, level_y = _pieces(x_edges, y_edges, np.diff(padded, axis=0)[:, 1:-1] != 0)
+    upright_y, upright_x = _pieces(y_edges, x_edges, np.diff(padded, axis=1)[1:-1].T != 0)
+    x, y = (np.asarray(axis, float) for axis in coordinates(image))
+    numbers, places = np.unique(labels[labels > 0])[:_MOST_LABELS], []
+    for number in numbers:
+        rows, columns = np.nonzero(labels == number)
+        # The centre of a ring lies outside it, so the label goes on the nearest pixel.
+        nearest = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
+        places.append((x[columns[nearest]], y[rows[nearest]]))
+    label_x, label_y = np.transpose(places)
+    return [
+        Outline(np.r_[level_x, upright_x], np.r_[level_y, upright_y]),
+        Markers(label_x, label_y, "label", [str(number) for number in numbers]),
+    ]
+
+
+def overlays(figure: Map) -> list[Markers | Outline]:
+    """Return all that is drawn on a map, with the outlines and numbers of its regions."""
+    regions = [] if figure.regions is None else _region_overlays(figure.image, figure.regions)
+    return [*regions, *figure.overlays]
+
+
+def telling_maps(stack: Stack) -> list[int]:
+    """Choose six maps of a stack: spread over time, or else mostly from its start."""
+    size = len(stack.images)
+    if size <= STACK_PANELS:
+        return list(range(size))
+    if stack.images[stack.images.dims[0]].attrs.get("units") == "s":
+        # The first third shows the surface alone, and the last sixteenth is the noisiest.
+        first, last = min(0.3 * size, size - STACK_PANELS), size - 1 - size // 16
+        chosen = np.linspace(first, last, STACK_PANELS)
+    else:
+        chosen = np.maximum(np.geomspace(1, size, STACK_PANELS) - 1, np.arange(STACK_PANELS))
+    return sorted({round(float(index)) for index in chosen})
+
+
+def thinned(height: xr.DataArray) -> xr.DataArray:
+    """Return as many points of a surface as are worth drawing."""
+    step = math.ceil(max(height.shape) / _SURFACE_POINTS)
+    return height[::step, ::step]

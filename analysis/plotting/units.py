@@ -1,0 +1,58 @@
+"""From arrays in SI to the numbers and labels that people read."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.value import readable
+
+
+def quantity(values: ArrayLike, unit: str, name: str) -> xr.DataArray:
+    """Give plain numbers a unit and a name, so that they can label an axis.
+
+    Parameters
+    ----------
+    values
+        Numbers in ``unit``.
+    unit
+        An SI unit such as "m" or "m^2/s", or "1" for none.
+    name
+        What the axis shows.
+
+    Returns
+    -------
+    xarray.DataArray
+    """
+    return xr.DataArray(np.asarray(values), attrs={"units": unit, "long_name": name})
+
+
+def _unit(array: ArrayLike) -> tuple[float, str]:
+    return readable(str(getattr(array, "attrs", {}).get("units", "1")))
+
+
+def factor_of(array: ArrayLike) -> float:
+    """Return what turns an array's numbers into those that are shown."""
+    return _unit(array)[0]
+
+
+def unit_of(array: ArrayLike) -> str:
+    """Return the unit in which an array is shown."""
+    return _unit(array)[1]
+
+
+def name_of(array: ArrayLike) -> str:
+    """Return what an array is called, in words."""
+    given = getattr(array, "attrs", {}).get("long_name", getattr(array, "name", None))
+    return "" if given is None else str(given)
+
+
+def label_of(array: ArrayLike) -> str:
+    """Return an array's name and unit, for an axis."""
+    name, unit = name_of(array), unit_of(array)
+    return f"{name} ({unit})".lstrip() if unit else name
+
+
+def shown(array: ArrayLike, like: ArrayLike | None = None) -> Floats:
+    """Return an array's numbers in the unit in which it is shown, or in which ``like`` is."""
+    return np.asarray(array, float) * factor_of(array if like is None else like)
