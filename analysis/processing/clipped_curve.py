@@ -1,0 +1,150 @@
+"""The signs of clipping in one curve. `saturation.ClippingWatch` looks for them in a movie.
+
+A plateau alone is no sign, since a rear face has one and so has every baseline. What gives a
+clipped plateau away is that it lacks the noise of the rest, or that the curve meets it at a corner.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.robust_noise import robust_std
+
+Mask = NDArray[np.bool_]
+
+_ORDER = 5  # of the differences that measure noise, high enough to cancel a steep rise
+_FEWEST_DIFFERENCES = 12  # give the noise to about 40 %
+_WHITE = 0.6  # noise is alike in differences of any order, where a smooth curve's shrink tenfold
+_LEAST_NOISE = 1e-5  # of the range: less is the rounding of a computed curve
+_FEWEST_PILED = 5  # equal readings; fewer occur by chance
+_PILE, _LEVELS = 3, 8  # a pile is this many times as high as any of so many next readings
+_NEAR = 3.0  # standard deviations of the noise
+_LEAST_PILED_SHARE = 0.2  # of the readings that near: clipping fewer moves their mean by < 0.1 σ
+_FEWEST_HELD = 4  # successive equal readings, which no rounded peak with steep sides gives
+_CORNER_STEPS, _CORNER_SHARE = 4, 0.002  # a side is steep beyond these steps, and share of range
+_FLAT = 0.03  # of the range: the band in which readings count as a plateau
+_MIDDLE, _FAR = 0.15, 0.7  # of the range, from the plateau: where the noise is taken as normal
+# By these factors the noise may fall without clipping. It does at the top in kelvin, where a
+# camera is more sensitive, and more so at the baseline, since sources add noise of their own.
+_QUIETER_TOP, _QUIETER_FLOOR = 2.0, 5.0
+_CHANCE = 5.5  # four standard deviations of the logarithm of a noise, times √(differences)
+_FEWEST_FLAT = 3  # frames after a jump; two may straddle a peak
+_COLD = 0.9  # of the range, from the top: a reading from before the jump
+# A face that cools freely slows down, so in thrice the time it falls at most thrice as far.
+_LATER, _FURTHER = 3, 4.0
+
+
+class Rail(NamedTuple):
+    """The reading at which a curve clips, whether softly, and which readings do."""
+
+    level: float
+    soft: bool
+    clipped: Mask
+
+
+def find_top(curve: Floats, stated: float | None = None) -> Rail | None:
+    """Return where a curve clips at the top, if it does or if it passes a ``stated`` level."""
+    if (depth := _depth(curve)) is None:
+        return None
+    top = float(np.nanmax(curve))
+    if stated is not None and top >= stated:
+        return Rail(stated, False, curve >= stated)
+    step = float(np.diff(np.unique(depth[np.isfinite(depth)])).min())
+    if _piles_up(depth, step) or _has_corner(depth, step):
+        return Rail(top, False, depth == 0)
+    if _falls_quiet(depth, step, _QUIETER_TOP) or _lingers_after_jump(depth):
+        flat = depth < _FLAT
+        return Rail(float(curve[flat].min()), True, flat)
+    return None
+
+
+def find_floor(curve: Floats) -> Rail | None:
+    """Return where a curve clips at the bottom, if it does."""
+    if (depth := _depth(-curve)) is None:
+        return None
+    # Counts that were turned into kelvin are coarsest at the bottom, so the step is taken there.
+    step = float(np.diff(np.unique(depth[np.isfinite(depth)])[: _LEVELS + 1]).min())
+    if _piles_up(depth, step):
+        return Rail(float(np.nanmin(curve)), False, depth == 0)
+    if _falls_quiet(depth, step, _QUIETER_FLOOR):
+        flat = depth < _FLAT
+        return Rail(float(curve[flat].max()), True, flat)
+    return None
+
+
+def _depth(curve: Floats) -> Floats | None:
+    """Return how far each reading lies under the highest, as a share of the range."""
+    finite = curve[np.isfinite(curve)]
+    if finite.size < _FEWEST_DIFFERENCES or not np.ptp(finite) or finite.size < curve.size / 2:
+        return None
+    return np.where(np.isfinite(curve), (finite.max() - curve) / np.ptp(finite), np.nan)
+
+
+def _noise(depth: Floats, used: Mask, order: int = _ORDER) -> tuple[float, int]:
+    """Return the noise of some readings, and the number of differences that it rests on."""
+    differences = np.diff(np.where(used, depth, np.nan), order)
+    return robust_std(differences, order), int(np.isfinite(differences).sum())
+
+
+def _true_noise(depth: Floats, used: Mask, step: float) -> tuple[float, int]:
+    """Return `_noise`, or zero if that is only the curve's own shape or its rounding."""
+    noise, count = _noise(depth, used)
+    least = max(step, _LEAST_NOISE, _WHITE * _noise(depth, used, _ORDER - 2)[0])
+    return noise if count >= _FEWEST_DIFFERENCES and noise > least else 0.0, count
+
+
+def _piles_up(depth: Floats, step: float) -> bool:
+    """Say whether many readings share the extreme value, although noise should scatter them."""
+    if (piled := np.count_nonzero(depth == 0)) < _FEWEST_PILED:
+        return False
+    noise, _ = _true_noise(depth, (depth > 0) & (depth < 1), step)
+    counts = np.unique(depth[depth > 0], return_counts=True)[1]
+    near = np.count_nonzero(depth < _NEAR * noise)
+    return bool(noise and piled > max(_PILE * counts[:_LEVELS].max(), _LEAST_PILED_SHARE * near))
+
+
+def _has_corner(depth: Floats, step: float) -> bool:
+    """Say whether the curve is still steep where it meets or leaves a run of highest readings."""
+    # A rounded peak that lasts long has sides too gentle to change from one reading to the next.
+    lasting = np.count_nonzero(depth == 0) > _FEWEST_HELD**2
+    steep = max(0 if lasting else _CORNER_STEPS * step, _CORNER_SHARE)
+    for side in (depth, depth[::-1]):
+        first = int(np.argmax(side == 0))
+        run = side[first : first + _FEWEST_HELD]
+        if first >= _FEWEST_HELD and run.size == _FEWEST_HELD and not run.any():
+            before = side[first - _FEWEST_HELD : first]
+            if (-np.diff(before) > steep).all():
+                return True
+    return False
+
+
+def _falls_quiet(depth: Floats, step: float, ratio: float) -> bool:
+    """Say whether a plateau at the extreme is much quieter than all the rest of the curve."""
+    quiet, count = _noise(depth, depth < _FLAT)
+    if count < _FEWEST_DIFFERENCES:
+        return False
+    parts = (depth > _MIDDLE) & (depth <= _FAR), (depth > _FAR) & (depth < 1)
+    others = [_true_noise(depth, part, step) for part in parts]
+    others = [other for other in others if other[1] >= _FEWEST_DIFFERENCES]
+    if not others:
+        return False
+    noise = min(noise for noise, _ in others)
+    chance = np.exp(_CHANCE * np.sqrt(1 / count + 1 / sum(number for _, number in others)))
+    # Rounding can hide a noise of up to half a step altogether.
+    return bool(noise > ratio * max(chance * quiet, step / 2))
+
+
+def _lingers_after_jump(depth: Floats) -> bool:
+    """Say whether the curve jumps to its top, stays there, and only then starts to fall."""
+    flat = depth < _FLAT
+    first = int(flat.argmax())
+    length = int(flat[first:].argmin())
+    end = first + _LATER * length
+    if length < _FEWEST_FLAT or end > depth.size or not depth[max(first - 2, 0)] > _COLD:
+        return False
+    # A source that is switched off makes the curve drop at once, and noise can cut the stay short.
+    gradual = np.diff(depth[first:end]).max() < _FURTHER * _FLAT
+    clear = _NEAR * robust_std(np.diff(depth[first:end], 2), 2) < _FLAT / 2
+    return bool(gradual and clear and depth[end - 1] > _FURTHER * _FLAT)
