@@ -16,6 +16,7 @@ All numbers are given in SI. An array's attributes ``units`` and ``long_name`` l
 from photherm.analysis.plotting.curves import Curves, Line, fitted_curves
 from photherm.analysis.plotting.maps import Map, Markers, Outline, Stack, Surface
 from photherm.analysis.plotting.panels import Description, Panels
+from photherm.analysis.plotting.pixel_movie import pixel_curves
 from photherm.analysis.plotting.table import Table
 from photherm.analysis.plotting.units import quantity
 
@@ -31,5 +32,6 @@ __all__ = [
     "Surface",
     "Table",
     "fitted_curves",
+    "pixel_curves",
     "quantity",
 ]

@@ -1,6 +1,7 @@
 """Exports of recordings and results, for other programs."""
 
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.safe_write import replacing
 from photherm.analysis.formats.registry import open_recording
+from photherm.analysis.plotting.pixel_movie import without_pixel_curves
 from photherm.analysis.reports import export_recording, export_result
 
 _FORMATS = {".nc": "netcdf", ".csv": "csv", ".mat": "matlab", ".tif": "tiff", ".tiff": "tiff"}
@@ -66,7 +68,9 @@ def export(
                 return files.enter_context(replacing(written[-1]))
 
             if isinstance(source, Result):
-                getattr(export_result, f"to_{kind}")(source, claim)
+                # A netCDF file can be loaded as a result again, so it keeps what the report needs.
+                data = source.data if kind == "netcdf" else without_pixel_curves(source.data)
+                getattr(export_result, f"to_{kind}")(replace(source, data=data), claim)
             else:
                 getattr(export_recording, f"to_{kind}")(source, claim())
     except OSError as error:

@@ -8,6 +8,7 @@ from photherm.analysis.core.result import Result
 from photherm.analysis.plotting import Curves, Description, Line, Map, Panels, Stack, Table
 from photherm.analysis.plotting.appearance import coordinates
 from photherm.analysis.plotting.curves import MOST_CURVES
+from photherm.analysis.plotting.pixel_movie import without_pixel_curves
 from photherm.analysis.plotting.units import name_of
 
 _MOST_FIGURES = 24  # a longer page is slow to open, and result.nc holds the rest
@@ -46,7 +47,7 @@ def _describe(data: xr.Dataset, array: xr.DataArray) -> Description | None:
 
 def _figures(result: Result) -> list[tuple[str, Description]]:
     """Describe each array of numbers: maps first, and uncertainties last."""
-    data = result.data
+    data = without_pixel_curves(result.data)
     arrays = [
         array
         for name, array in data.data_vars.items()
