@@ -2,6 +2,7 @@ from .core.clock import VirtualClock as VirtualClock
 from .core.optics import Optics as Optics
 from .core.sample import Sample as Sample
 from .core.sample import Scene as Scene
+from .core.sample import register_sample as register_sample
 from .core.serial_server import SerialServer as SerialServer
 from .core.wires import Trace as Trace
 from .core.wires import Wires as Wires

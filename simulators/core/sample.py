@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.registry import Registry, subclass_of
 from photherm.analysis.inputs.quantities import Temperature
 from photherm.analysis.inputs.settings import Settings
 from photherm.simulators.core.optics import Optics
@@ -15,21 +16,42 @@ from photherm.simulators.core.world import World
 Scene = Callable[[Floats], NDArray[np.float32]]
 """The apparent rise over ambient (time, y, x) in kelvin, at past, increasing clock times."""
 
-SAMPLES = {
-    "layered": "photherm.simulators.samples.layered:LayeredSample",
-    "tiles": "photherm.simulators.samples.tiles:TiledSample",
-    "bar": "photherm.simulators.samples.bar:BarSample",
-    "coupon": "photherm.simulators.samples.coupon:CouponSample",
-    "grid-target": "photherm.simulators.samples.grid_target:GridTarget",
-    "coated-plate": "photherm.simulators.samples.coated_plate:CoatedPlate",
-}
-
 
 class Sample(Settings):
-    """The ``[simulation.sample]`` table of a bench file."""
+    """The ``[simulation.sample]`` table of a bench file. Its fields are the table's keys."""
 
     ambient: Temperature = 293.15
 
     @abstractmethod
     def scene(self, world: World, optics: Optics) -> Scene:
         """Put the sample in front of the world's sources and the camera."""
+
+
+SAMPLES: Registry[type[Sample]] = Registry(
+    "virtual sample",
+    "photherm.samples",
+    {
+        "layered": "photherm.simulators.samples.layered:LayeredSample",
+        "tiles": "photherm.simulators.samples.tiles:TiledSample",
+        "bar": "photherm.simulators.samples.bar:BarSample",
+        "coupon": "photherm.simulators.samples.coupon:CouponSample",
+        "grid-target": "photherm.simulators.samples.grid_target:GridTarget",
+        "coated-plate": "photherm.simulators.samples.coated_plate:CoatedPlate",
+    },
+    subclass_of(Sample),
+)
+
+
+def register_sample(kind: str, sample: type[Sample] | str, *, replace: bool = False) -> None:
+    """Add a virtual sample. A package does so by an entry point in ``photherm.samples``.
+
+    Parameters
+    ----------
+    kind
+        What a bench file gives as ``kind`` in ``[simulation.sample]``.
+    sample
+        A subclass of `Sample`, or its import path, such as "mylab.samples:Wafer".
+    replace
+        Whether it may take the place of a sample that has this name.
+    """
+    SAMPLES.register(kind, sample, replace=replace)
