@@ -5,12 +5,12 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.altair import Kelvin as Kelvin
 from photherm.analysis.inputs.quantities import NOT_NEGATIVE, Length, si
 from photherm.analysis.inputs.setup import Setup
 
 Fraction = Annotated[float, si(""), Field(gt=0, le=1)]
 FractionStd = Annotated[float, si(""), NOT_NEGATIVE]
-Kelvin = Annotated[float, si("K"), Field(ge=100, le=5000)]
 
 
 class RadiometricSetup(Setup):
@@ -28,12 +28,6 @@ class RadiometricSetup(Setup):
     reflected_temperature_std: Annotated[float, si("K"), NOT_NEGATIVE] = 0.0
     band: tuple[Length, Length] = (7.5e-6, 14e-6)
 
-    @model_validator(mode="after")
-    def _infrared(self) -> Self:
-        if not 5e-7 <= self.band[0] < self.band[1] <= 1e-4:
-            raise ValueError('band must be two wavelengths in order, such as ["3 um", "5 um"]')
-        return self
-
     def to_kelvin(self, unit: str) -> tuple[float, float]:
         """Return the factor and the offset that turn readings in ``unit`` into kelvin."""
         if unit == "K":
@@ -44,7 +38,7 @@ class RadiometricSetup(Setup):
             return self.kelvin_per_count, 0.0
         raise InputError(
             f"emissivity needs absolute temperatures, but the frames are in {unit}; "
-            "add kelvin_per_count to the setup"
+            "add kelvin_per_count, or blackbody and band, to the setup"
         )
 
 

@@ -1,6 +1,6 @@
 """The settings that every method shares."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,9 +8,9 @@ from pydantic import NonNegativeInt, model_validator
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.camera import CameraSetup
 from photherm.analysis.inputs.distortion import Lens
-from photherm.analysis.inputs.quantities import POSITIVE, Length, LengthOrZero, Time, si
-from photherm.analysis.inputs.read_options import ReadOptions
+from photherm.analysis.inputs.quantities import Length, LengthOrZero, Time
 from photherm.analysis.inputs.settings import Settings
 
 Heating = Literal["flash", "step", "scan"]
@@ -29,17 +29,15 @@ class Crop(Settings):
         return self
 
 
-class Setup(ReadOptions):
+class Setup(CameraSetup):
     """How to read the frames. Times are on the recording's own axis.
+
+    It also has the settings of `CameraSetup`.
 
     Attributes
     ----------
     pixel_size
         Side of a pixel on the sample, in metres.
-    kelvin_per_count
-        Scale of a recording in counts.
-    saturation
-        The reading, in the recording's unit, at which the camera clips.
     crop, time_range
         The part of the recording to use.
     bad_pixels
@@ -55,8 +53,6 @@ class Setup(ReadOptions):
 
     pixel_size: Length | None = None
     pixel_size_std: LengthOrZero = 0.0
-    kelvin_per_count: Annotated[float, si("K"), POSITIVE] | None = None
-    saturation: float | None = None
     crop: Crop | None = None
     time_range: tuple[Time, Time] | None = None
     bad_pixels: tuple[tuple[NonNegativeInt, NonNegativeInt], ...] | None = None

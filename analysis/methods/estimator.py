@@ -15,6 +15,8 @@ from photherm.analysis.core.recording import check_movie, check_time
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.inputs.setup import Setup
+from photherm.analysis.models.camera_response import CameraResponse
+from photherm.analysis.processing.linear_frames import LinearFrames
 from photherm.analysis.processing.pixel_selection import PixelChoice
 
 SetupT = TypeVar("SetupT", bound=Setup)
@@ -42,17 +44,28 @@ class Estimator(ABC, Generic[SetupT]):
 
     A subclass implements `add_frames` and `compute`. What it returns must not depend on how the
     frames were split into blocks, nor on how often a result was asked for.
+
+    The frames that it gets are linear in temperature, if the setup says enough of the camera:
+    ``scale * frames + zero`` is in ``unit``. A reading at or above ``setup.saturation`` keeps its
+    value, and no other reaches it.
     """
 
     method = "estimator"
     """The name under which the method is registered."""
+    converts_counts = False
+    """Set this to get the counts as they are, and convert means of them with `response`."""
+    fits_curvature = False
+    """Set this if the method fits the curvature of a camera of which only the band is known."""
 
     def __init__(self, setup: SetupT, unit: str = "counts") -> None:
         self.setup = setup
-        scaled = unit == "counts" and setup.kelvin_per_count
-        self.scale = setup.kelvin_per_count or 1.0 if scaled else 1.0
+        self.response = CameraResponse(setup, unit)
+        """What the camera does to the temperatures that it sees."""
+        self.scale = self.response.scale
         """Multiply a reading by this to get `unit`."""
-        self.unit = "K" if scaled else unit
+        self.zero = self.response.zero
+        """Then add this, unless only differences matter."""
+        self.unit = self.response.unit
         self.shape = (0, 0)
         """Height and width after cropping."""
         self.frames = 0
@@ -61,6 +74,12 @@ class Estimator(ABC, Generic[SetupT]):
         self._whole_shape: tuple[int, ...] | None = None
         self._latest = -np.inf
         self._pixels = PixelChoice(setup)
+        self._linear = LinearFrames(self.response, self._heating_start())
+
+    def _heating_start(self) -> float:
+        """Return the time up to which the sample is at ambient, or infinity if it is unknown."""
+        start = getattr(self.setup, self.setup.onset_key or "", None)
+        return np.inf if start is None else float(np.min(start))
 
     def update(self, time: ArrayLike, frames: ArrayLike) -> None:
         """Take the next frames (time, y, x), which follow all earlier ones in time."""
@@ -79,7 +98,9 @@ class Estimator(ABC, Generic[SetupT]):
             return
         self.shape = block.shape[1], block.shape[2]
         self.first_time, self.last_time = min(self.first_time, seconds[0]), seconds[-1]
-        self.add_frames(seconds, np.ascontiguousarray(block, block.dtype.newbyteorder("=")))
+        block = np.ascontiguousarray(block, block.dtype.newbyteorder("="))
+        self._linear.watch(seconds, block)
+        self.add_frames(seconds, block if self.converts_counts else self._linear.convert(block))
         self.frames += seconds.size
 
     def result(self) -> Result:
@@ -93,6 +114,7 @@ class Estimator(ABC, Generic[SetupT]):
         if not self.frames:
             cause = " within time_range; widen it" if self.setup.time_range else ""
             raise NoSignalError(f"there are no frames{cause}")
+        self.response.check_duration(self.last_time - self.first_time)
         return self.compute()
 
     @abstractmethod
@@ -114,6 +136,10 @@ class Estimator(ABC, Generic[SetupT]):
     ) -> Result:
         """Wrap values, arrays (see `variable`) and warnings, adding coordinates and provenance."""
         data, notes = self._pixels.blanked(xr.Dataset(arrays))
+        notes += self._linear.warnings(self.fits_curvature)
+        if not self.converts_counts:
+            data, values, clipping = self._linear.mark_clipping(data, values)
+            notes += clipping
         size, unit = (self.setup.pixel_size, "m") if self.setup.pixel_size else (1.0, "pixel")
         for axis, first, count in zip("xy", self.setup.origin, self.shape[::-1], strict=True):
             if axis in data.dims and axis not in data.coords:

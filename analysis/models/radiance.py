@@ -29,6 +29,13 @@ def radiance(temperature: ArrayLike, band: Band) -> Floats:
     return np.asarray(np.exp(np.interp(coldness, *_table(band), left=np.nan, right=np.nan)))
 
 
+def blackbody_temperature(seen: ArrayLike, band: Band) -> Floats:
+    """Return the temperature, in kelvin, whose `radiance` is ``seen``; NaN if there is none."""
+    coldness, level = _table(band)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(-1 / np.interp(np.log(seen), level, coldness, left=np.nan, right=np.nan))
+
+
 def surface_temperature(
     apparent: ArrayLike, emissivity: ArrayLike, reflected: float, band: Band
 ) -> Floats:
@@ -38,6 +45,4 @@ def surface_temperature(
     """
     share = np.asarray(emissivity, float)
     own = (radiance(apparent, band) - (1 - share) * radiance(reflected, band)) / share
-    coldness, level = _table(band)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(-1 / np.interp(np.log(own), level, coldness, left=np.nan, right=np.nan))
+    return blackbody_temperature(own, band)
