@@ -1,4 +1,5 @@
 from .core.clock import VirtualClock as VirtualClock
+from .core.faults import port_faults as port_faults
 from .core.optics import Optics as Optics
 from .core.sample import Sample as Sample
 from .core.sample import Scene as Scene

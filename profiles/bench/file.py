@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeInt
@@ -12,12 +11,16 @@ from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.inputs.settings import Settings, by_kind, read_toml
 from photherm.analysis.methods.registry import setup_keys
 from photherm.profiles.bench.emulation import emulating
-from photherm.profiles.bench.instruments import INSTRUMENTS
 from photherm.profiles.bench.instruments.base import Instrument
+from photherm.profiles.bench.instruments.registry import (
+    INSTRUMENTS,
+    check_name,
+    in_order_of_connection,
+)
+from photherm.profiles.bench.ophyd_device import OphydDevice
 from photherm.profiles.bench.zmq_section import Broadcast
 from photherm.profiles.catalog.tiled_server import TiledServer
-from photherm.simulators.core.sample import SAMPLES, Sample
-from photherm.simulators.samples.layered import LayeredSample
+from photherm.simulators.core.sample import SAMPLES, Sample, Unheated
 
 BUILT_IN = Path(__file__).parents[1] / "benches"
 
@@ -31,7 +34,7 @@ class Simulation(Settings):
     seed: NonNegativeInt = 0
     needs_arming: bool = False
     speed: Annotated[float, Field(ge=1)] = 500.0
-    sample: Annotated[Sample, by_kind(SAMPLES, "layered")] = Field(default_factory=LayeredSample)
+    sample: Annotated[Sample, by_kind(SAMPLES, "layered")] = Field(default_factory=Unheated)
 
 
 class _Sections(Settings):
@@ -77,9 +80,10 @@ class Bench:
 
     @property
     def harmless(self) -> list[str]:
-        """The instruments that need no arming. A laser whose gate is a real line is not one."""
-        simulated = [] if self.simulation.needs_arming else self.simulated
-        return [name for name in simulated if name != "laser" or "daq" in simulated]
+        """The instruments that need no arming."""
+        if self.simulation.needs_arming:
+            return []
+        return [name for name, i in self.instruments.items() if i.is_harmless(self.instruments)]
 
 
 def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -112,24 +116,45 @@ def load_bench(
     table = _merged(table, emulating(table, _parse(dict(table), path).instruments))
     emulated = replace(_parse(_merged(table, overrides or {}), path), dry_run=True)
     if real := [name for name in emulated.instruments if name not in emulated.simulated]:
-        raise InputError(f"{path}: a dry run cannot use a real [{real[0]}]; check the overrides")
+        gone = {real[0]: None} if real[0] in INSTRUMENTS else {"devices": {real[0]: None}}
+        raise InputError(
+            f"{path}: a dry run cannot use a real [{real[0]}]. It has no emulator, or the "
+            f"overrides switch that off. Give it one, or leave it out with overrides={gone}"
+        )
     return emulated
 
 
+def _ophyd_devices(tables: Any, path: Path) -> dict[str, Instrument]:
+    """Validate the ``[devices.NAME]`` tables."""
+    if not (isinstance(tables, Mapping) and all(isinstance(t, Mapping) for t in tables.values())):
+        raise InputError(f"{path}: each of the devices needs a section, such as [devices.stage]")
+    for name in tables:
+        check_name(name)
+        if name in INSTRUMENTS:
+            raise InputError(f"{path}: [devices.{name}] has an instrument's name; choose another")
+    return {n: OphydDevice.parse(table, f"{path}, [devices.{n}]") for n, table in tables.items()}
+
+
+def _take_instruments(table: dict[str, Any], path: Path) -> dict[str, Instrument]:
+    """Remove the instruments' sections from a file's table, and validate them."""
+    instruments: dict[str, Instrument] = {}
+    for name in in_order_of_connection(table):
+        if not isinstance(section := table.pop(name), Mapping):
+            raise InputError(f"{path}: {name} must be a section, [{name}]")
+        instruments[name] = INSTRUMENTS[name].parse(section, f"{path}, [{name}]")
+    return instruments | _ophyd_devices(table.pop("devices", {}), path)
+
+
 def _parse(table: dict[str, Any], path: Path) -> Bench:
-    for key, section in table.items():
-        if key not in INSTRUMENTS and key not in _Sections.model_fields:
-            known = [*INSTRUMENTS, *_Sections.model_fields]
-            raise InputError(f"{path}: {unknown('section', key, known)}")
-        if key in INSTRUMENTS and not isinstance(section, Mapping):
-            raise InputError(f"{path}: {key} must be a section, [{key}]")
-    instruments = {
-        name: resolve_name(f"photherm.profiles.bench.instruments.{kind}").parse(
-            table.pop(name), f"{path}, [{name}]"
-        )
-        for name, kind in INSTRUMENTS.items()
-        if name in table
-    }
+    instruments = _take_instruments(table, path)
+    if misspelt := [key for key in table if key not in _Sections.model_fields]:
+        known = [*INSTRUMENTS, "devices", *_Sections.model_fields]
+        raise InputError(f"{path}: {unknown('section', misspelt[0], known)}")
+    # Virtual samples import the emulators, which a bench that is all real must not need.
+    simulates = any(instrument.is_simulated(instruments) for instrument in instruments.values())
+    if isinstance(simulation := table.get("simulation", {}), Mapping):
+        sample = simulation.get("sample", {}) if simulates else Unheated()
+        table["simulation"] = {**simulation, "sample": sample}
     sections = _Sections.parse(table, str(path))
     if misspelt := sorted(sections.setup.keys() - setup_keys()):
         raise InputError(f"{path}, [setup]: {unknown('setting', misspelt[0], setup_keys())}")

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from photherm.profiles.bench.instruments import INSTRUMENTS
 from photherm.profiles.session.session import Session
-from photherm.profiles.shell.namespace import STOCK_PLANS, own_plans
+from photherm.profiles.shell.namespace import STOCK_PLANS, instrument_names, is_plan, own_plans
 
 
 def _real(session: Session) -> list[str]:
@@ -39,21 +39,22 @@ def _notices(session: Session) -> Iterator[Panel]:
         yield Panel(Text(text), style="bold white on red")
 
 
-def _calls(devices: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
+def _calls(names: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     """Yield how each plan is called, and the devices that the bench lacks for it."""
-    for name, plan in own_plans().items():
-        if not inspect.isgeneratorfunction(inspect.unwrap(plan)):
+    for name, plan in {**own_plans(), **names}.items():
+        if not is_plan(plan):
             continue
         needed = [p for p in inspect.signature(plan).parameters.values() if p.default is p.empty]
         words = [f"{p.name}=..." if p.kind is p.KEYWORD_ONLY else p.name for p in needed]
-        lacking = [p.name for p in needed if p.name in INSTRUMENTS and p.name not in devices]
+        lacking = [p.name for p in needed if p.name in INSTRUMENTS and p.name not in names]
         yield name if lacking else f"{name}({', '.join(words)})", lacking
 
 
 def banner(session: Session, view: str) -> RenderableType:
     """Lay the banner out."""
-    calls = list(_calls(session.devices))
-    devices = [*session.devices, *(["galvo_x", "galvo_y"] if "galvo" in session.devices else [])]
+    names = instrument_names(session)
+    calls = list(_calls(names))
+    devices = [name for name, item in names.items() if not is_plan(item)]
     server = session.bench.tiled
     labels = ", ".join(f"{key}={value!r}" for key, value in session.label().items())
     rows = {

@@ -1,5 +1,6 @@
 """The names that a bench offers, in the shell and to bluesky-queueserver alike."""
 
+import inspect
 import os
 from typing import Any
 
@@ -8,7 +9,6 @@ from bluesky.plan_stubs import mv
 from bluesky.plans import count, grid_scan, list_scan, rel_scan, scan
 
 from photherm import plans
-from photherm.devices.galvo.axis import GalvoAxis
 from photherm.profiles.session.session import Session
 
 STOCK_PLANS = {
@@ -31,17 +31,27 @@ def default_data() -> str:
     return os.environ.get("PHOTHERM_DATA") or "photherm-data"
 
 
+def is_plan(item: Any) -> bool:
+    """Say whether something is a function that makes a plan."""
+    return inspect.isfunction(item) and inspect.isgeneratorfunction(inspect.unwrap(item))
+
+
 def own_plans() -> dict[str, Any]:
     """Return all that ``photherm.plans`` exports."""
     return {name: getattr(plans, name) for name in plans.__all__}
 
 
+def instrument_names(session: Session) -> dict[str, Any]:
+    """Return the devices, and the further names that their instruments offer."""
+    offered: dict[str, Any] = {}
+    for name, instrument in session.bench.instruments.items():
+        offered |= instrument.shell_names(session.devices[name])
+    return {**session.devices, **offered, **session.devices}
+
+
 def bench_names(session: Session) -> dict[str, Any]:
     """Return RE, db, devices and plans. ``sd`` is installed in the RunEngine, for baselines."""
-    devices = dict(session.devices)
-    if galvo := devices.get("galvo"):
-        devices |= {f"galvo_{axis}": GalvoAxis(galvo, axis) for axis in "xy"}
     session.RE.preprocessors.insert(0, supplement := SupplementalData())
     core = {"session": session, "RE": session.RE, "db": session.db, "sd": supplement}
     core |= {name: getattr(session, name) for name in ("label", "arm", "disarm", "preflight")}
-    return {**STOCK_PLANS, **own_plans(), **devices, **core}
+    return {**STOCK_PLANS, **own_plans(), **instrument_names(session), **core}

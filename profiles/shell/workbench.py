@@ -26,7 +26,7 @@ from photherm.profiles.live.screens import in_notebook
 from photherm.profiles.live.view import LiveView
 from photherm.profiles.session.session import Session
 from photherm.profiles.shell.banner import banner
-from photherm.profiles.shell.namespace import bench_names, own_plans
+from photherm.profiles.shell.namespace import STOCK_PLANS, bench_names, is_plan
 
 
 def _announce(result: Result) -> None:
@@ -89,9 +89,11 @@ class Workbench:
             return [] if "methods" in start else [tables], []
 
         session.RE.subscribe(RunRouter([tables_unless_filmed]))
+        names = bench_names(session)
+        plans = {n: p for n, p in names.items() if is_plan(p) and n not in STOCK_PLANS}
         return {
-            **bench_names(session),
-            **{n: _plainly_signed(p) for n, p in own_plans().items() if inspect.isfunction(p)},
+            **names,
+            **{name: _plainly_signed(plan) for name, plan in plans.items()},
             "preview": self.preview,
             "bec": tables,
             "bps": plan_stubs,

@@ -27,6 +27,13 @@ class Sample(Settings):
         """Put the sample in front of the world's sources and the camera."""
 
 
+class Unheated(Sample):
+    """What a bench without emulators has for a sample: it stays at the ambient temperature."""
+
+    def scene(self, world: World, optics: Optics) -> Scene:
+        return lambda times: np.zeros((times.size, *optics.shape), np.float32)
+
+
 SAMPLES: Registry[type[Sample]] = Registry(
     "virtual sample",
     "photherm.samples",

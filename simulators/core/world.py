@@ -1,13 +1,17 @@
 """Everything that a simulated bench shares."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import partial
 from typing import Any, TypeVar
 
-from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.inputs.quantities import Quantity, positive
-from photherm.simulators.core import faults
 from photherm.simulators.core.clock import VirtualClock
 from photherm.simulators.core.disk import DiskEmulator
+from photherm.simulators.core.faults import Switch
 from photherm.simulators.core.wires import Wires
 
 EmulatorT = TypeVar("EmulatorT")
@@ -23,10 +27,57 @@ class World:
     emulators: dict[str, Any] = field(default_factory=dict)
     disk: DiskEmulator = field(default_factory=DiskEmulator)
 
+    def __post_init__(self) -> None:
+        self._faults: dict[str, Switch] = {"disk full": partial(setattr, self.disk, "full")}
+        self._heat_wires: list[str] = []
+
+    def add(
+        self,
+        name: str,
+        emulator: object,
+        faults: Mapping[str, Switch] | None = None,
+        *,
+        heat_wire: str | None = None,
+    ) -> None:
+        """Put an emulator on the bench.
+
+        Parameters
+        ----------
+        name
+            Its instrument's section in the bench file.
+        emulator
+            What virtual samples and tests find under that name.
+        faults
+            By a word such as "silent", a function that gives it the fault (True) or takes that
+            away (False). `inject` takes the name followed by the word.
+        heat_wire
+            The wire that rises when it begins to heat, from which `inject` counts ``after``.
+        """
+        self.emulators[name] = emulator
+        self._faults |= {f"{name} {word}": switch for word, switch in (faults or {}).items()}
+        if heat_wire:
+            self._heat_wires.append(heat_wire)
+
     @property
     def faults(self) -> list[str]:
         """The names that `inject` takes on this bench."""
-        return faults.applicable(self)
+        return list(self._faults)
+
+    def _switch(self, fault: str) -> Switch:
+        if fault in self._faults:
+            return self._faults[fault]
+        owner, owners = str(fault).partition(" ")[0], {name.split()[0] for name in self._faults}
+        if get_close_matches(owner, owners):
+            raise InputError(unknown("fault", fault, self._faults))
+        raise InputError(
+            f"the fault {fault!r} needs a simulated [{owner}] that offers it; this bench has "
+            f"{', '.join(self._faults)}"
+        )
+
+    def _first_heat(self, since: float) -> float:
+        """Return when a source first heats after ``since``; infinity if none has or is due to."""
+        edges = (self.wires[wire].rising_edges for wire in self._heat_wires)
+        return float(min((t[t >= since].min(initial=math.inf) for t in edges), default=math.inf))
 
     def inject(self, fault: str, *, after: Quantity | None = None) -> None:
         """Give the bench a fault until `repair`: now, or ``after`` its next heating has begun.
@@ -35,18 +86,18 @@ class World:
         --------
         >>> session.world.inject("laser interlock", after="20 ms")
         """
-        switch = faults.switch(self, fault)
+        switch = self._switch(fault)
         if after is None:
             switch(True)
             return
         delay, since = positive("after", after, "s", or_zero=True), self.clock.now()
-        self.clock.at(lambda: faults.first_heat(self, since) + delay, lambda: switch(True))
+        self.clock.at(lambda: self._first_heat(since) + delay, lambda: switch(True))
 
     def repair(self) -> None:
         """Take every fault away, also those that have not struck yet."""
         self.clock.cancel_alarms()
-        for fault in self.faults:
-            faults.switch(self, fault)(False)
+        for switch in self._faults.values():
+            switch(False)
 
     def emulator(self, name: str, kind: type[EmulatorT]) -> EmulatorT:
         """Return the emulator on which a virtual sample depends."""

@@ -1,11 +1,5 @@
 """One module for each section of a bench file: its settings, and how to connect it."""
 
-INSTRUMENTS = {
-    "daq": "daq:DaqSettings",
-    "lamp": "lamp:LampSettings",
-    "galvo": "galvo:GalvoSettings",
-    "laser": "laser:LaserSettings",
-    "supply": "supply:SupplySettings",
-    "camera": "camera:CameraSettings",
-}
-"""By section, in the order of connection."""
+from photherm.profiles.bench.instruments.registry import INSTRUMENTS
+
+__all__ = ["INSTRUMENTS"]

@@ -1,28 +1,27 @@
 """The ``[camera]`` section, and the table of sources for its frames."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Self
 
-from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.registry import Registry, subclass_of
 from photherm.analysis.inputs.quantities import Duration, Frequency, Length
 from photherm.analysis.inputs.settings import Settings, by_kind
 from photherm.devices.camera.device import Camera
 from photherm.devices.camera.frame_source import FrameSource
 from photherm.devices.daq.device import Daq
 from photherm.profiles.bench.instruments.base import Instrument, Rig
-from photherm.simulators.instruments.camera import CameraModel, SimulatedCamera
 
-SOURCES = {
-    "simulated": "photherm.profiles.bench.instruments.camera:SimulatedSource",
-    "file": "photherm.profiles.bench.instruments.replay:ReplaySettings",
-    "gige": "photherm.profiles.bench.instruments.gige:GigeSettings",
-    "vendor": "photherm.profiles.bench.instruments.vendor:VendorSettings",
-}
+# Width and height, in a dry run, of a camera that does not say: a common size that is quick.
+_ANY_IMAGE = 320, 256
 
 
 class SourceSettings(Settings):
-    """The ``[camera.source]`` table."""
+    """The ``[camera.source]`` table. Its fields are the table's keys; only `open` is needed.
+
+    A dry run never opens a source, unless its class sets ``simulated``. It puts a simulated
+    camera of the same `image_size` in its place.
+    """
 
     simulated: ClassVar[bool] = False
 
@@ -35,20 +34,52 @@ class SourceSettings(Settings):
         daq = rig.device("daq", Daq, "camera") if camera.trigger_line else None
         return Camera(self.open(camera, rig), rig.data.frames, daq=daq, **settings)
 
+    @property
+    def image_size(self) -> tuple[int, int] | None:
+        """Width and height in pixels, if they are known without asking the camera."""
+        width, height = getattr(self, "width", None), getattr(self, "height", None)
+        return (width, height) if width and height else None
 
-class SimulatedSource(SourceSettings, CameraModel):
-    """A camera that looks at the virtual sample."""
+    def unwired(self) -> Self:
+        """Return these settings without the DAQ's lines, for a check in which that has failed."""
+        return self
 
-    simulated: ClassVar[bool] = True
+    def check(self, camera: Camera) -> str:
+        """Say for `photherm check` whether frames come."""
+        camera.trigger().wait()
+        sensor = camera.source.sensor
+        unit = "K" if sensor.kelvin_per_count else sensor.unit
+        return f"sends frames, whose mean is {camera.mean.get():.5g} {unit}."
 
-    def open(self, camera: "CameraSettings", rig: Rig) -> FrameSource:
-        if camera.trigger_line and "daq" not in rig.world.emulators:
-            raise InputError("a simulated camera cannot hear a real DAQ's trigger_line")
-        source = SimulatedCamera(
-            rig.world, self, rig.sample, camera.pixel_size, camera.trigger_line
-        )
-        rig.world.emulators["camera"] = source
-        return source
+
+SOURCES: Registry[type[SourceSettings]] = Registry(
+    "camera source",
+    "photherm.camera_sources",
+    {
+        "simulated": "photherm.profiles.bench.instruments.simulated_camera:SimulatedSource",
+        "file": "photherm.profiles.bench.instruments.replay:ReplaySettings",
+        "gige": "photherm.profiles.bench.instruments.gige:GigeSettings",
+        "vendor": "photherm.profiles.bench.instruments.vendor:VendorSettings",
+    },
+    subclass_of(SourceSettings),  # type: ignore[type-abstract]
+)
+
+
+def register_camera_source(
+    kind: str, source: type[SourceSettings] | str, *, replace: bool = False
+) -> None:
+    """Add a kind of camera. A package does so by an entry point in ``photherm.camera_sources``.
+
+    Parameters
+    ----------
+    kind
+        What a bench file gives as ``kind`` in ``[camera.source]``.
+    source
+        A subclass of `SourceSettings`, or its import path, such as "mylab.camera:UsbSettings".
+    replace
+        Whether it may take the place of a source that has this name.
+    """
+    SOURCES.register(kind, source, replace=replace)
 
 
 class CameraSettings(Instrument):
@@ -75,3 +106,21 @@ class CameraSettings(Instrument):
         )
         rig.cleanup.callback(camera.unstage)
         return camera
+
+    def dry_run_changes(self) -> dict[str, Any]:
+        if self.source.simulated:
+            return {}
+        width, height = self.source.image_size or _ANY_IMAGE
+        return {"source": {"kind": "simulated", "width": width, "height": height}}
+
+    def check(self, rig: Rig) -> Iterator[str]:
+        unwired = self.model_copy(update={"trigger_line": None, "source": self.source.unwired()})
+        lacks_daq = "daq" in rig.failed and unwired != self
+        camera = rig.connect(unwired if lacks_daq else self)
+        height, width = camera.source.sensor.shape
+        found = self.source.check(camera)
+        yield f"{camera.source.sensor.model}, {width} x {height} pixels, {found}"
+        if lacks_daq:
+            rig.device("daq", Daq)  # raises, which marks the check as incomplete
+        line = self.trigger_line
+        yield f"Its triggers are to come from {line}." if line else "It runs freely."

@@ -1,40 +1,43 @@
 """The ``[daq]`` section."""
 
-from collections.abc import Mapping
 from typing import Annotated
 
 from pydantic import Field
 
 from photherm.analysis.inputs.quantities import DurationOrZero, Frequency
+from photherm.devices.core.errors import DeviceError
 from photherm.devices.daq.daqmx import Daqmx
 from photherm.devices.daq.device import Daq
-from photherm.profiles.bench.instruments.base import Instrument, Rig
-from photherm.simulators.instruments.daq.card import DaqCard
-from photherm.simulators.instruments.daq.server import DaqServer
+from photherm.profiles.bench.diagnosis import explain_daq
+from photherm.profiles.bench.instruments.base import Rig, WithEmulator
+from photherm.simulators.core.faults import state_faults
 
 
-class DaqSettings(Instrument):
+class DaqSettings(WithEmulator):
     """An NI DAQ by its DAQmx name. ``address`` is that of an NI gRPC server, if one is used.
 
     `Daq` explains ``watchdog``.
     """
 
-    simulated: bool = False
     device: str = "Dev1"
     address: str | None = None
     sample_rate: Frequency = 10_000.0
     watchdog: Annotated[DurationOrZero, Field(le=34)] = 2.0
 
-    def is_simulated(self, others: Mapping[str, Instrument]) -> bool:
-        return self.simulated
+    def _emulate(self, rig: Rig) -> str:
+        """Start the emulator, and return its address."""
+        from photherm.simulators.instruments.daq.card import DaqCard
+        from photherm.simulators.instruments.daq.server import DaqServer
+
+        card = DaqCard(rig.world, self.device)
+        faults = state_faults(card.set_fault, "underflow", "reserved", "disconnected")
+        rig.world.add("daq", card, faults)
+        server = DaqServer(card)
+        rig.cleanup.callback(server.close)
+        return server.address
 
     def connect(self, rig: Rig) -> Daq:
-        address = self.address
-        if self.simulated:
-            rig.world.emulators["daq"] = card = DaqCard(rig.world, self.device)
-            server = DaqServer(card)
-            rig.cleanup.callback(server.close)
-            address = server.address
+        address = self._emulate(rig) if self.simulated else self.address
         driver = Daqmx(self.device, address)
         rig.cleanup.callback(driver.close)
         daq = Daq(
@@ -46,3 +49,10 @@ class DaqSettings(Instrument):
         )
         rig.cleanup.callback(daq.off)
         return daq
+
+    def check(self, rig: Rig) -> str:
+        try:
+            daq = rig.connect(self)
+        except DeviceError as error:
+            raise DeviceError(explain_daq(error, self.device, self.address)) from error
+        return f"{self.device} clocks port0 at {daq.sample_rate.get():g} Hz."

@@ -21,10 +21,10 @@ from photherm.analysis.inputs.quantities import (
 )
 from photherm.analysis.inputs.settings import Settings
 from photherm.devices.daq.device import Daq
+from photherm.devices.galvo.axis import GalvoAxis
 from photherm.devices.galvo.device import Galvo
 from photherm.devices.galvo.geometry import ScanGeometry
 from photherm.profiles.bench.instruments.base import DaqDriven, Rig
-from photherm.simulators.instruments.galvo import GalvoEmulator
 
 _log = logging.getLogger(__name__)
 
@@ -74,8 +74,10 @@ class GalvoSettings(DaqDriven):
         distance = self.focal_length or self.distance or 0.0
         optics = self.volts_per_degree, distance, self.mirror_spacing
         if simulated := "daq" in rig.world.emulators:
+            from photherm.simulators.instruments.galvo import GalvoEmulator
+
             mount = {"centre": self.centre, **self.emulator.model_dump(exclude_none=True)}
-            rig.world.emulators["galvo"] = GalvoEmulator(rig.world, self.channels, *optics, **mount)
+            rig.world.add("galvo", GalvoEmulator(rig.world, self.channels, *optics, **mount))
         limits = {"field", "centre", "settling_time", "max_angle", "max_slew"}
         daq, geometry = rig.device("daq", Daq, "galvo"), ScanGeometry(*optics)
         galvo = Galvo(daq, self.channels, geometry, **self.model_dump(include=limits))
@@ -85,6 +87,17 @@ class GalvoSettings(DaqDriven):
             _restore(galvo, path, bench)
         galvo.on_calibration.append(lambda: _save(galvo, path, bench))
         return galvo
+
+    def dry_run_changes(self) -> dict[str, Any]:
+        return {"calibration": None}  # or a dry calibration would overwrite the real one
+
+    def check(self, rig: Rig) -> str:
+        rig.connect(self)
+        channels = " and ".join(self.channels)
+        return f"{channels} are at 0 V. A galvo cannot answer, so check its cables by eye."
+
+    def shell_names(self, device: Galvo) -> dict[str, Any]:
+        return {f"galvo_{axis}": GalvoAxis(device, axis) for axis in "xy"}
 
 
 def _save(galvo: Galvo, path: Path, bench: dict[str, Any]) -> None:

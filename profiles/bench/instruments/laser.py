@@ -1,8 +1,8 @@
 """The ``[laser]`` section."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
@@ -24,9 +24,12 @@ from photherm.devices.core.serial_link import SerialLink
 from photherm.devices.daq.device import Daq
 from photherm.devices.laser.device import Laser
 from photherm.devices.laser.drivers import DRIVERS
-from photherm.profiles.bench.instruments.base import Instrument, Rig
-from photherm.simulators.instruments.laser_controllers import CONTROLLERS
+from photherm.profiles.bench.diagnosis import identify
+from photherm.profiles.bench.instruments.base import Instrument, Rig, WithEmulator
+from photherm.simulators.core.faults import port_faults
 
+# Kelvin. No diode's cooler goes lower, so a smaller number was meant in degrees Celsius.
+_COLDEST_SETPOINT = 200.0
 _Point = tuple[Annotated[float, si("A"), NOT_NEGATIVE], Annotated[float, si("W"), NOT_NEGATIVE]]
 
 
@@ -37,10 +40,9 @@ class LaserEmulation(Settings):
     delay: DurationOrZero = 3.0
 
 
-class LaserSettings(Instrument):
+class LaserSettings(WithEmulator):
     """A laser diode. `Laser` explains the settings; ``timeout`` is the wait for a reply."""
 
-    simulated: bool = False
     driver: Literal["arroyo", "srs"]
     port: str | None = None
     baud_rate: PositiveInt | None = None
@@ -64,31 +66,37 @@ class LaserSettings(Instrument):
             raise ValueError('port is missing; add it, such as "COM3", or set simulated = true')
         if any(b[0] <= a[0] or b[1] <= a[1] for a, b in pairwise(self.calibration)):
             raise ValueError("calibration must list [current, power] with both rising")
-        if self.temperature is not None and self.temperature < 200:
+        if self.temperature is not None and self.temperature < _COLDEST_SETPOINT:
             raise ValueError('a bare temperature is in kelvin; write a unit, as in "25 degC"')
         return self
-
-    def is_simulated(self, others: Mapping[str, Instrument]) -> bool:
-        return self.simulated
 
     @property
     def source_lines(self) -> tuple[str, ...]:
         return (self.gate,)
 
+    def _emulate(self, rig: Rig) -> str:
+        """Start the emulator, and return its port."""
+        from photherm.simulators.instruments.laser_controllers import CONTROLLERS
+
+        emulator = CONTROLLERS[self.driver](
+            rig.world,
+            self.emulator.gate or self.gate,
+            self.calibration,
+            max_current=self.current_limit,
+            delay=self.emulator.delay,
+            beam_width=self.beam_width,
+            line_length=self.line_length,
+        )
+        rig.cleanup.callback(emulator.server.close)
+        faults = port_faults(emulator.server)
+        faults["interlock"] = lambda on: emulator.set_interlock(open=on)
+        rig.world.add("laser", emulator, faults, heat_wire=emulator.gate)
+        return emulator.server.url
+
     def connect(self, rig: Rig) -> Laser:
         daq, port, kind = rig.device("daq", Daq, "laser"), self.port or "", DRIVERS[self.driver]
         if self.simulated:
-            rig.world.emulators["laser"] = emulator = CONTROLLERS[self.driver](
-                rig.world,
-                self.emulator.gate or self.gate,
-                self.calibration,
-                max_current=self.current_limit,
-                delay=self.emulator.delay,
-                beam_width=self.beam_width,
-                line_length=self.line_length,
-            )
-            rig.cleanup.callback(emulator.server.close)
-            port = emulator.server.url
+            port = self._emulate(rig)
         elif "daq" in rig.world.emulators:
             raise InputError("a simulated DAQ cannot hold a real laser's gate low; simulate both")
         baud_rate = self.baud_rate or kind.baud_rate
@@ -100,3 +108,25 @@ class LaserSettings(Instrument):
         )
         rig.cleanup.callback(laser.off)
         return laser
+
+    def dry_run_changes(self) -> dict[str, Any]:
+        given = "delay" in self.emulator.model_fields_set
+        delay = self.emulator.delay if given else self.emission_delay
+        return {"simulated": True, "emulator": {"delay": delay}}
+
+    def dry_run_sample(self, others: Mapping[str, Instrument]) -> str | None:
+        if "galvo" not in others:
+            return None
+        return "coated-plate" if self.line_length else "tiles"
+
+    def check(self, rig: Rig) -> Iterator[str]:
+        if not self.simulated:
+            driver, port = DRIVERS[self.driver], self.port or ""
+            link = {"timeout": self.timeout, "baudrate": self.baud_rate or driver.baud_rate}
+            identity = identify("laser", port, self.driver, driver._greeting, **link)
+            yield f"{identity} answers on {port}."
+        laser = rig.connect(self)
+        if self.simulated:
+            yield f"{laser.identity}."
+        interlock = "open" if laser.driver.condition().interlock_open else "closed"
+        yield f"Emission is off, {self.gate} is held low, and the interlock is {interlock}."

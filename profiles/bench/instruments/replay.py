@@ -82,5 +82,5 @@ class ReplaySettings(SourceSettings, ReadOptions):
             return float(edges[edges >= after][0] + delay) if (edges >= after).any() else None
 
         source = ReplayCamera(world, recording, sensor, camera.trigger_line, onset, heating)
-        world.emulators["camera"] = source
+        world.add("camera", source)
         return source

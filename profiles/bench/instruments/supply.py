@@ -12,8 +12,9 @@ from photherm.devices.core.errors import DeviceError
 from photherm.devices.core.serial_link import SerialLink
 from photherm.devices.supply.cpx400 import Cpx400
 from photherm.devices.supply.device import ManualSupply, Supply
-from photherm.profiles.bench.instruments.base import Instrument, Rig
-from photherm.simulators.instruments.cpx400 import Cpx400Emulator
+from photherm.profiles.bench.diagnosis import identify
+from photherm.profiles.bench.instruments.base import Instrument, Rig, WithEmulator
+from photherm.simulators.core.faults import port_faults
 
 _log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ def _leave_off(supply: Supply) -> None:
         _log.critical("%s.", error)
 
 
-class SupplySettings(Instrument):
+class SupplySettings(WithEmulator):
     """A CPX400 on ``port``, an emulated one, or a "manual" supply that an operator switches."""
 
     model: Literal["cpx400", "manual"] = "cpx400"
@@ -46,7 +47,6 @@ class SupplySettings(Instrument):
     max_power: Power | None = None
     max_energy: Energy | None = None
     max_dwell: Duration | None = None
-    simulated: bool = False
     port: str | None = None
     output: Literal[1, 2] = 1
     baud_rate: PositiveInt = 9600
@@ -61,18 +61,21 @@ class SupplySettings(Instrument):
             raise ValueError('give port, such as "COM3", or simulated = true, or model = "manual"')
         return self
 
-    def is_simulated(self, others: Mapping[str, Instrument]) -> bool:
-        return self.simulated
+    def _emulate(self, rig: Rig) -> str:
+        """Start the emulator, and return its port."""
+        from photherm.simulators.instruments.cpx400 import HEATER, Cpx400Emulator
+
+        ohms = self.emulator.resistance or self.heater.voltage**2 / self.heater.power
+        emulator = Cpx400Emulator(rig.world, ohms, self.output)
+        rig.cleanup.callback(emulator.server.close)
+        rig.world.add("supply", emulator, port_faults(emulator.server), heat_wire=HEATER)
+        return emulator.server.url
 
     def connect(self, rig: Rig) -> Supply:
-        volts, watts, port = self.heater.voltage, self.heater.power, self.port
+        volts, watts = self.heater.voltage, self.heater.power
         shared: dict[str, Any] = {"rated_voltage": volts, "rated_power": watts}
         shared |= self.model_dump(include={"max_power", "max_energy", "max_dwell"})
-        if self.simulated:
-            ohms = self.emulator.resistance or volts**2 / watts
-            rig.world.emulators["supply"] = emulator = Cpx400Emulator(rig.world, ohms, self.output)
-            rig.cleanup.callback(emulator.server.close)
-            port = emulator.server.url
+        port = self._emulate(rig) if self.simulated else self.port
         supply: Supply
         if self.model == "manual":
             supply = ManualSupply(clock=rig.world.clock, **shared)
@@ -84,3 +87,19 @@ class SupplySettings(Instrument):
             supply = Cpx400(link, output=self.output, clock=rig.world.clock, **shared)
         rig.cleanup.callback(_leave_off, supply)
         return supply
+
+    def dry_run_changes(self) -> dict[str, Any]:
+        return {"simulated": True, "model": "cpx400"}
+
+    def dry_run_sample(self, others: Mapping[str, Instrument]) -> str:
+        return "bar"
+
+    def check(self, rig: Rig) -> str:
+        if self.model == "manual":
+            return "It is switched by hand, so there is nothing to ask."
+        where = ""
+        if not self.simulated:
+            link = {"timeout": self.timeout, "baudrate": self.baud_rate, "xonxoff": True}
+            identify("supply", self.port or "", self.model, (), **link)
+            where = f" answers on {self.port}"
+        return f"{rig.connect(self).identity}{where}. Output {self.output} is off."

@@ -1,10 +1,11 @@
 """``[camera.source]`` with ``kind = "vendor"``."""
 
-from typing import Any
+from typing import Any, Self
 
 from pydantic import PositiveInt
 
 from photherm.analysis.inputs.quantities import DurationOrZero
+from photherm.devices.camera.device import Camera
 from photherm.devices.camera.frame_source import Sensor
 from photherm.devices.camera.vendor import NoFrames, VendorCamera
 from photherm.devices.daq.device import Daq
@@ -35,3 +36,9 @@ class VendorSettings(SourceSettings):
             start_line=self.start_line,
             **settings,
         )
+
+    def unwired(self) -> Self:
+        return self.model_copy(update={"start_line": None})
+
+    def check(self, camera: Camera) -> str:
+        return "is recorded by its own software, so there is nothing to ask."

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from nidaqmx import errors
 from serial.tools import list_ports
 
 from photherm.devices.core.errors import DeviceError
 from photherm.devices.core.serial_link import SerialLink
 
+# DAQmx's code for a device name that it does not know.
 _NO_DEVICE = -200220
 # Buffered output on a static line; a timing type or rate, and a property, that the device lacks.
 _NO_CLOCK = (-201062, -200077, -200452)
+# By driver: a word of the instrument's reply to *IDN?, and how a bench file names it.
 _KNOWN = {
     "arroyo": ("arroyo", 'an Arroyo controller, which is [laser] with driver = "arroyo"'),
     "srs": ("stanford", 'an SRS instrument; its LDC50x is [laser] with driver = "srs"'),
@@ -22,6 +23,8 @@ _KNOWN = {
 
 def explain_daq(error: DeviceError, device: str, address: str | None) -> str:
     """Word a failure of the DAQ by its cause, followed by what the driver said."""
+    from nidaqmx import errors  # a bench without a DAQ need not load it
+
     cause = error.__cause__
     code = getattr(cause, "error_code", None)
     if isinstance(cause, errors.DaqNotFoundError):
