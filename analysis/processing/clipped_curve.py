@@ -7,6 +7,7 @@ clipped plateau away is that it lacks the noise of the rest, or that the curve m
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
@@ -111,12 +112,10 @@ def _has_corner(depth: Floats, step: float) -> bool:
     lasting = np.count_nonzero(depth == 0) > _FEWEST_HELD**2
     steep = max(0 if lasting else _CORNER_STEPS * step, _CORNER_SHARE)
     for side in (depth, depth[::-1]):
-        first = int(np.argmax(side == 0))
-        run = side[first : first + _FEWEST_HELD]
-        if first >= _FEWEST_HELD and run.size == _FEWEST_HELD and not run.any():
-            before = side[first - _FEWEST_HELD : first]
-            if (-np.diff(before) > steep).all():
-                return True
+        nearby = sliding_window_view(side, 2 * _FEWEST_HELD)
+        before = nearby[(nearby[:, _FEWEST_HELD:] == 0).all(axis=1), :_FEWEST_HELD]
+        if (-np.diff(before) > steep).all(axis=1).any():
+            return True
     return False
 
 
