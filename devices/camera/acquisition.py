@@ -11,11 +11,15 @@ from numpy.typing import NDArray
 
 from photherm.devices.camera.frame_source import Frames, FrameSource
 from photherm.devices.camera.free_running_sync import Cue
+from photherm.devices.camera.silence import Silence
+from photherm.devices.core.clock import Clock
 from photherm.devices.core.errors import DeviceError
 
+# Seconds of one wait for frames, and so the longest that a cancellation goes unheard.
 _POLL = 0.05
 # Storing a block costs as much for one frame as for twenty, so a fast camera's are left to gather.
 _GATHERING = 0.025
+# The loss of the last frames looks like a stall. So few are counted as lost, and the run stands.
 _LOST_AT_THE_END = 3
 
 
@@ -57,10 +61,15 @@ class Acquisition:
 
 
 def stream(
-    source: FrameSource, acquisition: Acquisition, cancelled: Event, timeout: float, name: str
+    source: FrameSource,
+    acquisition: Acquisition,
+    cancelled: Event,
+    timeout: float,
+    clock: Clock,
+    name: str,
 ) -> Iterator[Frames]:
     """Yield frames from a started source until the last has come or ``cancelled`` is set."""
-    reached, heard = 0, time.monotonic()
+    reached, silence = 0, Silence(timeout + acquisition.longest_gap, clock)
     while reached < acquisition.frames and not cancelled.is_set():
         block, read_at = source.read(_POLL), time.monotonic()
         if block is not None and len(block.numbers):
@@ -70,11 +79,11 @@ def stream(
                 yield Frames(
                     block.pixels[:wanted], block.timestamps[:wanted], block.numbers[:wanted]
                 )
-            heard = time.monotonic()
+            silence.restart()
             if reached < acquisition.frames:
-                covered = max(heard - read_at, wanted / acquisition.frame_rate)
+                covered = max(time.monotonic() - read_at, wanted / acquisition.frame_rate)
                 cancelled.wait(max(_GATHERING - covered, 0))
-        elif time.monotonic() - heard > timeout + acquisition.longest_gap:
+        elif silence.too_long:
             if reached and acquisition.frames - reached <= _LOST_AT_THE_END:
                 return
             hint = "" if reached or acquisition.triggers is None else "; check its trigger line"

@@ -104,6 +104,9 @@ class Camera(Device):
         if self._job and not self._job.done:
             raise DeviceError(f"{self.name} is still filming")
 
+    def _stream(self, source: FrameSource, acquisition: Acquisition, job: Job) -> Iterator[Frames]:
+        return stream(source, acquisition, job.cancelled, self.timeout, self.clock, self.name)
+
     def trigger(self, frames: int = 1) -> Job:
         """Average a few free-running frames into `snapshot`. They are not stored."""
         self._check_idle()
@@ -113,7 +116,7 @@ class Camera(Device):
         def snap(job: Job) -> None:
             self.source.start(acquisition.frame_rate, triggered=False)
             try:
-                blocks = stream(self.source, acquisition, job.cancelled, self.timeout, self.name)
+                blocks = self._stream(self.source, acquisition, job)
                 pixels = [block.pixels for block in blocks]
             finally:
                 self.source.stop()
@@ -186,7 +189,7 @@ class Camera(Device):
             early = source.await_cue(job.cancelled)
             acquisition = replace(acquisition, start=(acquisition.start or 0.0) - early)
         offset, reached = None, 0
-        for block in stream(source, acquisition, job.cancelled, self.timeout, self.name):
+        for block in self._stream(source, acquisition, job):
             if offset is None:
                 self._offset = offset = self._axis_offset(acquisition, block)
                 self._arrival_offset = -np.inf

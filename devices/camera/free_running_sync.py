@@ -6,12 +6,14 @@ from threading import Event
 import numpy as np
 
 from photherm.devices.camera.frame_source import Frames, FrameSource, Sensor
+from photherm.devices.camera.silence import Silence
 from photherm.devices.core.clock import Clock
 from photherm.devices.core.errors import DeviceError
 from photherm.devices.core.waveform import Waveform
 
 MARGIN = 0.25
 """Seconds that are filmed beyond each end of a shot, whose start is known only roughly."""
+# Seconds between two looks for frames before the shot; their arrival is dated no better.
 _NAP = 0.005
 
 
@@ -44,8 +46,7 @@ class CuedSource:
         self._source, self._cue, self._timeout, self._name = source, cue, timeout, name
         self._held: list[Frames] = []
         self._first = 0
-        self._period = 0.0
-        self._heard = 0.0
+        self._silence = Silence(timeout, cue.clock)
         self._offset = np.inf
         """From a timestamp to the bench's clock; too large by the frames' least delay."""
 
@@ -56,7 +57,7 @@ class CuedSource:
     def start(self, frame_rate: float, *, triggered: bool) -> None:
         """Return once frames are coming, so that nothing is fired for a dead camera."""
         self._source.start(frame_rate, triggered=triggered)
-        self._period, self._heard = 1 / frame_rate, time.monotonic()
+        self._silence = Silence(self._timeout + 1 / frame_rate, self._cue.clock)
         try:
             while not self._held:
                 self._drain()
@@ -68,10 +69,10 @@ class CuedSource:
         # A read that waited would let a dry run's clock skip ahead while the DAQ is being loaded.
         block = self._source.read(0.0)
         if block is not None and len(block.numbers):
-            self._heard = time.monotonic()
+            self._silence.restart()
             self._offset = min(self._offset, self._cue.clock.now() - block.timestamps[-1])
             self._held.append(block)
-        elif time.monotonic() - self._heard > self._timeout + self._period:
+        elif self._silence.too_long:
             raise DeviceError(
                 f"{self._name} stalled before the shot: nothing came for {self._timeout:g} s"
             )

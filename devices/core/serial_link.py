@@ -9,8 +9,13 @@ from typing import Any
 import serial
 
 from photherm.devices.core.errors import DeviceError
+from photherm.devices.core.running_time import Deadline
+from photherm.devices.core.status import WAIT_SLICE
 
+# Bytes after which a reply is taken for noise. The longest real one, an identity, has about 60.
 _LONGEST_REPLY = 512
+# Characters of a garbled reply that are shown: enough to recognise it, on one line.
+_SHOWN = 60
 
 
 class SerialLink:
@@ -26,17 +31,28 @@ class SerialLink:
         self._options = options
         self._serial: Any = None
 
+    def _open(self) -> Any:
+        # A socket takes a short line at once, yet pyserial would call the write late if this
+        # process happened to be held up just then.
+        limit = None if self.port.startswith("socket://") else self.timeout
+        return serial.serial_for_url(
+            self.port, timeout=WAIT_SLICE, write_timeout=limit, **self._options
+        )
+
+    def _read_line(self, port: Any) -> bytes:
+        line, deadline, late = b"", Deadline(self.timeout), False
+        while not (late or line.endswith(b"\n") or len(line) >= _LONGEST_REPLY):
+            late = deadline.passed  # what has come by now is still read
+            line += port.read_until(b"\n", _LONGEST_REPLY - len(line))
+        return line
+
     @contextmanager
     def _connection(self) -> Iterator[Any]:
         with self.lock:
             was_open = self._serial is not None
             try:
                 if not was_open:
-                    self._serial = serial.serial_for_url(
-                        self.port, timeout=self.timeout, write_timeout=self.timeout, **self._options
-                    )
-                if self._serial.timeout != self.timeout:
-                    self._serial.timeout = self.timeout
+                    self._serial = self._open()
                 yield self._serial
             except (OSError, ValueError) as error:
                 self.close()
@@ -55,7 +71,7 @@ class SerialLink:
         with self._connection() as port:
             port.reset_input_buffer()  # a late reply must not answer the next question
             port.write(command.encode("ascii") + b"\n")
-            reply: bytes = port.read_until(b"\n", _LONGEST_REPLY)
+            reply = self._read_line(port)
         if not reply:
             raise DeviceError(
                 f"{self.name} on {self.port} is silent: no reply to {command!r} within "
@@ -78,7 +94,7 @@ class SerialLink:
     def garbled(self, command: str, reply: str | bytes) -> DeviceError:
         """Return the error for a reply that makes no sense."""
         return DeviceError(
-            f"{self.name} on {self.port} gave a garbled reply to {command!r}: {reply[:60]!r}. "
+            f"{self.name} on {self.port} gave a garbled reply to {command!r}: {reply[:_SHOWN]!r}. "
             "Check the baud rate, and that this is the right instrument"
         )
 

@@ -1,9 +1,17 @@
 """Device work that runs beside the RunEngine."""
 
+import math
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any
+
+from photherm.devices.core.running_time import Deadline
+
+# Seconds that cancelled work has to end: several replies may each take their whole timeout.
+_LONGEST_CANCELLING = 15.0
+# Seconds of one wait. On Windows, Ctrl-C is heard only between two.
+WAIT_SLICE = 0.05
 
 
 class Job:
@@ -49,13 +57,18 @@ class Job:
 
     def wait(self, timeout: float | None = None) -> None:
         """Block until the work ends, and raise what it raised."""
-        self._future.result(timeout)
+        deadline = Deadline(math.inf if timeout is None else timeout)
+        while not (self.done or deadline.passed):
+            wait([self._future], WAIT_SLICE)
+        self._future.result(0)
 
     def cancel(self) -> None:
         """Ask the work to end, and wait until it has."""
         self.cancelled.set()
         if threading.current_thread() is not self._thread:
-            self._thread.join(timeout=15)
+            deadline = Deadline(_LONGEST_CANCELLING)
+            while self._thread.is_alive() and not deadline.passed:
+                self._thread.join(WAIT_SLICE)
 
     def watch(self, watcher: Callable[..., object]) -> None:
         """Subscribe a progress bar."""

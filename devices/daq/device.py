@@ -19,7 +19,10 @@ from photherm.devices.core.waveform import Waveform
 from photherm.devices.daq.daqmx import VOLTAGE_RANGE, Daqmx
 from photherm.devices.daq.watchdog import Watchdog
 
-_OVERRUN = 5.0
+# A waveform has stalled once it is this late: seconds for the driver to start and report, and a
+# factor far beyond any disagreement of the card's clock with the computer's.
+_OVERRUN, _CLOCK_TOLERANCE = 5.0, 1.01
+# Seconds within which a mirror's move ends sooner than it could be cancelled.
 _BRIEF = 0.1
 _LINE = r"port0/line([12]?\d|3[01])"
 
@@ -160,7 +163,7 @@ class Daq(Source):
         return self._job
 
     def _play(self, waveform: Waveform, job: Job) -> None:
-        began = np.inf
+        began, overdue = np.inf, False
         # A mirror's move fires nothing and is over at once, so a pause need not fail it.
         harmless = not waveform.digital and waveform.duration < _BRIEF
         gated = any(
@@ -173,7 +176,7 @@ class Daq(Source):
                 raise InterruptedShotError("the shot was interrupted before its end")
 
         def poll(started: bool) -> None:
-            nonlocal began
+            nonlocal began, overdue
             check_cancelled()
             if watchdog:
                 watchdog.feed() if started else watchdog.start(self._lines)
@@ -182,8 +185,9 @@ class Daq(Source):
             if not started:
                 check_cancelled()  # the guards take their time, and nothing has fired yet
                 began = self.clock.now()
-            elif self.clock.now() > began + 1.01 * waveform.duration + _OVERRUN:
+            elif overdue:  # and the card has been asked again since: the delay was not ours
                 raise DeviceError(f"{self.name} did not finish its waveform in time")
+            overdue = self.clock.now() > began + _CLOCK_TOLERANCE * waveform.duration + _OVERRUN
 
         try:
             self.driver.play(waveform, poll)

@@ -14,10 +14,13 @@ from bluesky.utils import Msg, MsgGenerator
 from photherm.analysis.core.errors import InputError
 from photherm.devices.core.errors import DeviceError, InterruptedShotError
 from photherm.devices.supply.device import Supply
+from photherm.devices.core.running_time import Deadline
+from photherm.devices.core.status import WAIT_SLICE
 from photherm.profiles.session.safety import Safety
 
 _log = logging.getLogger(__name__)
 _AT_REST = ("idle", "paused", "panicked")
+# Seconds for an aborted plan to write its stop document; two cancellations may each take 15.
 _LONGEST_WIND_UP = 30.0
 # Bluesky's own advice says that RE.stop() makes a success, and that any plan can be resumed.
 _PAUSED = """The plan is paused.
@@ -173,8 +176,8 @@ class SafeEngine(RunEngine):
             _log.critical("%s.", error)
         if self.state not in _AT_REST:
             threading.Thread(target=end, daemon=True).start()  # its loop may be stuck
-        give_up = time.monotonic() + _LONGEST_WIND_UP
-        while self.state not in _AT_REST and time.monotonic() < give_up:
-            time.sleep(0.01)
+        deadline = Deadline(_LONGEST_WIND_UP)
+        while self.state not in _AT_REST and not deadline.passed:
+            time.sleep(WAIT_SLICE)
         if self.state == "paused":
             end()

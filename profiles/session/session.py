@@ -91,8 +91,9 @@ class Session:
         self.data.journals.mkdir(parents=True, exist_ok=True)
         simulation = self.bench.simulation
         # One real instrument ties the whole bench to real time.
-        skips = not realtime and len(self.bench.simulated) == len(self.bench.instruments)
-        self.world = World(VirtualClock(simulation.speed if skips else 1.0), simulation.seed)
+        emulated = len(self.bench.simulated) == len(self.bench.instruments)
+        speed = simulation.speed if emulated and not realtime else 1.0
+        self.world = World(VirtualClock(speed, steady=emulated), simulation.seed)
         self.analysis = LiveAnalysis(self.data.path)
         self._trials = TrialReport(self.analysis)
         self._lens: LensFile | None = None

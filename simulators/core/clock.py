@@ -5,8 +5,14 @@ import threading
 import time
 from collections.abc import Callable
 
+from photherm.devices.core.running_time import running_time
+
+# Real seconds between two jumps: short, so that other threads get their turn in between.
 _NAP = 0.002
+# Seconds without a jump after an alarm, in which the program can react as it would in real time.
 _REACTION = 0.2
+# The rate at which a clock that is held still goes, so that no wait on it can last for ever.
+_HELD_RATE = 0.02
 
 
 class VirtualClock:
@@ -14,15 +20,34 @@ class VirtualClock:
 
     It never jumps past `horizon`, with which the simulated camera holds it back until the frames
     so far have been rendered. A plan that reacts to frames thus stays in step with the sample.
+
+    Parameters
+    ----------
+    steady
+        For a bench without a real instrument. The clock then leaves out the time for which the
+        process could not run, and all but stands still while it is held. If it may jump, it also
+        waits at the horizon for a camera that renders more slowly than it films.
     """
 
-    def __init__(self, speed: float = 1.0) -> None:
-        self.speed = speed
+    def __init__(self, speed: float = 1.0, *, steady: bool = False) -> None:
+        self.speed, self.steady = speed, steady
         self.horizon: Callable[[], float] = lambda: math.inf
-        self._offset = -time.perf_counter()
-        self._lock = threading.Lock()
+        self._host_time = running_time if steady else time.perf_counter
+        self._time, self._read_at = 0.0, self._host_time()
+        self._holders: set[object] = set()
+        self._lock, self._time_lock = threading.Lock(), threading.RLock()
         self._alarms: list[tuple[Callable[[], float], Callable[[], object]]] = []
         self._no_jumps_until = 0.0
+
+    def hold(self, holder: object) -> None:
+        """Stop a steady clock until `release`, for work that is quick on a real bench."""
+        self.now()
+        self._holders.add(holder)
+
+    def release(self, holder: object) -> None:
+        """End a `hold`, if there is one."""
+        self.now()
+        self._holders.discard(holder)
 
     def at(self, instant: Callable[[], float], action: Callable[[], object]) -> None:
         """Act once, at an instant that need not be known yet, on a thread that waits then.
@@ -42,12 +67,33 @@ class VirtualClock:
             due = [alarm for alarm in self._alarms if alarm[0]() <= self.now()]
             for alarm in due:
                 self._alarms.remove(alarm)
-                self._no_jumps_until = time.perf_counter() + _REACTION
+                self._no_jumps_until = running_time() + _REACTION
         for _, action in due:
             action()
 
+    def _limit(self) -> float:
+        """Return the instant beyond which the clock waits for the emulators."""
+        if self.steady and self._holders:
+            return -math.inf
+        return self.horizon() if self.speed > 1 else math.inf
+
     def now(self) -> float:
-        return time.perf_counter() + self._offset
+        limit = self._limit() if self.steady else math.inf
+        with self._time_lock:
+            before, self._read_at = self._read_at, self._host_time()
+            passed = self._read_at - before
+            free = min(passed, max(limit - self._time, 0.0))
+            self._time += free + _HELD_RATE * (passed - free)
+            return self._time
+
+    def _jump(self, seconds: float, instant: float) -> None:
+        limit = min(instant, self._limit())
+        with self._lock:
+            limit = min([limit, *(when() for when, _ in self._alarms)])
+            if running_time() > self._no_jumps_until:
+                self.now()
+                with self._time_lock:
+                    self._time = max(self._time, min(self._time + seconds, limit))
 
     def sleep(self, seconds: float, cancel: threading.Event | None = None) -> None:
         self.run_until(self.now() + seconds, cancel=cancel)
@@ -64,10 +110,6 @@ class VirtualClock:
             nap = min(left / self.speed, _NAP)
             time.sleep(nap)
             if math.isfinite(instant):
-                limit = min(instant, self.horizon())
-                with self._lock:
-                    limit = min([limit, *(when() for when, _ in self._alarms)])
-                    if time.perf_counter() > self._no_jumps_until:
-                        self._offset += max(0, min(nap * (self.speed - 1), limit - self.now()))
+                self._jump(nap * (self.speed - 1), instant)
             self._ring()
         return True

@@ -12,9 +12,12 @@ from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import Recording
 from photherm.devices.camera.frame_source import Frames, Sensor
 from photherm.devices.core.errors import DeviceError
+from photherm.devices.core.running_time import Deadline
 from photherm.simulators.core.world import World
 
+# A block is at most 2 MB of pixels, and few enough frames that a plan can react between two.
 _BLOCK_PIXELS, _BLOCK_FRAMES = 2**20, 64
+# Seconds between two looks at the wires, and the most that heating is awaited after the triggers.
 _NAP, _SETTLING = 0.005, 0.5
 _NO_MORE = np.iinfo(np.int32).max
 
@@ -80,8 +83,8 @@ class ReplayCamera:
         if not (edges := edges[edges >= armed_at]).size:
             return None
         times = self.recording.time
-        give_up = time.monotonic() + _SETTLING
-        while (heating := self._heating(armed_at)) is None and time.monotonic() < give_up:
+        deadline = Deadline(_SETTLING)
+        while (heating := self._heating(armed_at)) is None and not deadline.passed:
             time.sleep(_NAP)  # the DAQ emulator sets its lines one after another
         self._shift, phase = edges[0] - times[0], 0.0
         if heating is not None:

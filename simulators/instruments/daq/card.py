@@ -11,8 +11,11 @@ from photherm.analysis.core.arrays import Floats
 from photherm.simulators.core.world import World
 from photherm.simulators.instruments.daq.watchdog import WatchdogTimer
 
+# Of a USB-6343: the timebase in hertz, the top rates of its outputs, and its limits.
 TIMEBASE = 100e6
+_LONGEST_WATCHDOG, _FULL_SCALE_VOLTS = 34.0, 10.0
 _FASTEST = {"ao": 917e3, "port": 1e6}
+_UNFED = ("hung", "disconnected")
 _TERMINAL = re.compile(r"ao[0-3]|port0/line([12]?\d|3[01])|port[12]/line[0-7]")
 
 
@@ -25,7 +28,7 @@ class DaqmxError(Exception):
         self.written = written
 
 
-@dataclass
+@dataclass(eq=False)
 class Task:
     terminals: list[str] = field(default_factory=list)
     channels: int = 0
@@ -66,12 +69,33 @@ class DaqCard:
 
         In an "underflow" a waveform stops where it is, and a new one halfway. While "reserved",
         another program holds the clocks and analogue outputs that are free. While "disconnected",
-        the card hears nothing and plays on.
+        the card hears nothing and plays on. While "hung", the program's wait for a waveform does
+        not return before the watchdog has expired.
         """
         with self.lock:
             self._fault, now = fault, self.world.clock.now()
             if fault == "underflow":
                 self._underflow([t for t in self.tasks.values() if now < t.end < np.inf], now)
+            for timer in self.watchdogs():
+                timer.neglect(fault in _UNFED)
+
+    def watchdogs(self) -> list[WatchdogTimer]:
+        """Return the timers that are counting."""
+        timers = [task.watchdog for task in self.tasks.values() if task.running]
+        return [timer for timer in timers if timer and timer.counting]
+
+    def wait(self, task: Task, patience: float) -> bool:
+        """Wait for a task's end, at most ``patience`` real seconds. Call this without the lock."""
+        clock = self.world.clock
+        done = clock.run_until(task.end, patience)
+        with self.lock:
+            timers = self.watchdogs()
+        for timer in timers:
+            timer.spend(0.0 if done else patience)
+            if self._fault == "hung" and (due := timer.due) < np.inf:
+                clock.run_until(due)
+                timer.check()
+        return done
 
     def _underflow(self, tasks: list[Task], time: float) -> None:
         for task in filter(lambda task: task.running, tasks):
@@ -89,12 +113,15 @@ class DaqCard:
             raise DaqmxError(-200220, f"There is no device {device}.")
         if not self.has_watchdog:
             raise DaqmxError(-200662, "The device does not support a watchdog timer.")
-        if not 0 < timeout <= 34:
+        if not 0 < timeout <= _LONGEST_WATCHDOG:
             raise DaqmxError(-200668, f"The watchdog cannot count {timeout:g} s.")
-        return Task(watchdog=WatchdogTimer(timeout, self._expire))
+        return Task(watchdog=WatchdogTimer(timeout, self._expire, self.world.clock))
 
     def _expire(self, timer: WatchdogTimer) -> None:
         with self.lock:
+            if not timer.counting:
+                return
+            timer.stop()
             self.expired = True
             for line, level in timer.states.items():
                 self.world.wires.drive(line, self.world.clock.now(), level)
@@ -117,7 +144,7 @@ class DaqCard:
             if not _TERMINAL.fullmatch(terminal):
                 raise DaqmxError(-200170, f"There is no physical channel {name}.")
             terminals.append(terminal)
-        if not -10 <= limits[0] < limits[1] <= 10:
+        if not -_FULL_SCALE_VOLTS <= limits[0] < limits[1] <= _FULL_SCALE_VOLTS:
             raise DaqmxError(-200077, f"The range {limits} is beyond the device's ±10 V.")
         task.terminals += terminals
         task.channels += 1
@@ -143,6 +170,7 @@ class DaqCard:
             if levels.shape[1] < 2:
                 raise DaqmxError(-200609, "A buffer needs at least two samples.", written=0)
             task.buffer = levels
+            self.world.clock.hold(task)  # a real card starts within milliseconds of being loaded
             if auto_start:
                 self.start(task)
             return
@@ -167,11 +195,13 @@ class DaqCard:
             raise DaqmxError(-200479, "The task is already running.")
         if task.watchdog:
             task.watchdog.start()
+            task.watchdog.neglect(self._fault in _UNFED)
         self._reserve(task)
         if task.rate is not None and task.buffer is None:
             raise DaqmxError(-200462, "The output buffer is empty.")
         task.running, task.end, task.underflowed = True, np.inf, False
         if task.rate is None or task.clock_source:
+            self.world.clock.release(task)
             return  # a task on another's clock plays only if that one starts later
         now = self.world.clock.now()
         waiting = [t for t in self.tasks.values() if t.running and t.clock_source and task.analog]
@@ -180,6 +210,7 @@ class DaqCard:
                 self._play(each, now, task.rate, task.samples)
             if self._fault == "underflow":
                 self._underflow([task, *waiting], (now + task.end) / 2)
+        self.world.clock.release(task)
 
     def _play(self, task: Task, start: float, rate: float, ticks: int) -> None:
         assert task.buffer is not None
@@ -208,6 +239,7 @@ class DaqCard:
     def clear(self, name: str) -> None:
         """Forget a task. The driver can do so without the card, which then does not stop."""
         task = self.task(name)
+        self.world.clock.release(task)
         if self._fault != "disconnected":
             self.stop(task)
         del self.tasks[name]

@@ -17,9 +17,16 @@ from nidaqmx.utils import unflatten_channel_string
 from photherm.simulators.instruments.daq.card import DaqCard, DaqmxError, Task
 from photherm.simulators.instruments.daq.watchdog import WatchdogTimer
 
+# DAQmx's own numbers for attributes, for an action on the watchdog, and for high and low.
 _TASK_NAME, _CHANNEL_COUNT, _SAMPLE_RATE = 0x1276, 0x217E, 0x1344
 _EXPIRED, _RESET_TIMER = 0x21A8, 0
 _LEVELS = {10192: 1.0, 10214: 0.0}
+# One call waits for a waveform while others lower lines and feed the watchdog.
+_WORKERS = 4
+# Seconds for calls to finish on closing; with none, gRPC may print an error.
+_CLOSING_GRACE = 0.5
+# Seconds after which closing goes on without them.
+_LONGEST_CLOSING = 5.0
 
 
 def _rpc(handler: Callable[[Any, Any], dict[str, Any] | None]) -> Callable[..., Any]:
@@ -164,7 +171,7 @@ class _Servicer(service.NiDAQmxServicer):
             return
         self.lock.release()
         try:
-            done = self.card.world.clock.run_until(task.end, np.inf if patience < 0 else patience)
+            done = self.card.wait(task, np.inf if patience < 0 else patience)
         finally:
             self.lock.acquire()
         if not done:
@@ -211,7 +218,7 @@ class DaqServer:
     """Serves a card on a free port of 127.0.0.1 until it is closed."""
 
     def __init__(self, card: DaqCard) -> None:
-        self.card, self._workers = card, _Workers(4)
+        self.card, self._workers = card, _Workers(_WORKERS)
         options = [("grpc.max_receive_message_length", -1), ("grpc.so_reuseport", 0)]
         self._server = grpc.server(self._workers, options=options)
         service.add_NiDAQmxServicer_to_server(_Servicer(card), self._server)
@@ -219,5 +226,5 @@ class DaqServer:
         self._server.start()
 
     def close(self) -> None:
-        self._server.stop(grace=0.5).wait(5)  # with none, gRPC may print an error
+        self._server.stop(_CLOSING_GRACE).wait(_LONGEST_CLOSING)
         self._workers.shutdown()
