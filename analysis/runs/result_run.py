@@ -7,6 +7,7 @@ import numpy as np
 from event_model import compose_run
 
 from photherm.analysis.core.result import Result
+from photherm.analysis.plotting.pixel_movie import without_pixel_curves
 
 
 def result_documents(result: Result, time: float) -> list[tuple[str, Any]]:
@@ -19,7 +20,7 @@ def result_documents(result: Result, time: float) -> list[tuple[str, Any]]:
     renamed = {"time": "curve_time", "seq_num": "sequence"}
     arrays = {
         renamed.get(str(name), str(name)): array
-        for name, array in result.data.variables.items()
+        for name, array in without_pixel_curves(result.data).variables.items()
         if array.dtype.kind in "biuf" and array.size
     }
     if arrays:
