@@ -28,6 +28,9 @@ def _one_host(text: str) -> str:
 
 Address = Annotated[str, AfterValidator(_one_host)]
 
+# Width and height of the families whose members all have one size.
+_IMAGE_SIZES = {"a655": (640, 480), "a70": (640, 480), "a6700": (640, 512)}
+
 
 class GigeSettings(SourceSettings):
     """A GigE Vision camera at a known address. docs/cameras.md describes each setting."""
@@ -49,6 +52,12 @@ class GigeSettings(SourceSettings):
     tick_frequency: Frequency | None = None
     packet_size: Annotated[int, Field(ge=576, le=16384)] | None = None
     features: dict[str, Feature] = Field(default_factory=dict)
+
+    @property
+    def image_size(self) -> tuple[int, int] | None:
+        if window := self.window:
+            return window.x[1] - window.x[0], window.y[1] - window.y[0]
+        return _IMAGE_SIZES.get(self.family or "")
 
     def open(self, camera: CameraSettings, rig: Rig) -> FrameSource:
         given = {field.name: getattr(self, field.name) for field in fields(GigeOptions)}
