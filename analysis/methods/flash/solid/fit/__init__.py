@@ -1,0 +1,1 @@
+"""Finding defects in a shot, and fitting the model to them."""

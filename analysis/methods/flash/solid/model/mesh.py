@@ -1,0 +1,201 @@
+"""The cells in which heat is followed around a defect, and how the camera sees them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.interpolate import CubicSpline
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.methods.flash.solid.model.plate import Defect, Plate
+
+Singles = NDArray[np.float32]
+Window = tuple[slice, slice]
+
+# Cells across a defect: these few keep the grid's error to a few per cent, which a second grid
+# then removes, and more than the most would cost more than they give.
+_FEWEST_ACROSS, _MOST_ACROSS = 12, 32
+_CELL_PER_DEPTH = 1.0  # an edge looks about as wide as it is deep
+_FINEST_CELL = 0.6  # pixels: the camera shows nothing finer
+_MARGIN = 2.5  # even cells beyond the outline, which has to move within them
+_GROWTH = 1.35  # from one cell to the next, away from the defect; the error is about its excess²/12
+_REACH = 3.5  # times √(a t): the excess temperature has fallen to about a thousandth there
+_CELLS_ABOVE = 4  # the rest of their error is taken out against the exact wide defect
+_MOST_CELLS_BELOW = 10  # under a very shallow defect they grow faster instead
+
+
+def _growing(first: float, length: float, count: int | None = None) -> Floats:
+    """Return the far faces of cells that grow from about ``first`` and fill ``length``."""
+    growth = _GROWTH
+    if count is None:
+        count = _count(first, length)
+    while first * (growth**count - 1) / (growth - 1) < length / growth and count > 1:
+        growth *= 1.02
+    faces = (growth ** np.arange(count)).cumsum()
+    return np.asarray(faces * length / faces[-1])
+
+
+def _count(first: float, length: float) -> int:
+    return max(1, round(math.log1p(length * (_GROWTH - 1) / first) / math.log(_GROWTH)))
+
+
+def _split(faces: Floats, parts: int) -> Floats:
+    return np.interp(np.arange((faces.size - 1) * parts + 1) / parts, np.arange(faces.size), faces)
+
+
+def _faces(span: Floats, cell: float, reach: float, limits: tuple[float, float]) -> Floats:
+    """Return even cells over a span, and growing ones out to the reach or the plate's edge."""
+    low, high = np.clip(span + _MARGIN * cell * np.array([-1, 1]), *limits)
+    low, high = (limits[0] if low - limits[0] < cell else low), (
+        limits[1] if limits[1] - high < cell else high
+    )
+    low = min(low, limits[1] - cell)
+    high = max(high, low + cell)
+    even = np.linspace(low, high, max(1, round((high - low) / cell)) + 1)
+    reach = max(reach, cell)
+    before, after = (
+        _growing(_GROWTH * cell, room) if room > 0 else np.empty(0)
+        for room in (min(reach, low - limits[0]), min(reach, limits[1] - high))
+    )
+    return np.r_[low - before[::-1], even, high + after]
+
+
+def blur_matrix(count: int, variance: float) -> Floats:
+    """Return the matrix of a Gaussian blur along ``count`` pixels, mirrored at the ends."""
+    modes = fft.dct(np.eye(count), axis=0, norm="ortho")
+    kept = np.exp(-variance * (1 - np.cos(np.pi * np.arange(count) / count)))
+    return np.asarray(modes.T @ (kept[:, None] * modes))
+
+
+def _to_pixels(faces: Floats, pixels: slice) -> Floats:
+    """Return the matrix from cells' means to pixels' means, by a spline of the running sum."""
+    widths = np.diff(faces)
+    sums = np.tril(np.ones((faces.size, widths.size)), -1) * widths
+    edges = np.clip(np.arange(pixels.start, pixels.stop + 1) - 0.5, faces[0], faces[-1])
+    return np.asarray(np.diff(CubicSpline(faces, sums, bc_type="natural")(edges), axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A grid of boxes. It keeps its cells while a defect changes a little, so slopes are smooth.
+
+    Attributes
+    ----------
+    x, y
+        The cells' faces, in pixels.
+    cell
+        The size of those at the outline, along x and y.
+    below
+        How many cells lie under the defect, before they are split.
+    parts
+        Into how many each cell has been split along each axis.
+    """
+
+    x: Floats
+    y: Floats
+    cell: Floats
+    below: int
+    image: tuple[int, ...]
+    parts: int = 1
+
+    @classmethod
+    def around(
+        cls,
+        defects: Sequence[Defect],
+        plate: Plate,
+        duration: float,
+        image: tuple[int, ...],
+        bounded: bool,
+    ) -> Self:
+        """Lay out cells for ``duration`` seconds. A ``bounded`` plate ends at the image's edge."""
+        delay = min(defect.delay for defect in defects)
+        bounds = np.array([defect.outline.bounds for defect in defects])
+        spans = np.column_stack([bounds[..., 0].min(axis=0), bounds[..., 1].max(axis=0)])
+        speeds = np.sqrt(plate.diffusivities)
+        narrowest = min(defect.outline.width for defect in defects)
+        cell = np.minimum(_CELL_PER_DEPTH * delay * speeds, narrowest / _FEWEST_ACROSS)
+        cell = np.maximum(cell, np.maximum(np.ptp(spans, axis=1) / _MOST_ACROSS, _FINEST_CELL))
+        fastest = (plate.sideways / plate.heat_capacity[:, None])[plate.first :].max(axis=0)
+        x, y = (
+            _faces(span, size, reach, (-0.5, count - 0.5) if bounded else (-np.inf, np.inf))
+            for span, size, reach, count in zip(
+                spans, cell, _REACH * np.sqrt(fastest * duration), image[::-1], strict=True
+            )
+        )
+        rest = max(plate.delays[-1] - delay, 0)
+        below = min(_count(delay / _CELLS_ABOVE, rest), _MOST_CELLS_BELOW)
+        return cls(x, y, cell, max(below, 2), image)
+
+    def halved(self) -> Self:
+        """Return the mesh with cells half as large along every axis."""
+        x, y = _split(self.x, 2), _split(self.y, 2)
+        return type(self)(x, y, self.cell / 2, self.below, self.image, 2 * self.parts)
+
+    def depths(self, plate: Plate, defects: Sequence[Defect]) -> Floats:
+        """Return the faces' delays. One is the shallowest defect's; interfaces get the nearest."""
+        delay, *others = sorted(defect.delay for defect in defects)
+        above = np.linspace(0, delay, _CELLS_ABOVE + 1)
+        rest = _growing(delay / _CELLS_ABOVE, plate.delays[-1] - delay, self.below)
+        faces = np.r_[above, delay + rest]
+        free = list(range(_CELLS_ABOVE + 1, faces.size - 1))
+        wanted = [face for face in (*plate.delays[1:-1], *others) if face > delay * (1 + 1e-9)]
+        for face in wanted[: len(free)]:
+            nearest = min(free, key=lambda n: abs(faces[n] - face))
+            faces[nearest] = face
+            free.remove(nearest)
+        return _split(np.unique(faces), self.parts)
+
+    @cached_property
+    def window(self) -> Window:
+        """The image's pixels that the cells cover."""
+        rows, columns = (
+            slice(int(np.clip(round(f[0]), 0, n - 1)), int(np.clip(round(f[-1]) + 1, 1, n)))
+            for f, n in zip((self.y, self.x), self.image, strict=True)
+        )
+        return rows, columns
+
+    @cached_property
+    def _sharp(self) -> tuple[Floats, Floats]:
+        return _to_pixels(self.y, self.window[0]), _to_pixels(self.x, self.window[1])
+
+    def camera(self, blur: float, part: Window | None = None) -> "Camera":
+        """Return the map to the window's pixels, or a part's, under a blur of this variance."""
+        rows, columns = (
+            (blur_matrix(len(sharp), blur) @ sharp)[within].astype(np.float32)
+            for sharp, within in zip(
+                self._sharp, relative(part or self.window, self.window), strict=True
+            )
+        )
+        return Camera(rows, columns)
+
+
+@dataclass(frozen=True)
+class Camera:
+    """The linear map from a mesh's cells to pixels."""
+
+    rows: Singles
+    columns: Singles
+
+    def __call__(self, cells: NDArray[Any]) -> Singles:
+        """Turn (..., y, x) on cells into the same on pixels."""
+        across = cells.reshape(-1, cells.shape[-1]) @ self.columns.T
+        return np.asarray(self.rows @ across.reshape(*cells.shape[:-1], -1))
+
+    @property
+    def transposed(self) -> "Camera":
+        """The transposed map."""
+        return Camera(self.rows.T, self.columns.T)
+
+
+def relative(part: Window, whole: Window) -> Window:
+    """Return where a part of a window lies within it."""
+    rows, columns = (
+        slice(inner.start - outer.start, inner.stop - outer.start)
+        for inner, outer in zip(part, whole, strict=True)
+    )
+    return rows, columns

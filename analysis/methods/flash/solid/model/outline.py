@@ -1,0 +1,90 @@
+"""A defect's outline: a smooth closed curve through evenly spaced points."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Self
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from photherm.analysis.core.arrays import Floats
+
+_PIECES = 12  # straight pieces between two points, each then well under half a cell long
+
+
+@cache
+def _spline(count: int) -> Floats:
+    """Return the matrix that turns ``count`` points into the closed spline through them."""
+    closed = np.eye(count)[np.arange(count + 1) % count]
+    spline = CubicSpline(np.arange(count + 1), closed, bc_type="periodic")
+    return np.asarray(spline(np.arange(count * _PIECES + 1) / _PIECES))
+
+
+def _signed_areas(path: Floats) -> Floats:
+    return np.asarray(path[:-1, 0] * path[1:, 1] - path[1:, 0] * path[:-1, 1]) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """Points (x, y) in pixels, in the order that gives a positive area."""
+
+    points: Floats
+
+    @classmethod
+    def along(cls, path: Floats, count: int) -> Self:
+        """Spread ``count`` points evenly along a path that ends where it starts."""
+        if _signed_areas(path).sum() < 0:
+            path = path[::-1]
+        walked = np.r_[0, np.hypot(*np.diff(path, axis=0).T).cumsum()]
+        stops = np.arange(count) * walked[-1] / count
+        return cls(np.column_stack([np.interp(stops, walked, axis) for axis in path.T]))
+
+    @cached_property
+    def path(self) -> Floats:
+        """The curve as a fine polygon that ends where it starts."""
+        return _spline(len(self.points)) @ self.points
+
+    @property
+    def area(self) -> float:
+        """In square pixels."""
+        return float(_signed_areas(self.path).sum())
+
+    @property
+    def perimeter(self) -> float:
+        """In pixels."""
+        return float(np.hypot(*np.diff(self.path, axis=0).T).sum())
+
+    @property
+    def width(self) -> float:
+        """Four areas over the perimeter: a circle's diameter, and a square's side."""
+        return 4 * self.area / self.perimeter
+
+    @property
+    def bounds(self) -> Floats:
+        """The least and greatest x, then those of y."""
+        return np.column_stack([self.path.min(axis=0), self.path.max(axis=0)])
+
+    @cached_property
+    def normals(self) -> Floats:
+        """The outward unit vector at each point."""
+        along = np.roll(self.points, -1, axis=0) - np.roll(self.points, 1, axis=0)
+        return np.asarray(along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None])
+
+    def moved(self, outwards: Floats) -> Self:
+        """Return the outline with each point moved outwards by so many pixels."""
+        return type(self)(self.points + outwards[:, None] * self.normals)
+
+    def coverage(self, x_faces: Floats, y_faces: Floats) -> Floats:
+        """Return the share of each cell (y, x) of a grid that lies inside, by Green's theorem."""
+        x, y = self.path.T
+        left = np.clip(((x[1:] + x[:-1])[:, None] / 2 - x_faces[:-1]) / np.diff(x_faces), 0, 1)
+        climbed = np.diff(np.clip((y[:, None] - y_faces[:-1]) / np.diff(y_faces), 0, 1), axis=0)
+        return np.asarray(np.clip(climbed.T @ left, 0, 1))
+
+    def on_pixels(self, shape: tuple[int, ...]) -> Floats:
+        """Return the share of each pixel of an image that lies inside."""
+        return self.coverage(np.arange(shape[1] + 1) - 0.5, np.arange(shape[0] + 1) - 0.5)
+
+    def gap_to(self, other: "Outline") -> float:
+        """Return the least distance between two outlines' points, in pixels."""
+        return float(np.linalg.norm(self.points[:, None] - other.points, axis=-1).min())
