@@ -3,8 +3,10 @@
 from photherm.devices.camera.device import Camera
 from photherm.devices.camera.frame_source import Frames, FrameSource, Sensor
 from photherm.devices.core.clock import Clock
+from photherm.devices.core.continuous_source import SwitchedSource
 from photherm.devices.core.errors import DeviceError, InterruptedShotError, LimitError
 from photherm.devices.core.heat_source import HeatSource
+from photherm.devices.core.rehearsal import Rehearsal, Timeline
 from photherm.devices.core.serial_link import SerialLink
 from photherm.devices.core.status import Job
 from photherm.devices.core.waveform import Waveform
@@ -35,9 +37,12 @@ __all__ = [
     "Laser",
     "LaserDriver",
     "LimitError",
+    "Rehearsal",
     "ScanGeometry",
     "Sensor",
     "SerialLink",
     "Supply",
+    "SwitchedSource",
+    "Timeline",
     "Waveform",
 ]

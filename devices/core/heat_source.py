@@ -1,21 +1,29 @@
 """What everything that can heat the sample has in common."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from ophyd import Device
 
 from photherm.devices.core.errors import LimitError
+from photherm.devices.core.rehearsal import Rehearsal, Timeline, UnknownHeat
 
 
 class HeatSource(Device):
     """A device that switches off on every way out of a plan: stop, pause and unstage.
 
-    It refuses to switch on until it is armed.
+    It refuses to switch on until it is armed: a subclass calls `check_armed` before it heats.
+    Most sources are simpler to write as a `SwitchedSource`. The arguments are those of ophyd's
+    ``Device``.
     """
 
     armed = False
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.on_trip: Callable[[], object] = lambda: setattr(self, "armed", False)
+        """Call this when an interlock trips. A session then disarms all of its real sources."""
 
     @abstractmethod
     def off(self) -> None:
@@ -25,6 +33,10 @@ class HeatSource(Device):
     @abstractmethod
     def may_be_on(self) -> bool:
         """Whether it was switched on and has not been seen off since. This asks no hardware."""
+
+    def rehearsal(self, timeline: Timeline) -> Rehearsal:
+        """Return what counts its energy in a preflight. Without one that is "not known"."""
+        return UnknownHeat(self, timeline)
 
     def arm(self) -> None:
         """Allow it to switch on."""
@@ -36,6 +48,7 @@ class HeatSource(Device):
         self.off()
 
     def check_armed(self) -> None:
+        """Raise a `LimitError` unless it may switch on."""
         if not self.armed:
             raise LimitError(
                 f"{self.name} is not armed. Make sure that the bench is safe, then call "

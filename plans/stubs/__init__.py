@@ -12,6 +12,7 @@ from photherm.plans.stubs.laser_shot import enable_laser, laser_run, shoot_laser
 from photherm.plans.stubs.run import filmed_run, metadata
 from photherm.plans.stubs.shot import (
     blank_shot,
+    expect_wait,
     film_waveform,
     follow,
     rest_until,
@@ -28,6 +29,7 @@ __all__ = [
     "blank_shot",
     "checked_plan",
     "enable_laser",
+    "expect_wait",
     "film_waveform",
     "filmed_run",
     "follow",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from bluesky import plan_stubs as bps
-from bluesky.utils import MsgGenerator
+from bluesky.utils import Msg, MsgGenerator
 from numpy.typing import NDArray
 
 from photherm.devices.camera.acquisition import Acquisition
@@ -17,6 +17,7 @@ from photherm.devices.camera.free_running_sync import MARGIN, Cue
 from photherm.devices.camera.vendor import VendorCamera
 from photherm.devices.core.clock import Clock, Timer
 from photherm.devices.core.errors import InterruptedShotError
+from photherm.devices.core.heat_source import HeatSource
 from photherm.devices.core.status import Job
 from photherm.devices.core.waveform import Waveform
 from photherm.devices.daq.device import Daq
@@ -171,3 +172,16 @@ def rest_until(clock: Clock, instant: float, why: str) -> MsgGenerator[None]:
         if (yield from bps.abs_set(timer, left, group=group)) is None:  # listed, not run
             return
         yield from bps.wait(group)
+
+
+def expect_wait(seconds: float, *, after: HeatSource | None = None) -> MsgGenerator[None]:
+    """Tell a preflight of a wait that depends on what happens in the run. A run passes over this.
+
+    Parameters
+    ----------
+    seconds
+        The longest that the wait may take.
+    after
+        If a source is given, the wait is certain, and ends so long after that last heated.
+    """
+    yield Msg("null", expected_wait=seconds, after=after and after.name)

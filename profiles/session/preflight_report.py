@@ -33,7 +33,8 @@ class Preflight:
     disk, free
         Bytes of frames, and bytes that the data folder's disk has free.
     energy
-        Joules by source: optical for a laser, electrical for a lamp or a heater.
+        Joules by source: optical for a laser, electrical for a lamp or a heater. It is NaN for
+        a source that does not say what it delivers.
     open_ended
         The plan decides as it goes when to end, so the figures are upper bounds. They are
         infinite if it has no end.
@@ -63,6 +64,8 @@ class Preflight:
 
     def __repr__(self) -> str:
         def bounded(value: float, unit: str) -> str:
+            if math.isnan(value):
+                return "not known"
             if math.isinf(value):
                 return "without end"
             text = _time(value) if unit == "s" else prefixed(value, unit)
