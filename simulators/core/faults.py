@@ -1,8 +1,12 @@
-"""The faults that emulators commonly offer to `World.inject`."""
+"""The faults that emulators commonly offer to `World.inject`, and when they strike."""
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from photherm.simulators.core.world import World
 
 Switch = Callable[[bool], object]
 """Gives an emulator a fault, or takes it away."""
@@ -27,3 +31,9 @@ def state_faults(set_fault: Callable[[Any], object], *names: str) -> dict[str, S
 def port_faults(server: Any) -> dict[str, Switch]:
     """Return the faults "silent", "garbled" and "disconnected" of a `SerialServer`."""
     return state_faults(partial(setattr, server, "fault"), "silent", "garbled", "disconnected")
+
+
+def first_heat(world: "World", since: float) -> float:
+    """Return when a source first heats after ``since``; infinity if none has or is due to."""
+    edges = (world.wires[wire].rising_edges for wire in world.heat_wires)
+    return float(min((t[t >= since].min(initial=math.inf) for t in edges), default=math.inf))

@@ -1,6 +1,5 @@
 """Everything that a simulated bench shares."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -11,7 +10,7 @@ from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.inputs.quantities import Quantity, positive
 from photherm.simulators.core.clock import VirtualClock
 from photherm.simulators.core.disk import DiskEmulator
-from photherm.simulators.core.faults import Switch
+from photherm.simulators.core.faults import Switch, first_heat
 from photherm.simulators.core.wires import Wires
 
 EmulatorT = TypeVar("EmulatorT")
@@ -29,7 +28,7 @@ class World:
 
     def __post_init__(self) -> None:
         self._faults: dict[str, Switch] = {"disk full": partial(setattr, self.disk, "full")}
-        self._heat_wires: list[str] = []
+        self.heat_wires: list[str] = []
 
     def add(
         self,
@@ -56,7 +55,7 @@ class World:
         self.emulators[name] = emulator
         self._faults |= {f"{name} {word}": switch for word, switch in (faults or {}).items()}
         if heat_wire:
-            self._heat_wires.append(heat_wire)
+            self.heat_wires.append(heat_wire)
 
     @property
     def faults(self) -> list[str]:
@@ -74,11 +73,6 @@ class World:
             f"{', '.join(self._faults)}"
         )
 
-    def _first_heat(self, since: float) -> float:
-        """Return when a source first heats after ``since``; infinity if none has or is due to."""
-        edges = (self.wires[wire].rising_edges for wire in self._heat_wires)
-        return float(min((t[t >= since].min(initial=math.inf) for t in edges), default=math.inf))
-
     def inject(self, fault: str, *, after: Quantity | None = None) -> None:
         """Give the bench a fault until `repair`: now, or ``after`` its next heating has begun.
 
@@ -91,7 +85,7 @@ class World:
             switch(True)
             return
         delay, since = positive("after", after, "s", or_zero=True), self.clock.now()
-        self.clock.at(lambda: self._first_heat(since) + delay, lambda: switch(True))
+        self.clock.at(lambda: first_heat(self, since) + delay, lambda: switch(True))
 
     def repair(self) -> None:
         """Take every fault away, also those that have not struck yet."""
