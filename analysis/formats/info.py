@@ -12,13 +12,13 @@ from photherm.analysis.formats.registry import open_movie
 from photherm.analysis.formats.timing import ASK_FOR_RATE, frame_times, stamped_rate
 from photherm.analysis.inputs.read_options import ReadOptions
 
-_MOST_PIXELS_SUMMED = 2**24
+_MOST_PIXELS_SUMMED = 2**24  # a checksum is worth no more than a moment of reading
 
 
-def _first_frame(read: Read) -> list[float | None]:
-    """Return the mean, the least and the greatest of the pixels that have a number."""
+def _first_frame(read: Read, saturation: float = np.inf) -> list[float | None]:
+    """Return the mean, the least and the greatest of the pixels that have a reading."""
     frame = read(0, 1)
-    finite = frame[np.isfinite(frame)]
+    finite = frame[np.isfinite(frame) & (frame < saturation)]
     with np.errstate(over="ignore"):
         found = (
             [finite.mean(dtype=float), finite.min(), finite.max()] if finite.size else [np.nan] * 3
@@ -33,7 +33,10 @@ def _describe(movie: Movie, frame_rate: float | None, source: str) -> dict[str, 
             f"The file has no usable timestamps and no rate; to analyse it, {ASK_FOR_RATE}."
         )
     read, unit = movie.stored or (movie.read, movie.unit)
-    mean, least, greatest = _first_frame(read)
+    saturation = np.inf if movie.stored else movie.setup.get("saturation") or np.inf
+    mean, least, greatest = _first_frame(read, saturation)
+    if unread := np.count_nonzero(~(read(0, 1) < saturation)):
+        warnings.append(f"In the first frame, {unread} pixels are saturated or have no reading.")
     interval = 1 / stamped_rate(time)[0] if time is not None and time.size > 1 else None
     facts: dict[str, Any] = {
         "format": movie.format,

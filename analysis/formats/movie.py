@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 
+# Far beyond any infrared camera, so a header that claims more is damaged.
 MAX_PIXELS = 2**25
 MAX_FRAMES = 2**24
 
@@ -43,6 +44,12 @@ class Movie:
     warnings: tuple[str, ...] = ()
     setup: Mapping[str, Any] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_array(cls, format: str, frames: NDArray[Any], **details: Any) -> Self:
+        """Wrap frames (time, y, x) that are in memory or mapped to it, with any other fields."""
+        shape = frames.shape[1], frames.shape[2]
+        return cls(format, len(frames), shape, lambda start, stop: frames[start:stop], **details)
 
 
 def check_size(path: Path, count: int, height: int, width: int) -> None:

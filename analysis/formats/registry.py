@@ -1,11 +1,11 @@
 """The table of file formats, chosen by content."""
 
+import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -13,30 +13,72 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import Recording
+from photherm.analysis.core.registry import Registry, resolved
 from photherm.analysis.core.text_decoding import is_text
 from photherm.analysis.formats.movie import Movie, Read, check_size
 from photherm.analysis.formats.timing import ASK_FOR_RATE, frame_times
 from photherm.analysis.formats.units import in_kelvin
 from photherm.analysis.inputs.read_options import ReadOptions
 
-_READERS = {
-    rb"PK\x03\x04": "generic.npz:read_npz",
-    rb"\x93NUMPY": "generic.npz:read_npy",
-    rb"MATLAB 5\.0": "generic.matlab:read_matlab",
-    rb"(.{512})?\x89HDF\r\n\x1a\n": "generic.hdf5:read_hdf5",
-    rb"CED.{0,8}\0": "cameras.ptw:read_ptw",
-    rb"FFF\0": "cameras.flir:read_flir",
-    rb"(?i:HdSize) ": "cameras.sfmov:read_sfmov",
-    rb"\xffIRB\0": "cameras.irb:read_irb",
-    rb"TC.{0,30}\0": "cameras.hcc:read_hcc",
-    rb"II[*+]\0|MM\0[*+]": "generic.tiff:read_tiff",
+_log = logging.getLogger(__name__)
+
+Reader = Callable[[Path, ReadOptions], Movie]
+_HEAD = 4096  # bytes: enough for any signature, even after a header of text
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    """A kind of file, and how to read it.
+
+    Attributes
+    ----------
+    signature
+        A regular expression that matches from the file's first byte.
+    read
+        A function ``read(path, options)`` that returns a `Movie`, or its import path.
+    """
+
+    signature: bytes
+    read: Reader | str
+
+
+def _checked(name: str, given: Any) -> FileFormat:
+    if not (isinstance(given, FileFormat) and isinstance(given.signature, bytes)):
+        raise InputError(f"the file format {name!r} needs a signature in bytes, such as b'MYCAM'")
+    try:
+        matches_all = re.match(given.signature, b"")
+    except re.error as error:
+        raise InputError(f"the signature of {name!r} is no regular expression: {error}") from None
+    if matches_all:
+        raise InputError(f"the signature of {name!r} would match every file")
+    return given
+
+
+_BUILT_IN = {
+    "npz": (rb"PK\x03\x04", "generic.npz:read_npz"),
+    "npy": (rb"\x93NUMPY", "generic.npz:read_npy"),
+    "matlab": (rb"MATLAB 5\.0", "generic.matlab:read_matlab"),
+    "hdf5": (rb"(.{512})?\x89HDF\r\n\x1a\n", "generic.hdf5:read_hdf5"),
+    "ptw": (rb"CED.{0,8}\0", "cameras.ptw:read_ptw"),
+    "fff": (rb"FFF\0", "cameras.flir:read_flir"),
+    "flir-jpeg": (rb"\xff\xd8\xff", "cameras.flir_jpeg:read_flir_jpeg"),
+    "sfmov": (rb"(?i:HdSize) ", "cameras.sfmov:read_sfmov"),
+    "irb": (rb"\xffIRB\0", "cameras.irb:read_irb"),
+    "hcc": (rb"TC.{0,30}\0", "cameras.hcc:read_hcc"),
+    "tiff": (rb"II[*+]\0|MM\0[*+]", "generic.tiff:read_tiff"),
 }
+FORMATS = Registry[FileFormat](
+    "file format",
+    "photherm.formats",
+    {name: FileFormat(mark, f"{__package__}.{read}") for name, (mark, read) in _BUILT_IN.items()},
+    _checked,
+)
 _FROM_FLIR = "export it from FLIR's software as .sfmov, TIFF or CSV frames"
 _REFUSED = {
     rb"FLIR ATS": f"a FLIR .ats file, whose layout is not published; {_FROM_FLIR}",
     rb"AFF\0": f"an older FLIR AFF sequence; {_FROM_FLIR}",
     rb"RIFF": "an AVI or Optris .ravi video, not temperatures; export it as CSV frames",
-    rb"\xff\xd8\xff|\x89PNG|.{4}ftyp": "a picture or video; export the temperatures as TIFF or CSV",
+    rb"\x89PNG|.{4}ftyp": "a picture or video; export the temperatures as TIFF or CSV",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     rb"CDF[\1\2\5]": "a netCDF-3 file; save it as netCDF-4",
     rb"\x80[\2-\5]": "a Python pickle, which could run code; save the array with numpy.save",
@@ -58,30 +100,69 @@ def _explained(path: Path, where: str = "") -> Iterator[None]:
         raise InputError(f"{path} is damaged{where} ({error}); copy or export it again") from error
 
 
-def _reader(path: Path) -> str:
+def register_format(
+    name: str, read: Reader | str, *, signature: bytes, replace: bool = False
+) -> None:
+    """Add a file format, for `open_recording` and so for every command.
+
+    A package does the same with an entry point in the group ``photherm.formats``, which names a
+    `FileFormat`. An added format is tried before the built-in ones, so it may be a kind of HDF5.
+
+    Parameters
+    ----------
+    name
+        What to call it in messages.
+    read
+        A function ``read(path, options)`` that returns a `Movie`. ``options`` are `ReadOptions`.
+    signature
+        A regular expression that matches from the file's first byte, within its first 4096.
+    replace
+        Allow the name to be taken already.
+    """
+    FORMATS.register(name, FileFormat(signature, read), replace=replace)
+
+
+def added_formats() -> dict[str, FileFormat]:
+    """Return the formats that users and their packages have added."""
+    added = {}
+    for name in [name for name in FORMATS if name not in _BUILT_IN]:
+        try:
+            added[name] = FORMATS[name]
+        except InputError as error:  # a broken package must not stop other files from opening
+            _log.warning("%s.", error)
+    return added
+
+
+def _matching(head: bytes) -> FileFormat | None:
+    known = *added_formats().values(), *(FORMATS[name] for name in _BUILT_IN)
+    return next((each for each in known if re.match(each.signature, head, re.DOTALL)), None)
+
+
+def _reader(path: Path) -> Reader | str:
     if path.is_dir():
-        return "generic.frame_folder:read_folder"
+        return f"{__package__}.generic.frame_folder:read_folder"
     with path.open("rb") as file:
-        head = file.read(4096)
+        head = file.read(_HEAD)
     if not head:
         raise InputError(f"{path} is empty")
-    for mark, reader in _READERS.items():
-        if re.match(mark, head, re.DOTALL):
-            return reader
+    if known := _matching(head):
+        return known.read
     for mark, what in _REFUSED.items():
         if re.match(mark, head, re.DOTALL):
             raise InputError(f"{path} is {what}")
     if re.search(rb"(?im)^xPixls \d", head):
-        return "cameras.sfmov:read_sfmov"
+        return f"{__package__}.cameras.sfmov:read_sfmov"
     if not is_text(head):
         raise InputError(f"{path} is in no known format; export it as TIFF, CSV, .mat or HDF5")
-    return "generic.text_frames:read_text_file"
+    return f"{__package__}.generic.text_frames:read_text_file"
 
 
 def open_movie(path: Path, options: ReadOptions) -> Movie:
     """Open a file or a folder of frames, which need not tell its times."""
     with _explained(path):
-        movie: Movie = resolve_name(f"photherm.analysis.formats.{_reader(path)}")(path, options)
+        movie: Movie = resolved(_reader(path))(path, options)
+    if not isinstance(movie, Movie):
+        raise InputError(f"the reader of {path} returned {type(movie).__name__}, not a Movie")
     check_size(path, movie.count, *movie.shape)
     if not movie.count:
         raise InputError(f"{path} holds no frames")

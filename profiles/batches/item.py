@@ -12,6 +12,7 @@ from typing import Any
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.value import Value
+from photherm.analysis.formats.registry import FORMATS, FileFormat, added_formats
 from photherm.analysis.methods.registry import Method, all_methods
 from photherm.profiles.batches.summary import Row
 
@@ -70,6 +71,8 @@ class Item:
     sample: str = ""
     parts: Method | None = None
     """The method itself, because a worker has not seen the user's call of `register_method`."""
+    formats: Mapping[str, FileFormat] = field(default_factory=added_formats)
+    """Likewise, the file formats that the user has registered."""
 
     @property
     def name(self) -> str:
@@ -100,6 +103,8 @@ class Item:
 
             if self.parts:
                 all_methods().register(self.method, self.parts, replace=True)
+            for name, known in self.formats.items():
+                FORMATS.register(name, known, replace=True)
             run = DataFolder(self.source).run(self.uid) if self.uid else None
             result = analyze(self.method, run.recording() if run else self.source, self.setup)
             if result.failure:

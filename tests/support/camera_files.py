@@ -33,7 +33,9 @@ def ptw(frames=COUNTS, times=TIMES, period=0.02, start=86399.95, claimed=None):
     return raw
 
 
-def fff(frames=COUNTS, times=TIMES, outer="<", inner="<", jpeg=False, emissivity=1.0, padding=0):
+def fff(
+    frames=COUNTS, times=TIMES, outer="<", inner="<", jpeg=False, emissivity=1.0, padding=0, png=""
+):
     """Each frame is of another length, with notes that hold the signature and no valid text."""
     raw = b""
     for n, (time, frame) in enumerate(zip(times, frames, strict=True)):
@@ -41,6 +43,8 @@ def fff(frames=COUNTS, times=TIMES, outer="<", inner="<", jpeg=False, emissivity
         if jpeg:
             pixels = bytes(imagecodecs.jpegls_encode(frame))
             pixels = b"\xff\xd8" + pixels[pixels.index(b"\xff\xf7") :]
+        if png:
+            pixels = bytes(imagecodecs.png_encode(frame.byteswap() if png == "swapped" else frame))
         seconds, milliseconds = divmod(round(1000 * time) + 950, 1000)
         camera = block(
             1200,
@@ -60,6 +64,15 @@ def fff(frames=COUNTS, times=TIMES, outer="<", inner="<", jpeg=False, emissivity
         raw += block(64, (0, "4s", b"FFF"), (20, f"{outer}3I", 100, 64, 3))
         raw += directory + body + bytes(padding)
     return raw
+
+
+def radiometric_jpeg(frame=COUNTS[0], time=0.0, size=500, **options):
+    """An Exif segment comes first, and the .fff image is cut into parts of ``size`` bytes."""
+    image = fff(frame[None], [time], outer=">", **options)
+    parts = [image[start : start + size] for start in range(0, len(image), size)]
+    bodies = [b"FLIR\0\1" + bytes([n, len(parts) - 1]) + part for n, part in enumerate(parts)]
+    segments = (struct.pack(">HH", 0xFFE1, len(b) + 2) + b for b in [b"Exif\0\0FLIR\0", *bodies])
+    return b"\xff\xd8" + b"".join(segments) + b"\xff\xda\0\2picture\xff\xd9"
 
 
 def sfmov(frames=COUNTS, order="LH", kind="UInt16"):

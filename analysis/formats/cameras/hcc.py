@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.formats.movie import (
     Movie,
+    Read,
     check_size,
     frame_headers,
     record,
@@ -31,6 +32,40 @@ _HEADER = record(
 )
 _UNITS = {0: "counts", 1: "counts", 2: "K", 255: "counts"}
 _EXPORT = "export it from Reveal IR as TIFF or .mat"
+# By Telops' firmware, words above this are tags and not readings. These mean saturated or over
+# range; the others mean a bad pixel, under range, or no data.
+_HIGHEST_WORD = 0xFFF0
+_TOO_HOT = (0xFFF1, 0xFFF2, 0xFFFD, 0xFFFF)
+_FRAMES_SEARCHED = 16  # for tags of bad pixels, which every frame repeats
+
+
+def _is_void(words: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray((words > _HIGHEST_WORD) & ~np.isin(words, _TOO_HOT))
+
+
+def _readings(raw: Read, headers: Any) -> tuple[Read, float]:
+    """Return a reader that undoes each frame's scaling and tags, and the level of saturation.
+
+    A pixel that is too hot reads that level, and one with no reading is NaN.
+    """
+    searched = np.unique(np.linspace(0, len(headers) - 1, _FRAMES_SEARCHED).astype(int))
+    is_scaled = headers["exponent"].any() or headers["offset"].any()
+    if not is_scaled and not any(_is_void(raw(n, n + 1)).any() for n in searched):
+        return lambda start, stop: np.minimum(raw(start, stop), _HIGHEST_WORD), _HIGHEST_WORD
+
+    def scaled(words: Any, part: Any) -> NDArray[np.float32]:
+        return np.asarray(np.ldexp(np.float32(words), part["exponent"]) + part["offset"])
+
+    ceiling = scaled(_HIGHEST_WORD, headers).max()
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        words = raw(start, stop)
+        readings = scaled(words, headers[start:stop, None, None])
+        if (tagged := words > _HIGHEST_WORD).any():
+            readings[tagged] = np.where(_is_void(words[tagged]), np.nan, ceiling)
+        return readings
+
+    return read, float(ceiling)
 
 
 def read_hcc(path: Path, options: ReadOptions) -> Movie:
@@ -50,16 +85,17 @@ def read_hcc(path: Path, options: ReadOptions) -> Movie:
             raise InputError(
                 f"{path} is damaged, or changes its {name} at frame {odd[0]}; {_EXPORT}"
             )
-    raw = strided(path, 4 * width, stride, shape, "<u2")
-
-    def scaled(start: int, stop: int) -> NDArray[Any]:
-        part = headers[start:stop, None, None]
-        pixels = raw(start, stop).astype(np.float32)
-        return np.asarray(np.ldexp(pixels, part["exponent"]) + part["offset"])
-
-    read = scaled if headers["exponent"].any() or headers["offset"].any() else raw
+    read, ceiling = _readings(strided(path, 4 * width, stride, shape, "<u2"), headers)
     stamps = headers["seconds"].astype(float) - float(first["seconds"]) + headers["ticks"] * 1e-7
     unit, rate = _UNITS.get(int(first["mode"]), "a.u."), int(first["millihertz"]) / 1e3
     return Movie(
-        "Telops HCC", count, shape, read, unit, stamps - stamps[0], rate, warnings=warnings
+        "Telops HCC",
+        count,
+        shape,
+        read,
+        unit,
+        stamps - stamps[0],
+        rate,
+        warnings=warnings,
+        setup={"saturation": ceiling},
     )

@@ -10,12 +10,20 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.formats.cameras.flir import read_flir
+from photherm.analysis.formats.cameras.flir_jpeg import is_radiometric, read_flir_jpeg
 from photherm.analysis.formats.generic.text_frames import head_of, read_text_frame, time_of
 from photherm.analysis.formats.generic.tiff import read_tiff
 from photherm.analysis.formats.movie import Movie, one_by_one, unwrapped
 from photherm.analysis.inputs.read_options import ReadOptions
 
-_TEXT, _TIFF = (".csv", ".txt", ".asc", ".tsv", ".dat"), (".tif", ".tiff")
+_READERS = {
+    **dict.fromkeys((".csv", ".txt", ".asc", ".tsv", ".dat"), read_text_frame),
+    **dict.fromkeys((".tif", ".tiff"), read_tiff),
+    **dict.fromkeys((".jpg", ".jpeg"), read_flir_jpeg),
+    ".fff": read_flir,
+}
+_DAY = 86400  # seconds
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
@@ -23,15 +31,26 @@ def _numbers(file: Path) -> list[float]:
     return [float(number) for number in _NUMBER.findall(file.stem)]
 
 
+def _is_frame(file: Path) -> bool:
+    reader = _READERS.get(file.suffix.lower())
+    if reader is None or file.name[0] in ".~" or not file.is_file():
+        return False
+    # A handheld camera saves a visible-light photo beside each thermal image, numbered in turn.
+    return reader is not read_flir_jpeg or is_radiometric(file)
+
+
 def _series(folder: Path) -> tuple[list[Path], list[str]]:
     """Return the files whose names differ only in their numbers, in natural order."""
-    groups = defaultdict(list)
+    groups: dict[str, list[Path]] = defaultdict(list)
     for file in sorted(folder.iterdir()):
-        if file.suffix.lower() in _TEXT + _TIFF and file.name[0] not in ".~" and file.is_file():
+        if _is_frame(file):
             groups[_NUMBER.sub("#", file.stem.lower()) + file.suffix.lower()].append(file)
+    # Pictures beside exported frames are what those were made from.
+    groups = {k: v for k, v in groups.items() if not k.endswith((".jpg", ".jpeg"))} or groups
     if not groups:
         raise InputError(
-            f"{folder} holds no CSV, text or TIFF frames; for a stored run, give its uid and --data"
+            f"{folder} holds no CSV, text, TIFF or radiometric JPEG frames; "
+            "for a stored run, give its uid and --data"
         )
     best, *others = sorted(groups, key=lambda name: -len(groups[name]))
     if others and len(groups[others[0]]) >= min(2, len(groups[best])):
@@ -60,14 +79,25 @@ def _slots(files: list[Path]) -> Floats | None:
     return np.asarray(places.round()) if counted and places[-1] > len(files) - 0.5 else None
 
 
+def _stamps(files: list[Path], options: ReadOptions) -> Floats | None:
+    """Return the times that the files' own headers give, if they do."""
+    reader = _READERS[files[0].suffix.lower()]
+    if reader is read_text_frame and time_of(head_of(files[0])) is not None:
+        stamps = np.array([time_of(head_of(file)) for file in files], float)
+        return unwrapped(stamps) if stamps.max() < _DAY else stamps - stamps[0]
+    if reader in (read_flir, read_flir_jpeg):
+        taken = np.array([reader(f, options).provenance.get("unix_time") for f in files], float)
+        return (taken - taken[0]).round(3) if np.isfinite(taken).all() else None  # whole ms
+    return None
+
+
 def read_folder(path: Path, options: ReadOptions) -> Movie:
-    """Open the numbered files. Text frames may carry their times."""
+    """Open the numbered files, which may carry their times."""
     files, warnings = _series(path)
-    text = files[0].suffix.lower() in _TEXT
-    reader = read_text_frame if text else read_tiff
+    reader = _READERS[files[0].suffix.lower()]
     first = reader(files[0], options)
 
-    def frame(n: int) -> NDArray[Any]:
+    def opened(n: int) -> Movie:
         try:
             movie = reader(files[n], options)
         except (ValueError, OSError) as error:
@@ -77,7 +107,14 @@ def read_folder(path: Path, options: ReadOptions) -> Movie:
                 f"{files[n]} holds {movie.count} x {movie.shape} pixels in {movie.unit}, but each "
                 f"file must hold one frame of {first.shape} in {first.unit}"
             )
-        return np.asarray(movie.read(0, 1)[0])
+        return movie
+
+    def frame(n: int) -> NDArray[Any]:
+        return np.asarray(opened(n).read(0, 1)[0])
+
+    def stored_frame(n: int) -> NDArray[Any]:
+        movie = opened(n)
+        return np.asarray((movie.stored[0] if movie.stored else movie.read)(0, 1)[0])
 
     frame(0)
     try:
@@ -85,13 +122,18 @@ def read_folder(path: Path, options: ReadOptions) -> Movie:
     except InputError as error:
         warnings.append(f"The last frame is truncated or damaged and is left out: {error}.")
         files.pop()
-    stamps = None
-    if text and time_of(head_of(files[0])) is not None:
-        stamps = np.array([time_of(head_of(file)) for file in files], float)
-        stamps = unwrapped(stamps) if stamps.max() < 86400 else stamps - stamps[0]
     if (slots := _slots(files)) is not None:
         missing = int(slots[-1]) + 1 - len(files)
         warnings.append(f"The files' numbers skip {missing} frames, which are taken as lost.")
-    kind, read = f"folder of {first.format}", one_by_one(frame)
-    notes = tuple(warnings)
-    return Movie(kind, len(files), first.shape, read, first.unit, stamps, None, slots, None, notes)
+    return Movie(
+        f"folder of {first.format}",
+        len(files),
+        first.shape,
+        one_by_one(frame),
+        first.unit,
+        _stamps(files, options),
+        slots=slots,
+        stored=(one_by_one(stored_frame), first.stored[1]) if first.stored else None,
+        warnings=tuple(warnings),
+        provenance=first.provenance,
+    )

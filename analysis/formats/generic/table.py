@@ -10,11 +10,14 @@ import numpy as np
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.formats.generic.clock_times import is_clock
 
 _GROUPING = "\u00a0\u202f\u2009'’ "
 _NUMBER = re.compile(
     rf"(?i)[-+−]?(?:(?:\d{{1,3}}(?:[{_GROUPING}]\d{{3}})+|\d|[.,]\d)[\d.,]*(?:e[-+−]?\d+)?|nan|inf)"
 )
+_ODD_MINUS = re.compile(r"\d ?[-−](?![\d.])|[–—‐‑]|\([\d.]")
+_NEARLY_A_NUMBER = re.compile(r"[^\w#]{0,2}\d[\d.,]*(?:[eE][-+]?\d+)?\W{1,2}|[<>~*]\s?[-+]?[\d.,]+")
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _DELIMITERS = "\t;|, "
@@ -22,6 +25,18 @@ _DELIMITERS = "\t;|, "
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
+
+
+def is_reading(cell: str) -> bool:
+    """Say whether a cell holds a number or a clock time."""
+    return is_number(cell) or is_clock(cell)
+
+
+def _with_plain_minus(cell: str) -> str:
+    """Put a number's minus sign in front, where a ledger or a word processor wrote another."""
+    found = re.fullmatch(r"(.+?) ?[-−]|[–—‐‑]\s?(.+)|\((.+)\)", cell)
+    digits = next(filter(None, found.groups())) if found else ""
+    return f"-{digits}" if digits[:1] in tuple("0123456789.,") and is_number(digits) else cell
 
 
 def is_missing(cell: str) -> bool:
@@ -37,6 +52,8 @@ def split(line: str, delimiter: str) -> list[str]:
     else:
         cells = line.split(None if delimiter == " " else delimiter)
     cells = [cell.strip() for cell in cells]
+    if _ODD_MINUS.search(line):
+        cells = [_with_plain_minus(cell) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -51,7 +68,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
     def score(delimiter: str) -> float:
         rows = [[cell for cell in split(line, delimiter)[:8] if cell] for line in sample]
-        return sum(sum(map(is_number, row)) / len(row) for row in rows if len(row) > 1)
+        return sum(sum(map(is_reading, row)) / len(row) for row in rows if len(row) > 1)
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
     # A tab or a semicolon is never part of a number, whereas a comma or a space may be.
@@ -120,10 +137,17 @@ class Table:
 
 def _is_spoilt(row: list[str], width: int) -> bool:
     """Tell a row of data with a bad cell, which must not pass for a heading."""
-    bad = [cell for cell in row if not is_number(cell)]
+    bad = [cell for cell in row if not is_reading(cell)]
+    if len(row) == width and bad and all(_NEARLY_A_NUMBER.fullmatch(cell) for cell in bad):
+        return True
     if len(row) != width or len(bad) != 1 or width < 2:
         return False
     return is_missing(bad[0]) or bool(re.fullmatch(r"#[A-Z/0]+[!?]|[^#]*\d.*", bad[0]))
+
+
+def _opens_data(row: list[str], width: int) -> bool:
+    """Tell a last row that is cut short or spoilt, which must not pass for a footer."""
+    return is_reading(row[0]) or (bool(_NEARLY_A_NUMBER.fullmatch(row[0])) and len(row) == width)
 
 
 def parse_table(path: Path, lines: Sequence[str], first: int = 1, delimiter: str = "") -> Table:
@@ -133,22 +157,22 @@ def parse_table(path: Path, lines: Sequence[str], first: int = 1, delimiter: str
     numbered = [(n, row) for n, row in numbered if row]
 
     def count(row: list[str]) -> int:
-        return 0 if row[0].startswith("#") else sum(map(is_number, row[:16]))
+        return 0 if row[0].startswith("#") else sum(map(is_reading, row[:16]))
 
     body = [count(row) for _, row in numbered[len(numbered) // 2 :][:200]]
     if not any(body):
         raise InputError(f"{path} is in no known format, and has no rows of numbers")
     least = min(2, int(np.median([n for n in body if n])))
-    labelled = not is_number(numbered[len(numbered) * 2 // 3][1][0])
+    labelled = not is_reading(numbered[len(numbered) * 2 // 3][1][0])
 
     def is_data(row: list[str]) -> bool:
-        return count(row) >= least and (labelled or is_number(row[0]) or is_missing(row[0]))
+        return count(row) >= least and (labelled or is_reading(row[0]) or is_missing(row[0]))
 
     start = next(n for n, (_, row) in enumerate(numbered) if is_data(row))
     while start and _is_spoilt(numbered[start - 1][1], len(numbered[start][1])):
         start -= 1
-    end = len(numbered)
-    while not (is_data(numbered[end - 1][1]) or is_number(numbered[end - 1][1][0])):
+    end, width = len(numbered), len(numbered[start][1])
+    while not (is_data(numbered[end - 1][1]) or _opens_data(numbered[end - 1][1], width)):
         end -= 1
     heads = [row for _, row in numbered[:start]]
     kept = [

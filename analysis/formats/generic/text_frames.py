@@ -14,14 +14,18 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.text_decoding import open_text, read_text
 from photherm.analysis.formats.exported_metadata import LABEL
-from photherm.analysis.formats.generic.curve import headings, read_curve, time_columns
+from photherm.analysis.formats.generic.columns import headings, time_columns
+from photherm.analysis.formats.generic.curve import read_curve
 from photherm.analysis.formats.generic.table import Table, is_number, parse_table
 from photherm.analysis.formats.movie import Movie, check_size, cut_short, one_by_one
 from photherm.analysis.formats.units import kelvin_scale
 from photherm.analysis.inputs.read_options import ReadOptions
 
 _BLOCK = re.compile(r'(?m)^"?Frame \d+"?([,;\t])(?=\s*"?[-+]?\d)')
-_MOST_COLUMNS_OF_A_CURVE, _MOST_BYTES, _HEAD = 8, 2**28, 2**14
+_MOST_COLUMNS_OF_A_CURVE = 8  # no camera is narrower, and few instruments export more
+_MOST_ROWS_PER_COLUMN = 30  # no image is more slender
+_MOST_BYTES = 2**28  # a table takes some twenty times its size in memory while it is parsed
+_HEAD = 2**14  # characters: more than any exporter's header
 
 
 def head_of(path: Path) -> str:
@@ -147,8 +151,14 @@ def _is_image(table: Table, options: ReadOptions) -> bool:
     told = options.time_column or options.signal_column or options.sensor_columns
     if told or time_columns(headings(table)):
         return False
+    if options.frame_rate and len(table.rows) > _MOST_ROWS_PER_COLUMN * len(table.rows[0]):
+        return False
     width = min(len(row) for row in table.rows[-3:])
-    if width < 3 or width > _MOST_COLUMNS_OF_A_CURVE or len(table.rows) > 30 * width:
+    if (
+        width < 3
+        or width > _MOST_COLUMNS_OF_A_CURVE
+        or len(table.rows) > _MOST_ROWS_PER_COLUMN * width
+    ):
         return width > _MOST_COLUMNS_OF_A_CURVE
     first = table.numbers(
         [[row[0] if is_number(row[0]) else ""] for row in table.rows], options.decimal

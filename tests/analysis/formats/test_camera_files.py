@@ -139,7 +139,7 @@ def test_frames_that_lack_the_others_calibration_are_read_only_as_counts(opened)
         (changed(build.ptw(), 15, "<I", 248), "two sizes for a frame"),
         (build.sfmov(kind="Int8"), "DaType 'Int8'"),
         (build.tiff(np.zeros((1, 8, 8, 3), np.uint8)), "colour"),
-        (changed(build.fff(), 198, "6s", b"\x89PNG\r\n"), "compression is PNG"),
+        (changed(build.fff(), 198, "6s", b"\x89PNG\r\n"), "compression is unknown"),
         (changed(build.fff(), 168, "<H", 31), "bytes for 31 x 6"),
         (build.fff() + build.fff(COUNTS[:, :4]), "frame 5 has the shape"),
         (changed(build.ptw(), 377, "<HH", 60000, 60000), "outside the limits"),

@@ -70,7 +70,7 @@ def test_instruments_lay_curves_out_in_many_ways(tmp_path, text, options):
         ("time,signal\n0,0,1,5\n0,5,2,5\n", "more columns than headings"),
         ("0,1\n1,oops\n2,3\n3,4\n", "line 2: 'oops'"),
         ("t (ms),V\n#DIV/0!,1\n1,2\n2,3\n3,4\n", "line 2: '#DIV/0!'"),
-        ("Time,A,B\n9:00:01,1,5\n9:00:02,2,6\n", "'Time' does not hold plain numbers"),
+        ("Time,A,B\n9h01,1,5\n9h02,2,6\n", "'Time' holds '9h01', which is neither"),
         ("0,1\n2,2\n1,3\n", "line 3: time must increase"),
         ("1,0.1,5\n2,0.2,6\n3,0.3,7\n", "time or count the rows"),
         ("time (frames),signal\n0,1\n1,2\n", "no known unit of time"),

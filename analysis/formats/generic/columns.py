@@ -1,0 +1,182 @@
+"""Which columns of a table hold the time and the signals."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.formats.generic.clock_times import is_clock
+from photherm.analysis.formats.generic.table import Table, is_number, is_reading
+from photherm.analysis.formats.units import kelvin_scale, seconds_per
+from photherm.analysis.inputs.read_options import ReadOptions
+
+_TIME = re.compile(r"(?i:(?<![a-z])(time|zeit|temps|tiempo|tempo|elapsed|reltime))|^t(?![^\W_])")
+_COUNTER = re.compile(r"(?i)(|#|n|no\.?|nr\.?|id|index|row|frame|sample|point|unnamed.*)")
+_SIGNALS = (r"(?i)signal|detector", r"(?i)temp|volt|rise|^T\b")
+_SAMPLED_ROWS = 50  # enough to tell what a column holds
+# Times grow nearly in step with the rows, even if some are rounded, repeated or out of order. A
+# temperature does so only by chance, over a short rise.
+_LEAST_CORRELATION_OF_TIMES = 0.99
+
+
+def unit_of(heading: str) -> str:
+    if found := re.search(r"[(\[]\s*(?:in )?(.*?)\s*[)\]]", heading):
+        return found[1]
+    last = re.split(r"/|\bin\b|[_,]|\s(?<!deg )(?<!degree )(?<!degrees )", heading)[-1].strip()
+    known = kelvin_scale(last) or last in ("V", "mV", "counts") or seconds_per(last)
+    return last if known else ""
+
+
+def headings(table: Table) -> list[str]:
+    """Return the columns' headings, joined to a row of units under them, or none."""
+    heads = [[row[0].lstrip("#% "), *row[1:]] for row in table.heads[-2:]]
+    if table.delimiter == " ":
+        pattern = r"[^\s(\[]+(?:\s*[(\[].*?[)\]]|\s+(?:in|/)\s+\S+)?|[(\[].*?[)\]]"
+        heads = [re.findall(pattern, " ".join(row)) for row in heads]
+    if table.delimiter == " " and heads and (len(heads[-1]) + 1 == len(table.rows[0])):
+        # One heading may stand over a date and a clock time, which the space has parted.
+        heads[-1] = ["date", *heads[-1]] if is_clock(table.rows[0][1]) else heads[-1]
+    if not heads or len(heads[-1]) < min(2, len(table.rows[0])) or is_reading(heads[-1][0]):
+        return []
+    units = [cell.strip("()[] ") for cell in heads[-1]]
+    short = all(len(unit) < 10 and not _TIME.search(unit) for unit in units)
+    if len(heads) == 2 and len(heads[0]) >= len(units) and short and any(map(seconds_per, units)):
+        pairs = zip(heads[0], units + [""] * len(heads[0]), strict=False)
+        return [f"{name} ({unit})" if unit else name for name, unit in pairs]
+    return heads[-1]
+
+
+def time_columns(names: list[str]) -> list[int]:
+    """Return the columns whose headings speak of time."""
+    timed = [n for n, name in enumerate(names) if seconds_per(unit_of(name))]
+    named = [n for n, name in enumerate(names) if _TIME.search(name)]
+    return [n for n in named if n in timed] or named or timed
+
+
+def _told(table: Table, names: list[str], column: int | str) -> int:
+    if isinstance(column, int) or column.isdigit():
+        if not 1 <= int(column) <= max(map(len, table.rows)):
+            raise InputError(f"{table.path} has no column {column}; count them from 1")
+        return int(column) - 1
+    for n, name in enumerate(names):
+        if column.lower() in (name.lower(), re.split(r"\s*[(\[/]", name.lower())[0]):
+            return n
+    raise InputError(f"{table.path}: {unknown('column', column, names)}")
+
+
+def sensor_columns(table: Table, names: list[str], options: ReadOptions) -> list[int]:
+    """Return the columns that ``sensor_columns`` names, in its order."""
+    columns = [_told(table, names, told) for told in options.sensor_columns or ()]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{table.path}: sensor_columns names a column twice; name each once")
+    if timed := [n for n in time_columns(names) if n in columns]:
+        raise InputError(
+            f"{table.path}: sensor_columns includes {names[timed[0]]!r}, which is a time; count "
+            "every column from 1"
+        )
+    return columns
+
+
+def _holding(table: Table, test: Callable[[str], bool]) -> list[int]:
+    """Return the columns in which most cells pass a test."""
+    sample = table.rows[:: max(1, len(table.rows) // _SAMPLED_ROWS)]
+    votes = Counter(n for row in sample for n, cell in enumerate(row) if test(cell))
+    return sorted(n for n in votes if 2 * votes[n] >= len(sample))
+
+
+def _runs_like_time(table: Table, column: int, decimal: str | None) -> bool:
+    cells = [[row[column] if column < len(row) else ""] for row in table.rows]
+    numbers = table.numbers(cells, decimal)[:, 0]
+    numbers = numbers[np.isfinite(numbers)]
+    if not numbers.size or not np.ptp(numbers):  # a clock too coarse to move
+        return True
+    steps = np.diff(numbers)
+    in_steps = (steps >= 0).all() and np.ptp(steps[steps > 0]) == 0
+    return bool(
+        in_steps
+        or np.corrcoef(numbers, np.arange(numbers.size))[0, 1] > _LEAST_CORRELATION_OF_TIMES
+    )
+
+
+def _unnamed_time(table: Table, useful: list[int], options: ReadOptions) -> int | None:
+    """Take the first column for the time, unless a frame rate is given and it is plainly none."""
+    first = useful[0]
+    if len(useful) == 1:
+        return None
+    if options.frame_rate:
+        is_signal = options.signal_column in (first + 1, str(first + 1))
+        if is_signal or not _runs_like_time(table, first, options.decimal):
+            return None
+    start = [row[first] for row in table.rows[:_SAMPLED_ROWS] if len(row) > first]
+    if len(useful) > 2 and any(start == [str(n + k) for n in range(len(start))] for k in (0, 1)):
+        raise InputError(
+            f"{table.path}: column {first + 1} may be the time or count the rows; give "
+            "--time-column, or time_column in the setup"
+        )
+    return first
+
+
+def _time(
+    table: Table, names: list[str], useful: list[int], options: ReadOptions, sensors: list[int]
+) -> int | None:
+    if options.time_column:
+        return _told(table, names, options.time_column)
+    named, numeric = time_columns(names), _holding(table, is_number)
+    if found := [n for n in named if n in numeric]:
+        return found[0]
+    # Loggers often write the elapsed time, which is finer, beside the clock's.
+    if (clocks := _holding(table, is_clock)) and (
+        named
+        or len(useful) == 1
+        or sensors
+        or not _runs_like_time(table, useful[0], options.decimal)
+    ):
+        return clocks[0]
+    if named and not options.frame_rate:
+        cell = next((row[named[0]] for row in table.rows if len(row) > named[0]), "")
+        raise InputError(
+            f"{table.path}: the column {names[named[0]]!r} holds {cell!r}, which is neither a "
+            "plain number nor a clock time; save elapsed times with the unit in the heading, or "
+            "give frame_rate"
+        )
+    if named:
+        return None
+    if sensors:
+        before = [n for n in useful if n < min(sensors)]
+        return before[-1] if before and not options.frame_rate else None
+    return _unnamed_time(table, useful, options)
+
+
+def _likeliest_signal(names: list[str], candidates: list[int], time: int | None) -> int:
+    for pattern in _SIGNALS:
+        if len(likely := [n for n in candidates if re.search(pattern, names[n])]) == 1:
+            return likely[0]
+    return next((n for n in candidates if time is None or n > time), candidates[0])
+
+
+def choose_columns(
+    table: Table, names: list[str], options: ReadOptions
+) -> tuple[int | None, list[int], list[str]]:
+    """Return the column of the time, those of the signal or the sensors, and any warning."""
+    no_signal = f"{table.path} has no column of numbers beside the time; is it a curve?"
+    if not (numeric := _holding(table, is_number)):
+        raise InputError(no_signal)
+    if names and numeric[-1] >= len(names) and table.delimiter == "," and not options.signal_column:
+        raise InputError(
+            f"{table.path} has more columns than headings: commas may mark both columns and "
+            "decimals; save it with semicolons, or give signal_column"
+        )
+    sensors = sensor_columns(table, names, options)
+    names = names + [f"column {n + 1}" for n in range(len(names), numeric[-1] + 1)]
+    useful = [n for n in numeric if not _COUNTER.fullmatch(names[n])]
+    useful = useful if len(useful) > 1 or time_columns(names) else numeric
+    time = _time(table, names, useful, options, sensors)
+    if sensors or options.signal_column:
+        return time, sensors or [_told(table, names, options.signal_column or 0)], []
+    if not (others := [n for n in useful if n != time and n not in time_columns(names)]):
+        raise InputError(no_signal)
+    signal = _likeliest_signal(names, others, time)
+    note = f"Of several columns, {names[signal]!r} is taken as the signal; else give signal_column."
+    return time, [signal], [note] if len(others) > 1 else []
