@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 
-BLOCK_PIXELS = 2**23
+BLOCK_PIXELS = 2**23  # 16 MB of counts: few calls, and little memory
 
 
 def check_time(time: Floats, source: str) -> None:

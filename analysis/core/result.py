@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
+from photherm.analysis.core.earlier_results import keep_earlier
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.tables import text_table
 from photherm.analysis.core.value import Value, readable
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RESULT_FORMAT = 1
+_SHORT_UID = 8  # characters, which tell the runs of any data folder apart
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,15 +43,31 @@ class Result:
     provenance: Mapping[str, Any] = field(default_factory=dict)
     failure: str = ""
 
+    @property
+    def title(self) -> str:
+        """The method, and the run or file and the sample that the result is of."""
+        about = self.provenance
+        named = [self.method]
+        if "run" in about:
+            scan = f" (scan {about['scan_id']})" if "scan_id" in about else ""
+            named.append(f"run {about['run'][:_SHORT_UID]}{scan}")
+        elif about.get("recording", "array") != "array":
+            named.append(Path(about["recording"]).name)
+        if sample := about.get("sample"):
+            named.append(
+                f"sample {sample.get('name', sample) if isinstance(sample, dict) else sample!r}"
+            )
+        return ", ".join(named)
+
     def __repr__(self) -> str:
         if self.failure:
-            return f"{self.method}: {self.failure}"
+            return f"{self.title}: {self.failure}"
         table = text_table(((name, v.with_flag) for name, v in self.values.items()), indent=2)
         rows = table.splitlines()
-        return "\n".join([self.method, *rows, *(f"  Warning: {w}" for w in self.warnings)])
+        return "\n".join([self.title, *rows, *(f"  Warning: {w}" for w in self.warnings)])
 
     def _repr_html_(self) -> str:
-        rows = [("th", [self.method, "value ± standard uncertainty", "noise", "inputs", "flag"])]
+        rows = [("th", [self.title, "value ± standard uncertainty", "noise", "inputs", "flag"])]
         for name, value in self.values.items():
             factor = readable(value.unit)[0]
             inputs = ", ".join(f"{key} {factor * std:.2g}" for key, std in value.inputs.items())
@@ -96,9 +114,14 @@ class Result:
         return plot(self)
 
     def save(self, folder: str | Path) -> Path:
-        """Write ``result.json``, ``result.nc`` and ``report.html``; return the report's path."""
+        """Write ``result.json``, ``result.nc`` and ``report.html``; return the report's path.
+
+        If the folder holds the result of another recording or method, that is kept in a folder
+        ``earlier-N`` within it, and a warning is logged.
+        """
         from photherm.analysis.reports.folder import save
 
+        keep_earlier(Path(folder), self.summary())
         return save(self, Path(folder))
 
     @classmethod

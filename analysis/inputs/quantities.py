@@ -20,6 +20,12 @@ Quantity: TypeAlias = float | str | _HasUnits
 
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+# Loading pint takes longer than most analyses, so the commonest units are converted without it.
+_PLAIN = {
+    f"{prefix}{unit}": (factor, unit)
+    for prefix, factor in {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "n": 1e-9}.items()
+    for unit in ("m", "s", "Hz", "W", "J", "V", "A", "K")
+}
 
 
 @cache
@@ -39,6 +45,9 @@ def _from_text(text: str, unit: str) -> float:
     number = float(digits.replace(",", "."))
     if not written:
         return number
+    written = re.sub(r"(?i)^(fps|f/s|frames? ?(/|per) ?s(ec(ond)?)?|hz)$", "Hz", written)
+    if (plain := _PLAIN.get(written)) and plain[1] == unit:
+        return number * plain[0]
     written = re.sub(r"(?<=[A-Za-z])([23])\b", r"^\1", written.replace("**", "^"))
     try:
         if written.count("^") > 3 or re.search(r"\^[^A-Za-z]*\^", written):

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
@@ -13,6 +13,7 @@ from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.core.registry import resolved
 from photherm.analysis.core.text_decoding import read_text
 from photherm.analysis.inputs.quantities import THOUSANDS
+from photherm.analysis.inputs.refusals import explain
 
 _STRING = re.compile(r"""(?m)^([^"'#\n]*=\s*)"([^"\n]*\\[^"\n]*)"(?=[ \t]*(?:[#,}].*)?$)""")
 _WINDOWS_PATH = re.compile(r"(?:[A-Za-z]:|\.\.?)\\.*|\\\\\w.*|[\w .\\-]*\\[\w .-]+\.[A-Za-z]\w*")
@@ -48,20 +49,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def _explain(error: ValidationError) -> str:
-    problems = []
-    for problem in error.errors():
-        place = ".".join(str(p + 1) if isinstance(p, int) else p for p in problem["loc"])
-        message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        if problem["type"] == "missing":
-            problems.append(f"{place} is missing; add it")
-        elif problem["type"] == "value_error":
-            problems.append(f"{place}: {message}" if place else message)
-        elif problem["type"] != "too_short" or error.error_count() == 1:
-            problems.append(f"{place} = {problem['input']!r}: {message}")
-    return "; ".join(problems)
-
-
 class Settings(BaseModel):
     """Base of every setup and bench section. ``NAME_std`` is the uncertainty of ``NAME``."""
 
@@ -76,13 +63,24 @@ class Settings(BaseModel):
                     raise ValueError(unknown("setting", str(key), cls.model_fields))
         return table
 
+    if not TYPE_CHECKING:  # type checkers keep the signature that pydantic derives
+
+        def __init__(self, /, **settings: Any) -> None:
+            try:
+                super().__init__(**settings)
+            except ValidationError as error:
+                raise InputError(f"{type(self).__name__}: {explain(error)}") from None
+
+        # Without this mark pydantic would build nested settings through __init__ too.
+        __init__.__pydantic_base_init__ = True
+
     @classmethod
     def parse(cls, table: Mapping[str, Any], source: str = "setup") -> Self:
         """Validate a table, raising an `InputError` that names ``source`` and every bad key."""
         try:
             return cls.model_validate(table)
         except ValidationError as error:
-            raise InputError(f"{source}: {_explain(error)}") from None
+            raise InputError(f"{source}: {explain(error)}") from None
 
     def to_table(self) -> dict[str, Any]:
         """Return the settings as JSON types that `parse` accepts."""

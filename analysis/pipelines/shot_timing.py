@@ -16,6 +16,7 @@ from photherm.analysis.inputs.heating import HEATING_BY_KEY, FlashSetup, PulseSe
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.onset.detector import OnsetDetector
 from photherm.analysis.onset.fits import Onset
+from photherm.analysis.pipelines.overrides import laid_over
 from photherm.analysis.processing.pixel_selection import PixelChoice
 
 UNTIMED = "untimed_shots"
@@ -27,7 +28,7 @@ _FREE = "The camera did not follow the DAQ's clock."
 
 def overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """Lay a user's setup over a recording's. A time that the user has changed is not sought."""
-    table = {**stored, **given}
+    table = laid_over(stored, given)
     if UNTIMED not in given and any(table.get(key) != stored.get(key) for key in HEATING_BY_KEY):
         table.pop(UNTIMED, None)
     return table

@@ -9,7 +9,9 @@ from bluesky.utils import MsgGenerator, plan
 from ophyd import Device
 
 from photherm.analysis.core.errors import InputError, unknown
+from photherm.analysis.inputs.metadata import TEXT_KEYS, check_keys
 from photherm.analysis.inputs.quantities import Quantity, positive
+from photherm.analysis.methods.registry import setup_keys
 from photherm.devices.camera.device import Camera
 
 P = ParamSpec("P")
@@ -30,6 +32,15 @@ def rate_of(camera: Camera, frame_rate: Quantity | None) -> float:
     )
 
 
+def _misplaced(key: str, value: Any, parameters: Mapping[str, Any]) -> str:
+    """Say where something belongs that is not an argument of the plan."""
+    if "md" in parameters and key in TEXT_KEYS:
+        return f"{key} is metadata; pass md={{{key!r}: {value!r}}}, or set it with session.label"
+    if "setup" in parameters and key in setup_keys():
+        return f"{key} is a setting of the analysis; pass setup={{{key!r}: {value!r}}}"
+    return unknown("argument", key, parameters)
+
+
 def _check_call(
     name: str, signature: inspect.Signature, values: tuple[Any, ...], options: Mapping[str, Any]
 ) -> None:
@@ -38,7 +49,7 @@ def _check_call(
     words = [f"{p.name}=..." if p.kind is p.KEYWORD_ONLY else p.name for p in needed]
     usage = f"call it as {name}({', '.join(words)})"
     if misspelt := [key for key in options if key not in parameters]:
-        raise InputError(f"{name}: {unknown('argument', misspelt[0], parameters)}")
+        raise InputError(f"{name}: {_misplaced(misspelt[0], options[misspelt[0]], parameters)}")
     try:
         given = signature.bind(*values, **options).arguments
     except TypeError as error:
@@ -50,6 +61,8 @@ def _check_call(
             raise InputError(f"{name} was given {found} in the place of the {key}; {usage}")
         if key in ("setup", "md") and not isinstance(value, Mapping | None):
             raise InputError(f"{name}: {key} must be a dictionary, not {value!r}")
+        if key == "md" and value:
+            check_keys(value)
 
 
 def checked_plan(function: Callable[P, MsgGenerator[T]]) -> Callable[P, MsgGenerator[T]]:

@@ -20,13 +20,21 @@ def analyze(
     out: Annotated[Path, typer.Option(help="Folder for result.json, result.nc and report.html.")],
     setup: Annotated[Path | None, typer.Option(help="TOML file of settings.")] = None,
     data: DataOption = None,
+    unset: Annotated[
+        list[str] | None, typer.Option(help="A setting of the stored run to forget; repeatable.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Run a method on a recording and write its result and report."""
     from photherm.analysis.pipelines import analyze as pipeline
 
     source = find_recording(recording, data, **options) if data else recording
-    result = pipeline.analyze(method, source, setup, **options)
+    table: Any = setup
+    if unset:
+        from photherm.analysis.inputs.settings import read_toml
+
+        table = {**(read_toml(setup) if setup else {}), "unset": unset}
+    result = pipeline.analyze(method, source, table, **options)
     report = result.save(out)
     print(result)
     print(f"Report: {report}")

@@ -5,12 +5,12 @@ from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.metadata import TEXT_KEYS, check_keys
 
 _RESERVED = {
     *("uid", "time", "scan_id", "versions", "bench", "simulated", "photherm_format", "hints"),
     *("plan_name", "plan_type", "plan_args", "detectors", "methods", "setup", "series", "repeat"),
 }
-_TEXT = ("sample", "operator", "notes", "owner", "group", "project")
 
 
 def _checked(key: str, value: Any) -> Any:
@@ -18,8 +18,9 @@ def _checked(key: str, value: Any) -> Any:
         raise InputError(f"{key} is written by photherm itself; choose another name")
     if not key.isidentifier():
         raise InputError(f"{key!r} cannot be searched for; use letters, digits and underscores")
-    if key in _TEXT and not isinstance(value, str | None):
+    if key in TEXT_KEYS and not isinstance(value, str | None):
         raise InputError(f'{key} must be text, as in {key}="{value}"')
+    check_keys(value)
     try:
         return json.loads(json.dumps(value, allow_nan=False))
     except (TypeError, ValueError):
@@ -28,7 +29,8 @@ def _checked(key: str, value: Any) -> Any:
 
 def check_text(start: Mapping[str, Any]) -> None:
     """Refuse a run's metadata that must be text and is not. Bluesky lets a sample be a table."""
-    for key in start.keys() & _TEXT:
+    check_keys(start)
+    for key in start.keys() & TEXT_KEYS:
         if not (key == "sample" and isinstance(start[key], Mapping)):
             _checked(key, start[key])
 
