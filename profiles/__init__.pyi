@@ -1,4 +1,13 @@
 from .batches.run import batch as batch
+from .bench.instruments.base import DaqDriven as DaqDriven
+from .bench.instruments.base import Instrument as Instrument
+from .bench.instruments.base import Rig as Rig
+from .bench.instruments.base import WithEmulator as WithEmulator
+from .bench.instruments.camera import SOURCES as SOURCES
+from .bench.instruments.camera import CameraSettings as CameraSettings
+from .bench.instruments.camera import SourceSettings as SourceSettings
+from .bench.instruments.camera import register_camera_source as register_camera_source
+from .bench.instruments.registry import register_instrument as register_instrument
 from .catalog.catalog import Catalog as Catalog
 from .live.view import LiveView as LiveView
 from .session.session import Session as Session

@@ -61,7 +61,7 @@ class FunctionEstimator(Estimator[Setup]):
 
         def read(start: int, stop: int) -> NDArray[Any]:
             frames = np.array(movie[start:stop])
-            return frames if self.scale == 1 else self.scale * frames
+            return frames if self.scale == 1 else self.scale * frames + self.zero
 
         return Recording(time, self.shape, read, self.unit)
 
