@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.plotting.maps import Map, Markers, Outline, Stack
@@ -17,7 +18,7 @@ LINE_COLOURS = (
     *("#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"),
 )
 STACK_PANELS = 6  # two rows of three are still large enough to read
-_SCALE_PERCENTILES = (0.2, 99.8)  # a few wild pixels must not stretch a colour scale
+_WILD_SHARE = 0.002  # of the pixels, at each end: dead ones must not stretch a colour scale
 _FLAGGED_BACKGROUND = 0.25  # flags on more than this share mark a background, not outliers
 _MOST_LABELS = 50  # more would hide the map
 _SLENDER = 10  # a map with sides further apart than this is stretched, or it would be a line
@@ -60,23 +61,34 @@ def keeps_shape(image: xr.DataArray) -> bool:
     return bool(same_unit and height < _SLENDER * width and width < _SLENDER * height)
 
 
+def span(values: Floats, flags: ArrayLike | None, *, signed: bool = False) -> tuple[float, float]:
+    """Return the range of a map's trusted values; if ``signed``, with zero in the middle."""
+    usable = np.isfinite(values)
+    if flags is not None:
+        flagged = usable & (np.asarray(flags) != 0)
+        if flagged.sum() <= _FLAGGED_BACKGROUND * usable.sum():
+            usable &= ~flagged
+    ordered = np.sort(values[usable]) if usable.any() else np.ones(1)
+    outliers = int(_WILD_SHARE * ordered.size)
+    low, high = float(ordered[outliers]), float(ordered[-1 - outliers])
+    if low == high:  # a small feature on an even background
+        low, high = float(ordered[0]), float(ordered[-1])
+    if signed and low < 0 < high:
+        return -max(-low, high), max(-low, high)
+    margin = 0.0 if low < high else (abs(low) or 1) / 10
+    return low - margin, high + margin
+
+
 def colour_limits(figure: Map) -> tuple[float, float]:
     """Return the ends of a map's colour scale, in the unit that is shown."""
-    if figure.limits is not None and np.isfinite(figure.limits).all():
-        low, high = (factor_of(figure.image) * limit for limit in figure.limits)
-    else:
-        values = shown(figure.image)
-        usable = np.isfinite(values) & (values > 0 if figure.logarithmic else True)
-        if figure.flags is not None:
-            flagged = usable & (np.asarray(figure.flags) != 0)
-            if flagged.sum() <= _FLAGGED_BACKGROUND * usable.sum():
-                usable &= ~flagged
-        low, high = np.percentile(values[usable], _SCALE_PERCENTILES) if usable.any() else (1, 1)
-        if figure.colours == "coolwarm" and low < 0 < high:
-            low, high = -max(-low, high), max(-low, high)
-    if not high > low:
-        low, high = low - (abs(low) or 1) / 10, low + (abs(low) or 1) / 10
-    return float(low), float(high)
+    if figure.limits is not None:
+        low, high = (float(factor_of(figure.image) * limit) for limit in figure.limits)
+        if (0 if figure.logarithmic else -math.inf) < low < high < math.inf:
+            return low, high
+    values = shown(figure.image)
+    if figure.logarithmic:
+        values = np.where(values > 0, values, np.nan)
+    return span(values, figure.flags, signed=figure.colours == "coolwarm")
 
 
 def _pieces(along: Floats, across: Floats, differs: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,8 @@ from photherm.analysis.core.value import Value, readable
 Cell = Value | str | float | None
 _ROW_AND_QUANTITY = re.compile(r"(background|[a-z]+_\d+)_(.+)")
 _MOST_DIGITS = 4  # no thermographic result is known to better than a part in ten thousand
-_PLAIN_POWERS = range(-4, 6)  # beyond these, zeros are harder to count than a power is to read
+_PLAIN_DIGITS = range(-4, 4)  # powers of the last digit; beyond these, zeros are hard to count
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _power(number: float) -> int:
@@ -31,18 +32,25 @@ def rounded(number: float, std: float = math.nan) -> str:
     leading = _power(max(abs(number), std))
     last = max(_power(std) - 1, leading + 1 - _MOST_DIGITS)
     number, std = round(number, -last) + 0.0, max(round(std, -last), 10.0**last)
-    if leading in _PLAIN_POWERS:
+    if last in _PLAIN_DIGITS:
         return f"{number:.{max(0, -last)}f} ± {std:.{max(0, -last)}f}"
-    scale, digits = 10.0**leading, leading - last
-    return f"({number / scale:.{digits}f} ± {std / scale:.{digits}f})e{leading}"
+    power = 3 * ((leading + 1) // 3)  # so that most of a column has the same one
+    scale, digits = 10.0**power, max(0, power - last)
+    both = f"{number / scale:.{digits}f} ± {std / scale:.{digits}f}"
+    return f"({both}) × 10{str(power).translate(_RAISED)}"
 
 
-def cell_text(cell: Cell, *, with_unit: bool = True) -> str:
+def in_words(name: str) -> str:
+    """Put spaces for a name's underscores, but for that in a symbol such as a_x."""
+    return re.sub(r"(?<=[^_]{2})_|(?<=\d)_", " ", name)
+
+
+def cell_text(cell: Cell) -> str:
     """Write a table's cell."""
     if isinstance(cell, Value):
         factor, unit = readable(cell.unit)
         text = rounded(cell.value * factor, cell.std * factor)
-        return f"{text} {unit}".rstrip() if with_unit and math.isfinite(cell.value) else text
+        return f"{text} {unit}".rstrip() if math.isfinite(cell.value) else text
     if cell is None:
         return ""
     return str(cell) if isinstance(cell, str | Integral) else rounded(float(cell))
@@ -84,6 +92,6 @@ class Table:
                 rows.setdefault(match[1], {})[match[2]] = value
         columns = list(dict.fromkeys(column for row in rows.values() for column in row))
         return cls(
-            ["", *(column.replace("_", " ") for column in columns)],
+            ["", *map(in_words, columns)],
             [[name.replace("_", " "), *map(row.get, columns)] for name, row in rows.items()],
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.safe_write import replacing
-from photherm.analysis.reports.page import render
+from photherm.analysis.reports.page.render import render
 
 
 def save(result: Result, folder: Path) -> Path:

@@ -67,6 +67,11 @@ def overview(result: Result) -> Description:
     return Table(["quantity", "value"], list(result.values.items()))
 
 
+def table(result: Result) -> Table:
+    """Make a row for each region that the values' names mention."""
+    return Table.of_values(result.values)
+
+
 def details(result: Result) -> Iterator[tuple[str, Description]]:
     """Yield the other arrays."""
     yield from _figures(result)[2:]

@@ -1,8 +1,10 @@
 """Any result's figures, through its method's report module."""
 
+import warnings
 from collections.abc import Callable
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.registry import resolved
@@ -14,6 +16,7 @@ from photherm.analysis.reports import generic
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
 
+T = TypeVar("T")
 _PLOT_INCHES = (11.0, 4.6)  # two maps side by side, on a laptop's screen
 
 
@@ -24,39 +27,56 @@ def _report(result: Result) -> Any:
     except InputError:
         return generic
     if isinstance(report, str):
-        return resolved(report) if ":" in report else import_module(report)
+        report = resolved(report) if ":" in report else import_module(report)
+    if callable(report):  # a bare function describes the main view
+        return SimpleNamespace(overview=report)
     return generic if report is None else report
 
 
-def _checked(figure: Any, result: Result) -> Description:
+def _described(result: Result, describe: Callable[[Any], T]) -> T:
+    """Describe a result by its report. If that fails, warn and use the generic one.
+
+    A mistake in a user's report, or a stored result that lacks an array, must not keep a result
+    from being saved or seen.
+    """
+    try:
+        return describe(_report(result))
+    except Exception as error:
+        warnings.warn(
+            f"The report of {result.method} failed, so a generic one is shown: {error!r}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return describe(generic)
+
+
+def _checked(figure: Any) -> Description:
     if not isinstance(figure, Description):
         raise InputError(
-            f"the report of {result.method} gave a {type(figure).__name__}; it must give a Map, "
-            "Stack, Curves, Surface, Table or Panels of photherm.analysis.plotting"
+            f"it gave a {type(figure).__name__}, but must give a Map, Stack, Curves, Surface, "
+            "Table or Panels of photherm.analysis.plotting"
         )
     return figure
 
 
 def overview(result: Result) -> Description:
-    """Describe the main view. A report that is a bare function describes only this."""
-    report = _report(result)
-    describe: Callable[[Result], Any] = (
-        report if callable(report) else getattr(report, "overview", generic.overview)
-    )
-    return _checked(describe(result), result)
+    """Describe the main view."""
+    return _described(result, lambda report: _checked(report.overview(result)))
 
 
 def table(result: Result) -> Table:
     """Describe the rows of regions or defects, of which there may be none."""
-    describe = getattr(_report(result), "table", None)
-    return describe(result) if describe else Table.of_values(result.values)
+    return _described(result, lambda report: getattr(report, "table", generic.table)(result))
 
 
 def details(result: Result) -> list[tuple[str, Description]]:
     """Describe the further figures, each with its heading."""
-    describe = getattr(_report(result), "details", None)
-    found = describe(result) if describe else ()
-    return [(heading, _checked(figure, result)) for heading, figure in found]
+
+    def describe(report: Any) -> list[tuple[str, Description]]:
+        found = report.details(result) if hasattr(report, "details") else ()
+        return [(heading, _checked(figure)) for heading, figure in found]
+
+    return _described(result, describe)
 
 
 def draw(result: Result, figure: "FigureBase") -> None:

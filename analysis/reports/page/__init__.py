@@ -1,0 +1,1 @@
+"""The report: one interactive HTML page that needs no other file."""

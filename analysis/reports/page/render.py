@@ -1,0 +1,122 @@
+"""Putting the page together. Everything that a user wrote is escaped."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value, readable
+from photherm.analysis.plotting import Description, Map, Panels, Stack, Table
+from photherm.analysis.plotting.pixel_movie import stored_movie
+from photherm.analysis.plotting.table import cell_text, in_words
+from photherm.analysis.reports import views
+from photherm.analysis.reports.page.charts import Charts, leaves
+from photherm.analysis.reports.page.packing import plotly_script
+
+_SCRIPTS = ("unpack", "common", "curves", "maps", "pixels", "start")
+_SUBTITLE = ("sample", "recording", "started")
+
+
+def _source(*path: str) -> str:
+    return files(__package__).joinpath(*path).read_text(encoding="utf-8")
+
+
+def _budget(value: Value) -> str:
+    factor, unit = readable(value.unit)
+    parts = {"noise": value.noise, **value.inputs}
+    known = {name: std for name, std in parts.items() if math.isfinite(std) and std}
+    return "; ".join(f"{name} {std * factor:.2g} {unit}".rstrip() for name, std in known.items())
+
+
+def _is_noise_alone(cell: object) -> bool:
+    if not (isinstance(cell, Value) and math.isfinite(cell.value)):
+        return False
+    return 0 < cell.noise < math.inf and not any(cell.inputs.values())
+
+
+def _rows(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Flatten nested settings, leaving out the uncertainties that were not given."""
+    for key, item in table.items():
+        if isinstance(item, list) and item and all(isinstance(each, Mapping) for each in item):
+            item = {str(n): each for n, each in enumerate(item, 1)}
+        if isinstance(item, Mapping):
+            yield from _rows(item, f"{prefix}{key}.")
+        elif not (item == "" or (str(key).endswith("_std") and not item)):
+            text = item if isinstance(item, str) else json.dumps(item, ensure_ascii=False)
+            yield f"{prefix}{key}", text
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"budget": _budget, "rows": _rows, "text": cell_text, "words": in_words}
+    environment.tests |= {
+        "panels": lambda figure: isinstance(figure, Panels),
+        "table": lambda figure: isinstance(figure, Table),
+        "value": lambda cell: isinstance(cell, Value),
+        "noise_alone": _is_noise_alone,
+    }
+    script = "\n".join(_source("scripts", f"{name}.js") for name in _SCRIPTS)
+    constants = {"script": script, "style": _source("page.css")}
+    return environment.from_string(_source("page.html"), constants)
+
+
+def _values(result: Result, table: Table) -> dict[str, Any]:
+    """Sort out the values that the table leaves, and whether uncertainties are noise alone."""
+    tabled = [cell for row in table.rows for cell in row if isinstance(cell, Value)]
+    known = set(map(id, tabled))
+    others = {name: value for name, value in result.values.items() if id(value) not in known}
+    uncertain = [v for v in (*tabled, *others.values()) if math.isfinite(v.value) and v.std > 0]
+    alone = sum(map(_is_noise_alone, uncertain))
+    return {
+        "others": others,
+        "uncertain": bool(uncertain),
+        "noise_alone": "none" if not alone else "all" if alone == len(uncertain) else "some",
+    }
+
+
+def page(
+    result: Result,
+    overview: Description | None,
+    table: Table,
+    details: Sequence[tuple[str, Description]],
+) -> str:
+    """Return the page of a result with these figures, and with its pixels' curves if it has any."""
+    movie, fits = None, {}
+    if (measured := stored_movie(result.data, "measured")) is not None:
+        movie = Stack(measured, colours="inferno")
+        if (fitted := stored_movie(result.data, "fitted")) is not None:
+            fits[movie] = fitted
+    figures = [f for f in (overview, movie, *(figure for _, figure in details)) if f is not None]
+    has_maps = any(isinstance(leaf, Map | Stack) for each in figures for leaf in leaves(each))
+    provenance = dict(result.provenance)
+    # Compressing Plotly's script takes as long as all the rest, and leaves Python free meanwhile.
+    with ThreadPoolExecutor(1) as beside:
+        return _template().render(
+            plotly=beside.submit(plotly_script).result if figures else str,
+            result=result,
+            subtitle=[str(provenance[key]) for key in _SUBTITLE if provenance.get(key)],
+            overview=overview,
+            table=table,
+            movie=movie,
+            details=details,
+            has_maps=has_maps,
+            charts=Charts(figures, fits),
+            tables={"Settings (SI)": provenance.pop("setup", {}), "Provenance": provenance},
+            **_values(result, table),
+        )
+
+
+def render(result: Result) -> str:
+    """Return the page of a result, with the figures that its method describes."""
+    if result.failure:
+        return page(result, None, Table.of_values(result.values), [])
+    return page(result, views.overview(result), views.table(result), views.details(result))

@@ -1,0 +1,107 @@
+// Curves with their fits and residuals, and surfaces.
+
+const NARROW = 450; // pixels; in a chart narrower than this the legend goes above the axes
+const LOG_TICKS = { tickformat: "~g", minorloglabels: "complete" };
+
+function lineTraces(line, place, chart) {
+  const shared = {
+    x: line.x,
+    name: plain(line.label),
+    legendgroup: String(place),
+    showlegend: false,
+    line: { color: line.colour, width: 1.4 },
+    marker: { color: line.colour, symbol: "circle-open", size: 5 },
+  };
+  const hover = (what) => `${plain(line.label)} ${what}<br>%{x:.5~g}, %{y:.5~g}<extra></extra>`;
+  const bars = line.std && { array: line.std, width: 0, thickness: 0.6, color: line.colour };
+  const below = chart.residuals && line.fitted;
+  const traces = [{
+    ...shared,
+    y: line.y,
+    mode: line.dots ? "markers" : "lines",
+    showlegend: Boolean(line.label),
+    hovertemplate: hover(line.fitted ? "measured" : ""),
+    ...(bars && !below ? { error_y: bars } : {}),
+  }];
+  if (line.fitted) traces.push({ ...shared, y: line.fitted, mode: "lines", hovertemplate: hover("fitted") });
+  if (below) {
+    traces.push({
+      ...shared,
+      y: line.y.map((measured, n) => measured - line.fitted[n]),
+      yaxis: "y2",
+      mode: "markers",
+      marker: { color: line.colour, size: 4 },
+      hovertemplate: hover("residual"),
+      ...(bars ? { error_y: bars } : {}),
+    });
+  }
+  return traces;
+}
+
+function drawCurves(plot, chart, width, height) {
+  const [xLabel, yLabel, residualLabel] = chart.labels;
+  const narrow = width < NARROW;
+  const hasFits = chart.lines.some((line) => line.fitted);
+  const hasLegend = chart.legend !== false && chart.lines.some((line) => line.label);
+  const scale = (type) => ({ type, automargin: true, mirror: false, ...(type === "log" ? LOG_TICKS : {}) });
+  const layout = {
+    ...baseLayout(chart.title, width, height),
+    margin: { l: 60, r: 12, t: (chart.title ? 30 : 24) + (narrow && hasLegend ? 36 : 0), b: 44 },
+    xaxis: axis(xLabel, { ...scale(chart.scales[0]), anchor: chart.residuals ? "y2" : "y" }),
+    yaxis: axis(yLabel, { ...scale(chart.scales[1]), domain: [chart.residuals ? 0.3 : 0, 1] }),
+    showlegend: hasLegend,
+    legend: narrow
+      ? { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 10 }, tracegroupgap: 0 }
+      : { title: { text: hasFits ? "dots: measured<br>lines: fitted" : "" }, tracegroupgap: 0 },
+  };
+  if (chart.residuals) {
+    layout.yaxis2 = axis(residualLabel, { domain: [0, 0.26], ...scale("linear"), zeroline: true });
+  }
+  const traces = chart.lines.flatMap((line, place) => lineTraces(line, place, chart));
+  return Plotly.react(plot, traces, layout, config());
+}
+
+class CurvesView {
+  constructor(figure, chart) {
+    Object.assign(this, { figure, chart, plot: element("div", figure, { className: "plot" }) });
+  }
+
+  draw() {
+    const width = this.figure.clientWidth;
+    const height = this.chart.residuals ? 460 : width < NARROW ? 320 : 380;
+    return drawCurves(this.plot, this.chart, width, height);
+  }
+}
+
+class SurfaceView extends CurvesView {
+  draw() {
+    const { x, y, values, label, title, colours, limits, downwards } = this.chart;
+    const [cmin, cmax] = limits[0];
+    const named = (text, more) => ({ title: { text: plain(text) }, ...more });
+    const span = (along) => Math.abs(along.edges.at(-1) - along.edges[0]);
+    const longest = Math.max(span(x), span(y));
+    const trace = {
+      type: "surface",
+      x: x.values,
+      y: y.values,
+      z: rowsOf(values, x.values.length).map((row) => Array.from(row, (z) => (Number.isFinite(z) ? z : null))),
+      cmin,
+      cmax,
+      colorscale: colourScale(colours),
+      colorbar: colourBar(label, { len: 0.7 }),
+      hovertemplate: `x %{x:.4~g}, y %{y:.4~g}<br>${plain(label)} %{z:.4~g}<extra></extra>`,
+    };
+    const scene = {
+      xaxis: named(x.label),
+      yaxis: named(y.label, { autorange: "reversed" }),
+      zaxis: named(label, downwards ? { autorange: "reversed", rangemode: "tozero" } : {}),
+      aspectratio: { x: (1.3 * span(x)) / longest, y: (1.3 * span(y)) / longest, z: 0.5 },
+      camera: { eye: { x: 0.9, y: -1.6, z: 1.1 }, center: { x: 0, y: 0, z: -0.2 } },
+    };
+    const size = baseLayout(title, Math.min(this.figure.clientWidth, 760), 460);
+    const layout = { ...size, scene, uirevision: 1, margin: { l: 0, r: 0, t: 24, b: 0 } };
+    // The wheel must go on scrolling the page.
+    const settings = { ...config(["zoom3d", "tableRotation", "resetCameraLastSave3d"]), scrollZoom: false };
+    return Plotly.react(this.plot, [trace], layout, settings);
+  }
+}
