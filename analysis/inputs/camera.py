@@ -25,6 +25,12 @@ CURVE_KEYS = ("kelvin_per_count", "blackbody", "calibration", "curvature")
 """Each of these says how counts turn into temperature, so a setup has one of them at most."""
 
 
+def check_band(band: tuple[float, float] | None) -> None:
+    """Refuse a band that is not two infrared wavelengths, in metres and in order."""
+    if band and not SHORTEST_WAVELENGTH <= band[0] < band[1] <= LONGEST_WAVELENGTH:
+        raise ValueError('band must be two wavelengths in order, such as ["3 um", "5 um"]')
+
+
 class CameraSetup(ReadOptions):
     """How the camera turns the sample's temperature into readings.
 
@@ -86,9 +92,7 @@ class CameraSetup(ReadOptions):
 
     @model_validator(mode="after")
     def _infrared(self) -> Self:
-        band = self.band
-        if band and not SHORTEST_WAVELENGTH <= band[0] < band[1] <= LONGEST_WAVELENGTH:
-            raise ValueError('band must be two wavelengths in order, such as ["3 um", "5 um"]')
+        check_band(self.band)
         return self
 
     @model_validator(mode="after")

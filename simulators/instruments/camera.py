@@ -2,19 +2,22 @@
 
 import math
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveInt, model_validator
+from scipy import ndimage
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.inputs.camera import check_band
 from photherm.analysis.inputs.quantities import (
     NOT_NEGATIVE,
     POSITIVE,
     Duration,
     DurationOrZero,
     Frequency,
+    Length,
     si,
 )
 from photherm.analysis.inputs.settings import Settings
@@ -23,7 +26,10 @@ from photherm.devices.core.errors import DeviceError
 from photherm.simulators.core.optics import Optics
 from photherm.simulators.core.sample import Sample, Scene
 from photherm.simulators.core.world import World
+from photherm.simulators.instruments.detector import BandResponse, Drift, Images, LaggingDetector
+from photherm.simulators.instruments.lamp import LampEmulator
 
+# Frames are delivered in blocks that fit the cache, and often enough for a live view.
 _BLOCK_PIXELS, _BLOCK_FRAMES, _BLOCK_SECONDS = 2**20, 64, 2.0
 # A camera's clock has its own zero, and nothing may rely on its being the DAQ's.
 _CLOCK_OFFSET = 86.4
@@ -38,6 +44,18 @@ class CameraModel(Settings):
         Standard deviations in kelvin: from frame to frame, and of each pixel's fixed offset.
     blur, distortion, decentring
         See `Optics`.
+    band, room_counts
+        With a band, the counts are linear in its radiance, and the camera states no scale. A
+        blackbody at 20 °C then gives ``room_counts``; ``kelvin_per_count``, ``noise`` and the
+        other sizes in kelvin hold at that temperature.
+    detector_lag
+        The detector's time constant, in seconds.
+    drift
+        Standard deviation, in kelvin, of a 1/f offset that the whole image shares.
+    halo, halo_width
+        The share of the light that the lens spreads further, and by how many pixels.
+    dead_pixels
+        The share of pixels that are stuck, half of them at zero and half at full scale.
     full_scale
         The count at which it saturates.
     dropped
@@ -65,6 +83,18 @@ class CameraModel(Settings):
     shutter_freeze: DurationOrZero = 0.5
     shutter_offset: Annotated[float, si("K"), NOT_NEGATIVE] = 0.05
     line: str | None = None
+    band: tuple[Length, Length] | None = None
+    room_counts: Annotated[float, NOT_NEGATIVE] = 4000.0
+    detector_lag: DurationOrZero = 0.0
+    drift: Annotated[float, si("K"), NOT_NEGATIVE] = 0.0
+    halo: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    halo_width: Annotated[float, POSITIVE] = 4.0
+    dead_pixels: Annotated[float, Field(ge=0, lt=1)] = 0.0
+
+    @model_validator(mode="after")
+    def _infrared(self) -> Self:
+        check_band(self.band)
+        return self
 
 
 class SimulatedCamera:
@@ -80,14 +110,19 @@ class SimulatedCamera:
         self.sensor = Sensor(
             "simulated camera",
             self.optics.shape,
-            kelvin_per_count=model.kelvin_per_count,
+            kelvin_per_count=None if model.band else model.kelvin_per_count,
             saturation=model.full_scale,
             latency=model.integration_time / 2,
         )
         self._line = model.line or line or ""
-        self._noise, self._losses, pattern = np.random.default_rng(world.seed).spawn(3)
-        offsets = sample.ambient + model.fixed_pattern * pattern.standard_normal(self.optics.shape)
+        self._noise, self._losses, pattern, faults = np.random.default_rng(world.seed).spawn(4)
+        level = model.room_counts * model.kelvin_per_count if model.band else sample.ambient
+        offsets = level + model.fixed_pattern * pattern.standard_normal(self.optics.shape)
         self._offsets = offsets.astype(np.float32)
+        self._radiance = BandResponse(model.band) if model.band else None
+        self._drift = Drift(model.drift, faults)
+        self._dead = faults.permutation(offsets.size)[: round(model.dead_pixels * offsets.size)]
+        self._signal: Scene = self._light
         self._armed_at: float | None = None
         self._period: float | None = None
         self._block = 1
@@ -112,6 +147,8 @@ class SimulatedCamera:
         self._block = max(1, min(by_size, _BLOCK_FRAMES, int(_BLOCK_SECONDS * frame_rate)))
         self._period, self._next = None if triggered else 1 / frame_rate, 0
         self._shown = None
+        if self.model.detector_lag:
+            self._signal = LaggingDetector(self._light, self.model.detector_lag, self._flashes)
         self._armed_at = self.world.clock.now()
 
     def stop(self) -> None:
@@ -158,13 +195,31 @@ class SimulatedCamera:
             self._shown = frame
         self._shown = frames[-1].copy()
 
+    def _flashes(self) -> list[float]:
+        lamp = self.world.emulators.get("lamp")
+        return list(lamp.flashes()) if isinstance(lamp, LampEmulator) else []
+
+    def _light(self, times: Floats) -> Images:
+        """Return what reaches the detector, in kelvin or in radiance that is scaled like them."""
+        light, model = self.scene(times), self.model
+        if self._radiance:
+            light = self._radiance(light + np.float32(self.sample.ambient))
+        if model.halo:
+            spread = ndimage.gaussian_filter(light, model.halo_width, mode="nearest", axes=(1, 2))
+            light = light + np.float32(model.halo) * (spread - light)
+        return light
+
     def _expose(self, times: Floats) -> NDArray[np.uint16]:
         frames = self._noise.standard_normal((times.size, *self.optics.shape), np.float32)
         frames *= self.model.noise
-        frames += self.scene(times)
+        frames += self._signal(times)
         frames += self._offsets
+        if self.model.drift:
+            frames += self._drift(times)[:, None, None]
         if self.model.shutter_period:
             self._shutter(times, frames, self.model.shutter_period)
         frames *= 1 / self.model.kelvin_per_count
+        pixels = frames.reshape(times.size, -1)
+        pixels[:, self._dead[::2]], pixels[:, self._dead[1::2]] = 0, self.model.full_scale
         np.clip(frames, 0, self.model.full_scale, out=frames)
         return np.rint(frames, out=frames).astype(np.uint16)
