@@ -5,6 +5,7 @@ from photherm.devices.camera.frame_source import Frames, FrameSource, Sensor
 from photherm.devices.core.clock import Clock
 from photherm.devices.core.continuous_source import SwitchedSource
 from photherm.devices.core.errors import DeviceError, InterruptedShotError, LimitError
+from photherm.devices.core.guardian_order import GuardianOrder
 from photherm.devices.core.heat_source import HeatSource
 from photherm.devices.core.rehearsal import Rehearsal, Timeline
 from photherm.devices.core.serial_link import SerialLink
@@ -31,6 +32,7 @@ __all__ = [
     "Frames",
     "Galvo",
     "Guard",
+    "GuardianOrder",
     "HeatSource",
     "InterruptedShotError",
     "Job",

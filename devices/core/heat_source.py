@@ -7,6 +7,7 @@ from typing import Any
 from ophyd import Device
 
 from photherm.devices.core.errors import LimitError
+from photherm.devices.core.guardian_order import GuardianOrder
 from photherm.devices.core.rehearsal import Rehearsal, Timeline, UnknownHeat
 
 
@@ -37,6 +38,10 @@ class HeatSource(Device):
     def rehearsal(self, timeline: Timeline) -> Rehearsal:
         """Return what counts its energy in a preflight. Without one that is "not known"."""
         return UnknownHeat(self, timeline)
+
+    def guardian_order(self) -> GuardianOrder | None:
+        """Return what another process calls to switch it off after this one has died."""
+        return None
 
     def arm(self) -> None:
         """Allow it to switch on."""

@@ -53,9 +53,13 @@ class World:
             The wire that rises when it begins to heat, from which `inject` counts ``after``.
         """
         self.emulators[name] = emulator
-        self._faults |= {f"{name} {word}": switch for word, switch in (faults or {}).items()}
+        self.add_faults(name, faults or {})
         if heat_wire:
             self.heat_wires.append(heat_wire)
+
+    def add_faults(self, name: str, faults: Mapping[str, Switch]) -> None:
+        """Offer faults as `add` does, of a part of the bench that has no emulator of its own."""
+        self._faults |= {f"{name} {word}": switch for word, switch in faults.items()}
 
     @property
     def faults(self) -> list[str]:

@@ -37,8 +37,6 @@ class SourceSettings(Settings):
     @property
     def image_size(self) -> tuple[int, int] | None:
         """Width and height in pixels, if they are known without asking the camera."""
-        if window := getattr(self, "window", None):
-            return window.x[1] - window.x[0], window.y[1] - window.y[0]
         width, height = getattr(self, "width", None), getattr(self, "height", None)
         return (width, height) if width and height else None
 

@@ -32,6 +32,7 @@ class DaqSettings(WithEmulator):
         card = DaqCard(rig.world, self.device)
         faults = state_faults(card.set_fault, "underflow", "reserved", "disconnected")
         rig.world.add("daq", card, faults)
+        rig.world.add_faults("program", state_faults(card.set_fault, "hung"))
         server = DaqServer(card)
         rig.cleanup.callback(server.close)
         return server.address
