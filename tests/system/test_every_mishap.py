@@ -11,7 +11,6 @@ from safety_benches import PLANS, still_on, tiny
 
 from photherm import plans
 from photherm.profiles import Session
-from photherm.simulators.core.faults import FAULTS
 
 # Runs, and of each run its frames, its pulses of heat, and the least seconds that each lasts.
 WHOLE = {
@@ -25,6 +24,11 @@ WHOLE = {
     "emissivity_check": (1, 160, 0, 0),
     "calibrate_lens": (1, 160, 0, 0),
 }
+FAULTS = [
+    *(f"{part} {f}" for part in ("laser", "supply") for f in ("silent", "garbled", "disconnected")),
+    *("laser interlock", "daq underflow", "daq reserved", "daq disconnected"),
+    *("camera dropping", "camera stalled", "disk full"),
+]
 WORDS = {fault: fault.split()[1] for fault in FAULTS} | INTERRUPTIONS
 WORDS |= {"camera dropping": "frames were lost", "disk full": "is full"}
 PAUSES = ("pause", "suspender", "ctrl-c")
