@@ -15,14 +15,18 @@ from photherm.analysis.methods.flash.bins import Curves, FlashBins
 from photherm.analysis.processing.parallel import serial_blas
 
 FlashSetupT = TypeVar("FlashSetupT", bound=FlashSetup)
+# A few blinking pixels are not a flash. Detectors have about one in a thousand.
+_BLINKING_SHARE, _MOST_BLINKING = 1e-3, 16
 
 
 class FlashEstimator(Estimator[FlashSetupT]):
     """An estimator whose summary is a `FlashBins`."""
 
+    converts_counts = True
+
     def __init__(self, setup: FlashSetupT, unit: str = "counts") -> None:
         super().__init__(setup, unit)
-        self._bins = FlashBins(setup)
+        self._bins = FlashBins(setup, self.response)
 
     def result(self) -> Result:
         with serial_blas:
@@ -38,8 +42,7 @@ class FlashEstimator(Estimator[FlashSetupT]):
         heated = heated & np.logical_and.reduce([np.isfinite(total) for total in curves.totals])
         flags = np.where(curves.saturated, Flag.SATURATED.value, ~heated * Flag.NO_SIGNAL.value)
         pixels = np.flatnonzero(flags == 0)
-        # A few blinking pixels are not a flash.
-        if pixels.size <= min(flags.size // 1000, 16):
+        if pixels.size <= min(int(_BLINKING_SHARE * flags.size), _MOST_BLINKING):
             raise NoSignalError(NO_FLASH)
         return pixels, flags.astype(np.uint8)
 

@@ -1,118 +1,41 @@
 """The bounded summary of a flash recording: frames averaged in bins of logarithmic time."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.inputs.heating import FlashSetup
+from photherm.analysis.methods.flash.curves import Curves, Flashes
 from photherm.analysis.methods.flash.diagnostics import FlashProbe
-from photherm.analysis.models.laplace import Inversion
+from photherm.analysis.methods.flash.setup import CoatedSetup
+from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.processing.binning import SKIPPED, TimeBins, logarithmic_key
 from photherm.analysis.processing.noise import NoiseGauge
-from photherm.analysis.processing.saturation import clipping_level
+from photherm.analysis.processing.saturation import (
+    Clipping,
+    ClippingWatch,
+    clipping_level,
+    clipping_warning,
+)
+
+__all__ = ["FEWEST_BINS", "Curves", "FlashBins"]
 
 _BINS_PER_E_FOLD = 14  # a bin spans 7 % in age, over which a cooling curve is nearly a parabola
 _EDGE_OFFSET = 0.37  # keeps the bins' edges off round ages, where rounding would move a frame
 _BEFORE = -(10**6)  # the key of the bin of all frames before the flash
 FEWEST_BINS = 8  # twice the four unknowns of a pixel
-
-
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"}, error_model="numpy")
-def _group_means(values: NDArray[Any], members: NDArray[np.intp], ends: NDArray[np.intp]) -> Floats:
-    means, start = np.empty(ends.size), 0
-    for group in range(ends.size):
-        total = 0.0
-        for pixel in members[start : ends[group]]:
-            total += values[pixel]
-        means[group], start = total / (ends[group] - start), ends[group]
-    return means
-
-
-@dataclass(frozen=True)
-class Curves:
-    """Every pixel's binned curve. A bin of negative ``age`` holds the frames before the flash.
-
-    Attributes
-    ----------
-    age, spread
-        Mean and standard deviation of each bin's times, in seconds since the flash began.
-    count, weight
-        Each bin's frames, and the independent readings that they are worth.
-    variance, freedom
-        Of one reading of each pixel, and the degrees of freedom of that estimate.
-    saturated
-        Pixels that clip in some bin.
-    """
-
-    age: Floats
-    spread: Floats
-    count: Floats
-    weight: Floats
-    totals: tuple[NDArray[Any], ...]
-    variance: Floats
-    freedom: int
-    saturated: NDArray[np.bool_]
-    warnings: tuple[str, ...] = ()
-
-    def sums(self, pixels: slice | NDArray[np.intp], dtype: type | None = None) -> NDArray[Any]:
-        """Return the totals (bin, pixel) of some pixels."""
-        if not isinstance(pixels, slice) and pixels.size and (np.diff(pixels) == 1).all():
-            pixels = slice(pixels[0], pixels[-1] + 1)
-        return np.array([total[pixels] for total in self.totals], dtype)
-
-    def mean(self, pixels: slice | NDArray[np.intp]) -> Floats:
-        """Return the readings (bin, pixel) of some pixels."""
-        means = self.sums(pixels, float)
-        means *= 1 / self.count[:, None]
-        return means
-
-    def pooled(self, groups: list[NDArray[np.intp]]) -> Self:
-        """Return curves whose pixels are the averages of groups of these."""
-        members, sizes = np.concatenate(groups), np.array([group.size for group in groups])
-        totals = tuple(_group_means(total, members, sizes.cumsum()) for total in self.totals)
-        variance = _group_means(self.variance, members, sizes.cumsum()) / sizes
-        return replace(
-            self, totals=totals, variance=variance, saturated=np.zeros(len(groups), bool)
-        )
-
-    def since(self, age: float) -> Self:
-        """Leave out the bins between the flash and ``age``."""
-        kept = np.flatnonzero((self.age < 0) | (self.age >= age))
-        totals = tuple(self.totals[n] for n in kept)
-        return replace(
-            self,
-            age=self.age[kept],
-            spread=self.spread[kept],
-            count=self.count[kept],
-            weight=self.weight[kept],
-            totals=totals,
-        )
-
-    def inversion(self, duration: float, delay: float = 0.0) -> Inversion:
-        """Return the map from a transfer function to a pulse response averaged over each bin."""
-        points = self.age[:, None] - delay + self.spread[:, None] * np.array([-1.0, 1.0])
-        points[self.age < 0] = -1.0
-        return Inversion.at(points, "pulse", duration).averaged(2)
-
-    def jumped(self) -> NDArray[np.bool_]:
-        """Find the pixels that are clearly warmer just after the flash than before it.
-
-        With no frames before the flash, the last bin stands in for them.
-        """
-        after = np.flatnonzero(self.age > 0)
-        early, cold = after[: max(2, after.size // 4)], 0 if self.age[0] < 0 else -1
-        count = self.count[early].sum()
-        with np.errstate(invalid="ignore"):
-            rise = sum(self.totals[n].astype(float) for n in early) / count
-            rise = rise - self.totals[cold] / self.count[cold]
-            return np.asarray(
-                rise > 6 * np.sqrt(self.variance * (1 / count + 1 / self.count[cold]))
-            )
+_MARGIN = 1e-9  # seconds; keeps out a frame that coincides with the flash, whatever the rounding
+# Third differences cancel the cooling once it is this many times as old as they are long, and a
+# detector's lag after this many time constants.
+_SMOOTH_SPANS, _SETTLED_LAGS = 4, 5
+# Up to this share of the image, flagging the pixels that clip costs less than dropping frames.
+_FEW_PIXELS = 0.05
+_WATCHED_PIXELS, _SAMPLED_PIXELS = 61, 1021  # primes, so that the pixels share no column
+_ROUNDING_VARIANCE = 1 / 12  # of a reading that is rounded to steps of one
+_FLOAT_PRECISION = 1e-7  # of a reading that is stored in 32 bits
 
 
 class FlashBins:
@@ -120,77 +43,138 @@ class FlashBins:
 
     Frames within two pulse lengths of the flash's start are left out: they show the lamp's own
     glow and the shape of its pulse more than the sample.
+
+    Parameters
+    ----------
+    setup
+        Says when the lamp fired.
+    response
+        Of the camera whose raw readings will be added.
     """
 
-    def __init__(self, setup: FlashSetup) -> None:
-        self._setup = setup
+    def __init__(self, setup: FlashSetup, response: CameraResponse | None = None) -> None:
+        self._setup, self._response = setup, response
         self._bins = TimeBins()
         self._noise = NoiseGauge(self._is_smooth)
         self._dtype: np.dtype[Any] = np.dtype(float)
         self._probe = FlashProbe(setup)
+        self._clipping = ClippingWatch(setup.saturation)
 
     def _is_smooth(self, age: Floats) -> bool:
-        since_end = age[0] - 2 * self._setup.flash_duration
-        return bool(age[-1] < 0 or since_end > 4 * (age[-1] - age[0]))
+        settled = 2 * self._setup.flash_duration + _SETTLED_LAGS * self._setup.detector_lag
+        return bool(age[-1] < 0 or age[0] - settled > _SMOOTH_SPANS * (age[-1] - age[0]))
 
     def add(self, time: Floats, frames: NDArray[Any]) -> None:
         """Take frames (time, y, x)."""
         age, flat = time - self._setup.flash_time, frames.reshape(len(frames), -1)
         self._dtype = frames.dtype
+        self._clipping.add(time, flat[:, :: 1 + flat.shape[1] // _WATCHED_PIXELS])
         if flat.dtype != np.uint16:
             flat = flat.astype(float, copy=False)
         self._noise.add(age, flat)
         self._probe.add(age, flat)
-        since_end = age - self._setup.flash_duration
-        # The margin keeps a frame that coincides with the flash out, whatever the rounding.
-        used = since_end > self._setup.flash_duration + 1e-9
+        since_end, exposure = age - self._setup.flash_duration, self._setup.integration_time
+        used = since_end > self._setup.flash_duration + exposure + _MARGIN
         keys = logarithmic_key(np.where(used, since_end, 1), _BINS_PER_E_FOLD, _EDGE_OFFSET)
-        keys[~used] = np.where(age[~used] < -1e-9, _BEFORE, SKIPPED)
+        keys[~used] = np.where(age[~used] < -exposure / 2 - _MARGIN, _BEFORE, SKIPPED)
         self._bins.add(keys, age, flat)
 
+    def clipping(self) -> Clipping:
+        """Return the clipping, hard or soft, that some sixty pixels across the image show."""
+        return self._clipping.result()
+
     def curves(self, *, front: bool = True) -> Curves:
-        """Return the curves so far, without the first bins if much of the image clips in them."""
+        """Return the curves so far, linear in temperature as far as the camera is known."""
+        return self.raw_curves(front=front).linearised()
+
+    def raw_curves(self, *, front: bool = True) -> Curves:
+        """Return the curves as read, without the first bins if much of the image clips in them."""
         self._probe.check_timing(front)
-        keys = sorted(self._bins)
-        after = [key for key in keys if key != _BEFORE]
-        if len(after) < FEWEST_BINS:
+        if sum(key != _BEFORE for key in self._bins) < FEWEST_BINS:
             raise NoSignalError("too few frames follow the flash; record for longer or faster")
         peaks = self._bins.peaks()
+        keys, saturated, warnings = self._unclipped(peaks, front)
+        bins = [self._bins[key] for key in keys]
+        count = np.array([entry.count for entry in bins], float)
+        age, spread = np.array([(entry.age, entry.spread) for entry in bins]).T
+        variance, totals = self._variance(peaks), tuple(entry.total for entry in bins)
+        stride = 1 + peaks.size // _SAMPLED_PIXELS
+        sample = np.array([total[::stride] for total in totals]) / count[:, None]
+        sample = sample[:, np.isfinite(sample).all(axis=0)]
+        earlier = self._setup.earlier if isinstance(self._setup, CoatedSetup) else ()
+        warnings += _earlier_heat(earlier)
+        warnings += self._probe.warnings(sample, age, count, at_rest=not earlier)
+        return Curves(
+            age=age,
+            spread=spread,
+            count=count,
+            weight=self._probe.weights(sample, count, variance[::stride]),
+            totals=totals,
+            variance=variance,
+            freedom=max(self._noise.degrees_of_freedom, 1),
+            saturated=saturated,
+            warnings=(*warnings, *self._missing_baseline(age)),
+            response=self._response,
+            earlier=earlier,
+        )
+
+    def _missing_baseline(self, age: Floats) -> list[str]:
+        if age[0] < 0 or not self._response or not self._response.curved or self._response.curve:
+            return []
+        return [
+            "No frame precedes the flash, so the last frames stand in for ambient when the counts "
+            "are converted. Start filming earlier, or add blackbody."
+        ]
+
+    def _clipping_level(self, peaks: NDArray[Any], after: list[int], front: bool) -> float:
         level = clipping_level(peaks, self._setup.saturation, self._dtype)
         if front and np.isinf(level):
             # A front face cools at once, so a highest reading that repeats has been clipped.
             first, second, last = (self._bins[after[n]].peak for n in (0, 1, -1))
             top = np.fmax.reduce(peaks)
-            if ((first == top) & (second == top) & (last < top)).mean() > 0.05:
-                level = float(top)
+            if ((first == top) & (second == top) & (last < top)).mean() > _FEW_PIXELS:
+                return float(top)
+        return level
+
+    def _unclipped(
+        self, peaks: NDArray[Any], front: bool
+    ) -> tuple[list[int], NDArray[np.bool_], list[str]]:
+        """Return the keys of the bins to keep, the pixels that clip in those, and a warning."""
+        keys = sorted(self._bins)
+        after = [key for key in keys if key != _BEFORE]
+        level = self._clipping_level(peaks, after, front)
         saturated, warnings = peaks >= level, []
         if saturated.any():
             clipped = {key: self._bins[key].peak >= level for key in keys}
-            dropped = [k for k in after[: len(after) // 3] if clipped[k].mean() > 0.05]
-            if dropped and clipped[after[len(after) // 3]].mean() <= 0.05:
+            early = len(after) // 3  # no more bins than these can be spared
+            dropped = [key for key in after[:early] if clipped[key].mean() > _FEW_PIXELS]
+            if dropped and clipped[after[early]].mean() <= _FEW_PIXELS:
                 keys = [key for key in keys if key == _BEFORE or key > dropped[-1]]
                 saturated = np.logical_or.reduce([clipped[key] for key in keys])
                 frames = sum(self._bins[key].count for key in after if key <= dropped[-1])
-                warnings.append(
-                    f"The camera saturated in the first {frames} frames after the flash, which "
-                    "were left out. Lower the lamp's energy to keep them."
-                )
+                detail = f"in the first {frames} frames after the flash, which were left out"
+                warnings.append(clipping_warning(detail))
         if saturated.all():
             raise InputError("every pixel is saturated; lower the lamp's energy or the exposure")
-        bins = [self._bins[key] for key in keys]
-        count = np.array([entry.count for entry in bins], float)
-        age, spread = np.array([(entry.age, entry.spread) for entry in bins]).T
-        # Rounding to whole counts is noise too, even where it makes successive frames equal.
-        finite = np.abs(peaks[np.isfinite(peaks)], dtype=float)
-        floor = 1 / 12 if self._dtype.kind in "ui" else (1e-7 * finite.max(initial=1e-30)) ** 2
-        variance = np.fmax(self._noise.variance(peaks.size), max(floor, self._probe.step**2 / 12))
-        totals = tuple(entry.total for entry in bins)
-        stride = 1 + peaks.size // 1021
-        sample = np.array([total[::stride] for total in totals]) / count[:, None]
-        sample = sample[:, np.isfinite(sample).all(axis=0)]
-        weight = self._probe.weights(sample, count, variance[::stride])
-        warnings += self._probe.warnings(sample, age, count)
-        freedom = max(self._noise.degrees_of_freedom, 1)
-        return Curves(
-            age, spread, count, weight, totals, variance, freedom, saturated, tuple(warnings)
-        )
+        return keys, saturated, warnings
+
+    def _variance(self, peaks: NDArray[Any]) -> Floats:
+        """Return each pixel's variance. Rounding is noise too, even where it makes frames equal."""
+        floor = _ROUNDING_VARIANCE
+        if self._dtype.kind not in "ui":
+            largest = np.abs(peaks[np.isfinite(peaks)], dtype=float).max(initial=1e-30)
+            floor = (_FLOAT_PRECISION * largest) ** 2
+        floor = max(floor, _ROUNDING_VARIANCE * self._probe.step**2)
+        return np.asarray(np.fmax(self._noise.variance(peaks.size), floor))
+
+
+def _earlier_heat(earlier: Flashes) -> list[str]:
+    if not earlier:
+        return []
+    flashes = (
+        "an earlier flash," if len(earlier) == 1 else f"{len(earlier)} earlier flashes, the last"
+    )
+    return [
+        f"The model includes the heat left by {flashes} {min(earlier)[0]:.0f} s before this one. "
+        "If the sample has been changed or moved since, set earlier_flashes = [] in the setup."
+    ]

@@ -10,8 +10,14 @@ from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.inputs.heating import FlashSetup
 from photherm.analysis.onset.streaming_jump import JumpWatch
 
-_PIXELS, _RESTING_PIXELS = 61, 1021
-_FEWEST_RESTING = 10
+_PIXELS, _RESTING_PIXELS = 61, 1021  # primes, so that the pixels share no column
+_FEWEST_RESTING = 10  # frames before the flash, without which their scatter is not known
+_CLEAR_SLOPE = 6  # standard deviations: generous, since a camera's drift is not white noise
+_SLOPE_THAT_MATTERS = 0.01  # of the mean rise, if the slope lasts for the whole recording
+# With noise of a third of a step, half of the readings repeat the one before; with a seventh of a
+# step, three quarters do, and the rounding no longer averages out.
+_VISIBLE_STEPS, _COARSE_STEPS = 0.5, 0.25
+_LATEST_START = 0.1  # of a recording's length: the longest that may pass between it and the flash
 
 
 def _level(readings: NDArray[Any]) -> Floats:
@@ -63,7 +69,7 @@ class FlashProbe:
     def check_timing(self, front: bool) -> None:
         """Refuse a flash time that the frames contradict."""
         flash, first, last = self._setup.flash_time, self._first[0], self._last
-        if last <= 0 or first > max(0.1 * (last - first), 3 * (self._first[-1] - first)):
+        if last <= 0 or first > max(_LATEST_START * (last - first), 3 * (self._first[-1] - first)):
             raise NoSignalError(
                 f"flash_time = {flash:g} s lies outside the recording, which runs from "
                 f"{first + flash:g} to {last + flash:g} s; give it on the recording's own axis"
@@ -71,7 +77,8 @@ class FlashProbe:
         if not (front and self._jump.between and self._jump.is_flash):
             return
         (before, after), slack = self._jump.between, self._slack
-        if before > slack + (after - before) / 2 or after < -slack - 1e-9:
+        slowness = self._setup.detector_lag + self._setup.integration_time
+        if before > slack + slowness + (after - before) / 2 or after < -slack - 1e-9:
             raise InputError(
                 f"flash_time = {flash:g} s, but the signal jumps between {before + flash:g} and "
                 f"{after + flash:g} s; set flash_time to when the lamp fired"
@@ -85,7 +92,8 @@ class FlashProbe:
         t, y, tt, ty, yy = self._resting[1:] / count
         slope = (ty - t * y) / (tt - t * t)
         explained = slope * (ty - t * y)
-        return float(slope) if explained * (count - 2) > 36 * (yy - y * y - explained) else 0.0
+        clear = explained * (count - 2) > _CLEAR_SLOPE**2 * (yy - y * y - explained)
+        return float(slope) if clear else 0.0
 
     @property
     def _changing(self) -> float:
@@ -96,7 +104,11 @@ class FlashProbe:
     @property
     def step(self) -> float:
         """To which the readings are rounded, or zero if the noise hides that."""
-        return float(np.median(self._finest[self._changes > 0])) if self._changing < 0.5 else 0.0
+        return (
+            float(np.median(self._finest[self._changes > 0]))
+            if self._changing < _VISIBLE_STEPS
+            else 0.0
+        )
 
     def weights(self, sample: Floats, count: Floats, variance: Floats) -> Floats:
         """Return what each bin's frames are worth, given some pixels' means (bin, pixel).
@@ -112,20 +124,20 @@ class FlashProbe:
         lasting /= 1 + np.r_[0, 2 * np.pi * moves / step] ** 2 / 2
         return np.asarray(count / (1 + lasting / np.median(variance) * (count - 1)))
 
-    def warnings(self, sample: Floats, age: Floats, count: Floats) -> list[str]:
+    def warnings(self, sample: Floats, age: Floats, count: Floats, *, at_rest: bool) -> list[str]:
         """Warn of coarse rounding, and of a drift before the flash that matters if it goes on."""
         warnings = []
-        if self._changing < 0.25:
+        if self._changing < _COARSE_STEPS:
             warnings.append(
                 "The readings are rounded to steps much coarser than their noise, which averaging "
                 "cannot undo. The uncertainties allow for that only roughly."
             )
-        if (drift := self._drift() * age[-1]) and sample.size:
+        if at_rest and (drift := self._drift() * age[-1]) and sample.size:
             rise = np.average((sample[1:] - sample[0]).mean(axis=1), weights=count[1:])
-            if abs(drift) > 0.01 * abs(rise):
+            if abs(drift) > _SLOPE_THAT_MATTERS * abs(rise):
                 warnings.append(
                     f"The image was already {'warming' if drift > 0 else 'cooling'} before the "
                     "flash, but the model takes it to be at rest. Let the sample and the camera "
-                    "settle for longer."
+                    "settle for longer, or give earlier_flashes."
                 )
         return warnings

@@ -1,14 +1,15 @@
 """Setups of the flash methods."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat, model_validator
 
 from photherm.analysis.inputs.heating import FlashSetup
 from photherm.analysis.inputs.materials import Coating, Layer
 from photherm.analysis.inputs.quantities import (
     NOT_NEGATIVE,
     Conductivity,
+    Duration,
     HeatLoss,
     si,
 )
@@ -17,15 +18,36 @@ DefectKind = Literal["delamination", "hole", "pocket"]
 
 
 class CoatedSetup(FlashSetup):
-    """A flash on a sample that may be painted.
+    """A flash on a sample that may be painted, and may still be warm from earlier flashes.
 
     Attributes
     ----------
     coating
         A paint on the lit face. Depths and thicknesses count from under it.
+    earlier_flashes
+        How many seconds before this flash each earlier one heated the same sample.
+    earlier_energies
+        Their energies as shares of this flash's. By default all are equal.
     """
 
     coating: Coating | None = None
+    earlier_flashes: tuple[Duration, ...] = ()
+    earlier_energies: tuple[PositiveFloat, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_energy_each(self) -> Self:
+        if self.earlier_flashes and len(self.earlier_energies) not in (
+            0,
+            len(self.earlier_flashes),
+        ):
+            raise ValueError("earlier_energies needs one share for each of earlier_flashes")
+        return self
+
+    @property
+    def earlier(self) -> tuple[tuple[float, float], ...]:
+        """Each earlier flash's lead in seconds, and its share of this one's energy."""
+        energies = self.earlier_energies or (1.0,) * len(self.earlier_flashes)
+        return tuple(zip(self.earlier_flashes, energies, strict=False))
 
 
 class StackSetup(CoatedSetup):

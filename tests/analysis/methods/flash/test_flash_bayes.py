@@ -153,7 +153,7 @@ def test_saturated_and_dead_pixels_are_flagged_and_have_no_value(movie, level, s
 def test_first_frames_that_clip_are_left_out_even_if_the_level_is_not_stated(movie):
     time, frames, labels = movie
     result = bayes(time, np.minimum(frames, 31500))
-    assert "saturated in the first" in result.warnings[0]
+    assert "saturated) in the first" in result.warnings[0]
     assert np.nanmedian(result.data["depth"].to_numpy()[labels == 2]) == pytest.approx(5e-4, 3e-3)
 
 

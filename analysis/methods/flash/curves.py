@@ -1,0 +1,218 @@
+"""Every pixel's curve after a flash, in bins of time, and the models' way into the same bins."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, Self
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.inputs.camera import CameraSetup
+from photherm.analysis.models.camera_response import CameraResponse
+from photherm.analysis.models.laplace import Inversion
+
+Flashes = tuple[tuple[float, float], ...]
+"""Seconds before the flash that is filmed, and energy as a share of its energy."""
+
+# Straight pieces this many miss a camera's curve by under a hundredth of a count.
+_TABLE_POINTS = 4096
+_SAMPLED_PIXELS = 1021  # enough for a percentile, and a prime, so that they share no column
+# The bins are weighted for the coolest tenth of the image, whose noise shrinks least on conversion.
+_COOL_PERCENTILE = 10
+_CLEAR_JUMP = 6  # standard deviations, which noise reaches in one pixel of a billion
+
+
+@numba.njit(cache=True, nogil=True)
+def _convert(
+    total: NDArray[Any], count: float, origin: Floats, first: float, step: float, table: Floats
+) -> Floats:
+    """Look up each pixel's mean rise in a table that starts at ``first``, and sum it again."""
+    converted, per_frame, per_step = np.empty(total.size), 1 / count, 1 / step
+    for pixel in range(total.size):
+        place = (total[pixel] * per_frame - origin[pixel] - first) * per_step
+        piece = int(min(place, table.size - 2.0)) if place > 0 else 0
+        rise = table[piece] + (place - piece) * (table[piece + 1] - table[piece])
+        converted[pixel] = count * (origin[pixel] + rise)
+    return converted
+
+
+@lru_cache(maxsize=16)
+def _inversion(ages: bytes, duration: float, flashes: Flashes) -> Inversion:
+    """Return the summed response to some flashes, averaged over pairs of ages."""
+    pairs = np.frombuffer(ages).reshape(-1, 2)
+    points = np.array([pairs + earlier for earlier, _ in flashes])
+    points[0, pairs.mean(axis=1) < 0] = -1.0
+    each = Inversion.at(points, "pulse", duration).averaged(2)
+    energies = np.array([energy for _, energy in flashes])
+    return Inversion(each.p, energies @ each.kernel.reshape(each.p.size, len(flashes), -1))
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc"}, error_model="numpy")
+def _group_means(values: NDArray[Any], members: NDArray[np.intp], ends: NDArray[np.intp]) -> Floats:
+    means, start = np.empty(ends.size), 0
+    for group in range(ends.size):
+        total = 0.0
+        for pixel in members[start : ends[group]]:
+            total += values[pixel]
+        means[group], start = total / (ends[group] - start), ends[group]
+    return means
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Every pixel's binned curve. A bin of negative ``age`` holds the frames before the flash.
+
+    Attributes
+    ----------
+    age, spread
+        Mean and standard deviation of each bin's times, in seconds since the flash began.
+    count, weight
+        Each bin's frames, and the independent readings that they are worth.
+    variance, freedom
+        Of one reading of each pixel, and the degrees of freedom of that estimate.
+    saturated
+        Pixels that clip in some bin.
+    response
+        Of the camera. `inversion` includes its lag and its integration time.
+    earlier
+        Flashes whose heat is still in the sample. `inversion` includes them too.
+    """
+
+    age: Floats
+    spread: Floats
+    count: Floats
+    weight: Floats
+    totals: tuple[NDArray[Any], ...]
+    variance: Floats
+    freedom: int
+    saturated: NDArray[np.bool_]
+    warnings: tuple[str, ...] = ()
+    response: CameraResponse | None = None
+    earlier: Flashes = ()
+
+    def sums(self, pixels: slice | NDArray[np.intp], dtype: type | None = None) -> NDArray[Any]:
+        """Return the totals (bin, pixel) of some pixels."""
+        if not isinstance(pixels, slice) and pixels.size and (np.diff(pixels) == 1).all():
+            pixels = slice(pixels[0], pixels[-1] + 1)
+        return np.array([total[pixels] for total in self.totals], dtype)
+
+    def mean(self, pixels: slice | NDArray[np.intp]) -> Floats:
+        """Return the readings (bin, pixel) of some pixels."""
+        means = self.sums(pixels, float)
+        means *= 1 / self.count[:, None]
+        return means
+
+    def pooled(self, groups: list[NDArray[np.intp]]) -> Self:
+        """Return curves whose pixels are the averages of groups of these."""
+        members, sizes = np.concatenate(groups), np.array([group.size for group in groups])
+        totals = tuple(_group_means(total, members, sizes.cumsum()) for total in self.totals)
+        variance = _group_means(self.variance, members, sizes.cumsum()) / sizes
+        return replace(
+            self, totals=totals, variance=variance, saturated=np.zeros(len(groups), bool)
+        )
+
+    def since(self, age: float) -> Self:
+        """Leave out the bins between the flash and ``age``."""
+        kept = np.flatnonzero((self.age < 0) | (self.age >= age))
+        totals = tuple(self.totals[n] for n in kept)
+        return replace(
+            self,
+            age=self.age[kept],
+            spread=self.spread[kept],
+            count=self.count[kept],
+            weight=self.weight[kept],
+            totals=totals,
+        )
+
+    def inversion(
+        self, duration: float, delay: float = 0.0, camera: CameraSetup | None = None
+    ) -> Inversion:
+        """Return the map from a transfer function to the pulse response that each bin shows.
+
+        Parameters
+        ----------
+        duration, delay
+            Of the pulse, and by how much it came later than stated, in seconds.
+        camera
+            A setup whose lag and integration time take the place of the camera's own.
+        """
+        points = self.age[:, None] - delay + self.spread[:, None] * np.array([-1.0, 1.0])
+        invert = _inversion(points.tobytes(), duration, ((0.0, 1.0), *self.earlier))
+        response = self.response if camera is None else CameraResponse(camera, "K")
+        if response and (response.setup.detector_lag or response.setup.integration_time):
+            return Inversion(invert.p, invert.kernel * response.transfer(invert.p)[:, None])
+        return invert
+
+    def origin(self) -> Floats:
+        """Return the counts from which each pixel's rise is converted.
+
+        With no frames before the flash and no calibration, the last bin has to stand in.
+        """
+        if self.age[0] > 0 and self.response and self.response.curve:
+            origin = self.response.origin(None)
+        else:
+            cold = 0 if self.age[0] < 0 else -1
+            origin = self.totals[cold] / self.count[cold]
+            origin = self.response.origin(origin) if self.response else origin
+        return np.broadcast_to(origin, self.variance.shape).astype(float)
+
+    def linearised(self, curvature: float | None = None, drift: Floats | None = None) -> Self:
+        """Turn raw counts into counts that are linear in temperature.
+
+        A bin is narrow enough for its mean to be converted in place of its frames.
+
+        Parameters
+        ----------
+        curvature
+            Per count. It takes the place of the camera's own.
+        drift
+            Counts to take off each bin first.
+        """
+        response = self.response
+        if not (response and response.curved and (curvature or response.curvature)):
+            if drift is None:
+                return self
+            offsets = zip(self.totals, self.count * drift, strict=True)
+            return replace(self, totals=tuple(total - offset for total, offset in offsets))
+        origin = self.origin()
+        stride = 1 + origin.size // _SAMPLED_PIXELS
+        rises = self._extreme_rises(origin)
+        table, step = response.linear_rise(rises, curvature), rises[1] - rises[0]
+        starts = rises[0] + (np.zeros(self.age.size) if drift is None else drift)
+        totals = tuple(
+            _convert(total, count, origin, start, step, table)
+            for total, count, start in zip(self.totals, self.count, starts, strict=True)
+        )
+        linear = replace(self, totals=totals)
+        sample = linear.mean(slice(None, None, stride)) - origin[::stride]
+        sample = sample[:, np.isfinite(sample).all(axis=0)]
+        cool = np.percentile(sample, _COOL_PERCENTILE, axis=1) if sample.size else 0.0
+        return replace(linear, weight=self.weight * response.gain(cool, curvature) ** 2)
+
+    def _extreme_rises(self, origin: Floats) -> Floats:
+        """Return even steps that span the rises of all pixels."""
+        low, high = -1.0, 1.0
+        for total, count in zip(self.totals, self.count, strict=True):
+            low = min(low, np.fmin.reduce(total) / count - np.fmax.reduce(origin))
+            high = max(high, np.fmax.reduce(total) / count - np.fmin.reduce(origin))
+        widest = np.iinfo(np.uint16).max  # stands in for a reading that is infinite
+        return np.linspace(
+            *np.nan_to_num([low, high], posinf=widest, neginf=-widest), _TABLE_POINTS
+        )
+
+    def jumped(self) -> NDArray[np.bool_]:
+        """Find the pixels that are clearly warmer just after the flash than before it.
+
+        With no frames before the flash, the last bin stands in for them.
+        """
+        after = np.flatnonzero(self.age > 0)
+        early, cold = after[: max(2, after.size // 4)], 0 if self.age[0] < 0 else -1
+        count = self.count[early].sum()
+        with np.errstate(invalid="ignore"):
+            rise = sum(self.totals[n].astype(float) for n in early) / count
+            rise = rise - self.totals[cold] / self.count[cold]
+            return np.asarray(
+                rise > _CLEAR_JUMP * np.sqrt(self.variance * (1 / count + 1 / self.count[cold]))
+            )
