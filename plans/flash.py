@@ -12,7 +12,7 @@ from photherm.devices.camera.device import Camera
 from photherm.devices.lamp import FlashLamp
 from photherm.plans.stubs.arguments import checked_plan, rate_of, whole
 from photherm.plans.stubs.run import filmed_run, metadata
-from photherm.plans.stubs.shot import blank_shot, rest_until, shoot, with_timing
+from photherm.plans.stubs.shot import blank_shot, expect_wait, rest_until, shoot, with_timing
 
 _LEAST_COOLING = 120.0
 _FRAMES_TO_TIME = 6  # before a flash that has to be found in them
@@ -84,6 +84,7 @@ def flash(
     start = {"series": str(uuid.uuid4()), "lamp_energy": lamp.energy.get(), **start}
     uids = []
     for repeat in range(1, count + 1):
+        yield from expect_wait(max(rest, lamp.recharge_time.get()), after=lamp)
         ready = max(lamp.charged_at, lamp.last_flash + rest)
         yield from rest_until(daq.clock, ready, "cooling and recharging")
         shot = shoot(camera, daq, waveform, frame_rate=rate, start=-light)
