@@ -105,8 +105,7 @@ class Session:
                 self.bench.home, self.data, self.world, simulation.sample, cleanup, self.devices
             )
             rig.source_lines = self.bench.source_lines
-            for name, instrument in self.bench.instruments.items():
-                self.devices[name] = instrument.connect(rig)
+            rig.connect_all(self.bench.instruments)
             self._safety = Safety(self.devices, self.bench.harmless)
             cleanup.callback(self._safety.stop_retrying)
             if "camera" in self.devices:
