@@ -71,6 +71,12 @@ def span(values: Floats, flags: ArrayLike | None, *, signed: bool = False) -> tu
     ordered = np.sort(values[usable]) if usable.any() else np.ones(1)
     outliers = int(_WILD_SHARE * ordered.size)
     low, high = float(ordered[outliers]), float(ordered[-1 - outliers])
+    if flags is None and min(values.shape) > 1:
+        # A laser's spot may cover fewer pixels than that, but a dead pixel stands alone.
+        known = np.where(usable, values, low)
+        blocks = np.array([known[1:, 1:], known[1:, :-1], known[:-1, 1:], known[:-1, :-1]])
+        low = min(low, float(blocks.max(axis=0).min()))
+        high = max(high, float(blocks.min(axis=0).max()))
     if low == high:  # a small feature on an even background
         low, high = float(ordered[0]), float(ordered[-1])
     if signed and low < 0 < high:

@@ -18,7 +18,8 @@ from photherm.analysis.reports import export_recording, export_result
 _FORMATS = {".nc": "netcdf", ".csv": "csv", ".mat": "matlab", ".tif": "tiff", ".tiff": "tiff"}
 
 
-def _open(path: Path, options: dict[str, Any]) -> Recording | Result:
+def open_source(path: Path, options: dict[str, Any]) -> Recording | Result:
+    """Open a saved result if the path holds one, or else a recording."""
     if path.name == "result.json":
         path = path.parent
     is_result = (path / "result.nc").is_file()
@@ -54,7 +55,7 @@ def export(
     if isinstance(source, str | Path):
         if target.exists() and Path(source).exists() and target.samefile(source):
             raise InputError(f"{target} is the file to be exported; choose another name")
-        source = _open(Path(source), options)
+        source = open_source(Path(source), options)
     written: list[Path] = []
     try:
         with ExitStack() as files:

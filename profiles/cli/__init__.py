@@ -1,6 +1,7 @@
 """The ``photherm`` command. Each subcommand imports what it needs only when it runs."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -16,6 +17,7 @@ from photherm.profiles.cli.export import export
 from photherm.profiles.cli.info import info
 from photherm.profiles.cli.runs import runs
 from photherm.profiles.cli.shell import PASS_ON, shell
+from photherm.profiles.cli.view import view
 
 app = typer.Typer(
     help="Active infrared thermography: run experiments and analyse recordings.",
@@ -25,8 +27,25 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _BENCH_COMMANDS = demo, shell, example, check
-for command in (*_BENCH_COMMANDS, analyze, batch, info, export, correct_delay, attach, runs):
+_DATA_COMMANDS = view, analyze, batch, info, export, correct_delay, attach, runs
+for command in (*_BENCH_COMMANDS, *_DATA_COMMANDS):
     app.command(context_settings=PASS_ON if command is shell else None)(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"photherm {version('photherm')}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", callback=_print_version, help="Print the version and exit.")
+
+
+@app.callback()
+def _options(version: Annotated[bool, _VERSION] = False) -> None:
+    """Take the options that come before any command."""
 
 
 def main() -> None:

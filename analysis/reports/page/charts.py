@@ -149,7 +149,9 @@ class Charts:
                 "values": self._packer.exact(shown(along)[kept] if numbered else kept),
             },
             "captions": [captions[index] for index in kept],
-            "start": int(np.abs(kept - telling[len(telling) // 2 * (unit_of(along) == "s")]).argmin()),
+            "start": int(
+                np.abs(kept - telling[len(telling) // 2 * (unit_of(along) == "s")]).argmin()
+            ),
             "curveScale": figure.images.attrs.get("scale", "linear"),
             "stride": stride * int(figure.images.attrs.get("stride", 1)),
         }
@@ -159,7 +161,9 @@ class Charts:
         return chart
 
     def _limits(self, figure: Stack, images: Any, stride: int) -> list[tuple[float, float]]:
-        rows, columns = (slice(None, None, 1 + side // (2 * _SCALE_SAMPLE)) for side in images.shape[1:])
+        rows, columns = (
+            slice(None, None, 1 + side // (2 * _SCALE_SAMPLE)) for side in images.shape[1:]
+        )
         flags = figure.flags
         some = None if flags is None else flags.to_numpy()[::stride, ::stride][rows, columns]
         signed, factor = figure.colours == "coolwarm", factor_of(figure.images)

@@ -1,7 +1,15 @@
 // Curves with their fits and residuals, and surfaces.
 
 const NARROW = 450; // pixels; in a chart narrower than this the legend goes above the axes
-const LOG_TICKS = { tickformat: "~g", minorloglabels: "complete" };
+
+// Over one to three decades Plotly would label every digit, so only 1, 2 and 5 are asked for.
+function scale(type, arrays = []) {
+  const shared = { type, automargin: true, mirror: false };
+  if (type !== "log") return shared;
+  const positive = Float64Array.from(arrays.flatMap((values) => [...values].filter((v) => v > 0))).sort();
+  const decades = Math.log10(positive.at(-1) / positive[0]);
+  return { ...shared, tickformat: "~g", minorloglabels: "complete", ...(decades > 1 && decades < 3 ? { dtick: "D2" } : {}) };
+}
 
 function lineTraces(line, place, chart) {
   const shared = {
@@ -43,12 +51,11 @@ function drawCurves(plot, chart, width, height) {
   const narrow = width < NARROW;
   const hasFits = chart.lines.some((line) => line.fitted);
   const hasLegend = chart.legend !== false && chart.lines.some((line) => line.label);
-  const scale = (type) => ({ type, automargin: true, mirror: false, ...(type === "log" ? LOG_TICKS : {}) });
   const layout = {
     ...baseLayout(chart.title, width, height),
     margin: { l: 60, r: 12, t: (chart.title ? 30 : 24) + (narrow && hasLegend ? 36 : 0), b: 44 },
-    xaxis: axis(xLabel, { ...scale(chart.scales[0]), anchor: chart.residuals ? "y2" : "y" }),
-    yaxis: axis(yLabel, { ...scale(chart.scales[1]), domain: [chart.residuals ? 0.3 : 0, 1] }),
+    xaxis: axis(xLabel, { ...scale(chart.scales[0], chart.lines.map((line) => line.x)), anchor: chart.residuals ? "y2" : "y" }),
+    yaxis: axis(yLabel, { ...scale(chart.scales[1], chart.lines.map((line) => line.y)), domain: [chart.residuals ? 0.3 : 0, 1] }),
     showlegend: hasLegend,
     legend: narrow
       ? { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 10 }, tracegroupgap: 0 }
