@@ -1,4 +1,5 @@
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,8 +25,7 @@ def run(*arguments):
 
 
 def view(*arguments):
-    with open(run("view", *arguments).removeprefix("Page: ").strip(), encoding="utf-8") as file:  # noqa: PTH123
-        return file.read()
+    return Path(run("view", *arguments).removeprefix("Page: ").strip()).read_text("utf-8")
 
 
 def test_the_version_is_printed():
@@ -37,7 +37,7 @@ def test_the_version_is_printed():
 )
 def test_a_movie_an_image_or_some_sensors_open_with_no_setup(shape, figures, tmp_path, opened):
     np.save("shot.npy", np.random.default_rng(0).normal(size=shape))
-    assert view("shot.npy", "--frame-rate", 10).count("<figure") == figures
+    assert view("shot.npy", "--frame-rate", 10, "--axes", "tyx").count("<figure") == figures
     assert opened == [(tmp_path / "shot-view.html").as_uri()]
 
 
