@@ -5,14 +5,15 @@ import math
 from ophyd import Component, Signal
 
 from photherm.devices.core.errors import DeviceError, LimitError
-from photherm.devices.core.heat_source import Source
+from photherm.devices.core.heat_source import HeatSource
+from photherm.devices.core.rehearsal import Rehearsal, Timeline
 from photherm.devices.core.waveform import Waveform
 from photherm.devices.daq.device import Daq
 
 TRIGGER_WIDTH = 1e-3
 
 
-class FlashLamp(Source):
+class FlashLamp(HeatSource):
     """Fires on a rising edge of ``line``, and then needs ``recharge_time`` seconds.
 
     The lamp reports nothing back, so its charge is reckoned from the last edge that was sent.
@@ -78,6 +79,9 @@ class FlashLamp(Source):
             # The waveform starts a moment after this call; the margin errs towards waiting.
             self.last_flash = float(edges[-1]) + 0.25
 
+    def rehearsal(self, timeline: Timeline) -> Rehearsal:
+        return _Flashes(self, timeline)
+
     def watch(self, waveform: Waveform) -> None:
         """A lamp has nothing that could be polled."""
 
@@ -87,3 +91,16 @@ class FlashLamp(Source):
 
     def off(self) -> None:
         self.daq.off()
+
+
+class _Flashes(Rehearsal):
+    """Counts the electrical energy of each flash, and the recharge between shots."""
+
+    def play(self, waveform: Waveform) -> None:
+        lamp, timeline = self.device, self.timeline
+        if not (edges := timeline.time + waveform.rising_edges(lamp.line)).size:
+            return
+        charged_at = timeline.last_heated.get(lamp.name, -math.inf) + lamp.recharge_time.get()
+        timeline.add_heat(lamp, edges.size * lamp.energy.get(), float(edges[-1]))
+        if edges[0] < charged_at:
+            raise LimitError(f"{lamp.name} would still be recharging")

@@ -15,8 +15,10 @@ from photherm.devices.camera.disk import Disk
 from photherm.devices.camera.frame_file import FrameFile, frame_bytes
 from photherm.devices.camera.frame_source import Frames, FrameSource
 from photherm.devices.camera.free_running_sync import CuedSource
+from photherm.devices.camera.rehearsal import CameraRehearsal
 from photherm.devices.core.clock import Clock, WallClock
 from photherm.devices.core.errors import DeviceError, LimitError
+from photherm.devices.core.rehearsal import Rehearsal, Timeline
 from photherm.devices.core.status import Job
 from photherm.devices.daq.device import Daq
 
@@ -99,6 +101,9 @@ class Camera(Device):
     def now(self) -> float:
         """Return the present on the run's time axis, good to the frames' delay in transit."""
         return float(self.clock.now() + self._arrival_offset)
+
+    def rehearsal(self, timeline: Timeline) -> Rehearsal:
+        return CameraRehearsal(self, timeline)
 
     def _check_idle(self) -> None:
         if self._job and not self._job.done:

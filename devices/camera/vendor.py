@@ -6,7 +6,9 @@ from typing import Any
 from photherm.devices.camera.acquisition import Acquisition
 from photherm.devices.camera.device import Camera
 from photherm.devices.camera.frame_source import Frames, Sensor
+from photherm.devices.camera.rehearsal import CameraRehearsal
 from photherm.devices.core.errors import LimitError
+from photherm.devices.core.rehearsal import Rehearsal, Timeline
 from photherm.devices.core.status import Job
 from photherm.devices.daq.device import Daq
 
@@ -58,6 +60,9 @@ class VendorCamera(Camera):
             f"{purpose} needs live frames, but only its vendor's software can record {self.name}. "
             "It serves the flash, spot and line-scan plans; analyse other recordings as files"
         )
+
+    def rehearsal(self, timeline: Timeline) -> Rehearsal:
+        return CameraRehearsal(self, timeline, stored=False)
 
     def trigger(self, frames: int = 1) -> Job:
         raise self.refuse("a snapshot")

@@ -4,6 +4,7 @@ import threading
 import time
 from typing import Protocol
 
+from photherm.devices.core.rehearsal import Rehearsal, Timeline, Wait
 from photherm.devices.core.status import Job
 
 
@@ -45,6 +46,9 @@ class Timer:
 
         self._job = Job(self.name, wait)
         return self._job
+
+    def rehearsal(self, timeline: Timeline) -> Rehearsal:
+        return Wait(self, timeline)
 
     def stop(self, success: bool = False) -> None:
         if self._job:

@@ -13,10 +13,12 @@ from ophyd import Component, Signal
 
 from photherm.devices.core.clock import Clock, WallClock
 from photherm.devices.core.errors import DeviceError, InterruptedShotError, LimitError
-from photherm.devices.core.heat_source import Source
+from photherm.devices.core.heat_source import HeatSource
+from photherm.devices.core.rehearsal import Rehearsal, Timeline
 from photherm.devices.core.status import Job
 from photherm.devices.core.waveform import Waveform
 from photherm.devices.daq.daqmx import VOLTAGE_RANGE, Daqmx
+from photherm.devices.daq.rehearsal import DaqRehearsal
 from photherm.devices.daq.watchdog import Watchdog
 
 # A waveform has stalled once it is this late: seconds for the driver to start and report, and a
@@ -40,7 +42,7 @@ class Guard(Protocol):
         """Confirm, many times a second, that the shot may go on."""
 
 
-class Daq(Source):
+class Daq(HeatSource):
     """Plays hardware-timed waveforms: ``set(waveform)`` finishes when the last sample has.
 
     Instruments `claim` their outputs. Claimed lines are driven low at once, after every waveform
@@ -239,6 +241,9 @@ class Daq(Source):
             if not job.done:
                 raise DeviceError(f"{self.name} does not respond, and may still be playing")
         self._lower_lines()
+
+    def rehearsal(self, timeline: Timeline) -> Rehearsal:
+        return DaqRehearsal(self, timeline)
 
     def pause(self) -> None:
         self.off()

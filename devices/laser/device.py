@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from numbers import Real
 
@@ -11,20 +11,22 @@ from numpy.typing import ArrayLike
 from ophyd import Component, Signal
 
 from photherm.devices.core.errors import DeviceError, LimitError
-from photherm.devices.core.heat_source import Source
+from photherm.devices.core.heat_source import HeatSource
+from photherm.devices.core.rehearsal import Rehearsal, Timeline
 from photherm.devices.core.status import Job
 from photherm.devices.core.waveform import Waveform
 from photherm.devices.daq.device import Daq
 from photherm.devices.galvo.device import Galvo
 from photherm.devices.laser.drivers import Condition, LaserDriver
 from photherm.devices.laser.dwell import longest_dwell
+from photherm.devices.laser.rehearsal import LaserRehearsal
 
 _CURRENT_TOLERANCE = 0.05
 _TEMPERATURE_TOLERANCE = 2.0
 _ROUNDING = 1 + 1e-9
 
 
-class Laser(Source):
+class Laser(HeatSource):
     """``set(watts)`` enables emission and ``set(0)`` ends it. Light leaves while the gate is high.
 
     Once the interlock has been seen open, nothing fires until `reset_interlock` is called. That,
@@ -90,8 +92,6 @@ class Laser(Source):
         self.ready_at = math.inf
         """When the emission delay ends, on the DAQ's clock; infinite while emission is off."""
         self.interlock_tripped = False
-        self.on_trip: Callable[[], object] = lambda: setattr(self, "armed", False)
-        """What disarms after a trip. A session disarms all of its sources."""
         self._may_emit = False
         self._switching = threading.RLock()
         self._offs = 0
@@ -237,6 +237,9 @@ class Laser(Source):
                     f"{self.name}: {dwell:.4g} s of light on one place is above its max_dwell of "
                     f"{self.max_dwell:g} s"
                 )
+
+    def rehearsal(self, timeline: Timeline) -> Rehearsal:
+        return LaserRehearsal(self, timeline)
 
     def check(self, waveform: Waveform) -> None:
         self.check_shot(waveform, self.power.get())

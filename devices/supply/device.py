@@ -1,28 +1,20 @@
 """What every supply of a strip heater has in common, and the one that an operator switches."""
 
-import logging
 import math
-import threading
-import time
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
 from numbers import Real
 from typing import Any
 
-from bluesky.utils import NoReplayAllowed
 from ophyd import Component, Signal
 
-from photherm.devices.core.clock import Clock, WallClock
-from photherm.devices.core.errors import DeviceError, InterruptedShotError, LimitError
-from photherm.devices.core.heat_source import Source
+from photherm.devices.core.clock import Clock
+from photherm.devices.core.continuous_source import ContinuousSource
+from photherm.devices.core.errors import InterruptedShotError, LimitError
 from photherm.devices.core.status import Job
 
-_log = logging.getLogger(__name__)
-_LIMIT_POLL = 0.02
 
-
-class Supply(Source):
+class Supply(ContinuousSource):
     """Feeds a heater that is rated for ``rated_voltage`` (V) and ``rated_power`` (W).
 
     ``prepare(volts)`` sets it up with the output off, ``set(volts)`` switches on, and ``set(0)``
@@ -51,56 +43,18 @@ class Supply(Source):
         clock: Clock | None = None,
         name: str = "supply",
     ) -> None:
-        super().__init__(name=name)
-        self.clock = clock or WallClock()
+        super().__init__(
+            name=name, max_power=max_power, max_energy=max_energy, max_dwell=max_dwell, clock=clock
+        )
         self.rated_voltage.put(rated_voltage)
         self.rated_power.put(rated_power)
         self._rating = rated_voltage, rated_power / rated_voltage
-        self.on_since: float | None = None
-        """When the output was switched on, on the bench's clock; None while it is off."""
-        self.max_power, self.max_energy, self.max_dwell = max_power, max_energy, max_dwell
-        self.interruption: str | None = None
-        """What has cut the latest heating short behind a plan's back, if anything has."""
         self._job: Job | None = None
-        self._may_be_on = self._heated = self._prepared = False
-        self._watts = 0.0
-
-    @property
-    def may_be_on(self) -> bool:
-        return self._may_be_on
+        self._prepared = False
 
     def watts(self, volts: float) -> float:
         """Return what a heater of the rated resistance takes."""
         return volts**2 * self._rating[1] / self._rating[0]
-
-    def check_heating(self, seconds: float, joules: float) -> None:
-        """Refuse one heating that is longer, or takes more, than the bench allows."""
-        for value, name, limit, unit in [
-            (seconds, "max_dwell", self.max_dwell, "s"),
-            (joules, "max_energy", self.max_energy, "J"),
-        ]:
-            if limit and value > limit:
-                raise LimitError(
-                    f"{self.name}: {value:.5g} {unit} of heating is above its {name} of "
-                    f"{limit:g} {unit}"
-                )
-
-    def _keep_limits(self, since: float) -> None:
-        """Follow one heating. This never waits on the bench's clock, which would make it skip."""
-        joules, then = 0.0, since
-        while self.on_since == since:
-            now = self.clock.now()
-            joules, then = joules + self._watts * (now - then), now
-            try:
-                self.check_heating(now - since, joules)
-            except LimitError as error:
-                self.interruption = f"{error}, so it was switched off"
-                _log.warning("%s.", self.interruption)
-                try:
-                    self.off()
-                except DeviceError as failure:
-                    _log.critical("%s.", failure)
-            time.sleep(_LIMIT_POLL)
 
     def check_value(self, volts: object) -> None:
         """Refuse a setpoint that the heater is not rated for."""
@@ -143,9 +97,8 @@ class Supply(Source):
                     self.check_armed()
                     self._may_be_on = True
                     self._switch_on()
-                if (self.max_dwell or self.max_energy) and self.on_since not in (None, before):
-                    watcher = partial(self._keep_limits, self.on_since or 0.0)
-                    threading.Thread(target=watcher, name=self.name, daemon=True).start()
+                if self.on_since is not None and self.on_since != before:
+                    self._start_keeping_limits(self.on_since)
                 if job.cancelled.is_set():
                     raise InterruptedShotError(f"{self.name} was interrupted as it switched on")
             except Exception:
@@ -171,18 +124,8 @@ class Supply(Source):
 
         return self._start(measure)
 
-    def disarm(self) -> None:
-        self.interruption = f"the heating was interrupted: {self.name} was disarmed"
-        super().disarm()
-
-    def pause(self) -> None:
-        self.interruption = "the heating was interrupted by a pause, and is not resumed"
-        self.off()
-        if self._heated:
-            raise NoReplayAllowed  # on resuming, the RunEngine would otherwise heat again
-
     def unstage(self) -> object:
-        self._heated = self._prepared = False
+        self._prepared = False
         return super().unstage()
 
     def _unsettled_for(self) -> float:

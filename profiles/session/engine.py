@@ -12,8 +12,8 @@ from bluesky.run_engine import TransitionError  # type: ignore[attr-defined]
 from bluesky.utils import Msg, MsgGenerator
 
 from photherm.analysis.core.errors import InputError
+from photherm.devices.core.continuous_source import ContinuousSource
 from photherm.devices.core.errors import DeviceError, InterruptedShotError
-from photherm.devices.supply.device import Supply
 from photherm.devices.core.running_time import Deadline
 from photherm.devices.core.status import WAIT_SLICE
 from photherm.profiles.session.safety import Safety
@@ -66,7 +66,7 @@ class SafeEngine(RunEngine):
             stop["reason"] = "; ".join(filter(None, [self._why_ended, stop["reason"]]))
 
     def _watched(self, plan: MsgGenerator[Any]) -> MsgGenerator[Any]:
-        heating: set[Supply] = set()
+        heating: set[ContinuousSource] = set()
         reply: Any = None
         error: BaseException | None = None
         while True:
@@ -85,17 +85,17 @@ class SafeEngine(RunEngine):
             else:
                 error = self._alarm(message, heating)
 
-    def _alarm(self, message: Msg, heating: set[Supply]) -> Exception | None:
+    def _alarm(self, message: Msg, heating: set[ContinuousSource]) -> Exception | None:
         """Return what has gone wrong behind the plan's back."""
-        if isinstance(message.obj, Supply):
+        if isinstance(message.obj, ContinuousSource):
             if message.command == "set" and any(message.args):
                 heating.add(message.obj)
             elif message.command in ("set", "prepare", "stop", "unstage"):
                 heating.discard(message.obj)
-        for supply in heating:
-            if supply.interruption:
-                heating.remove(supply)
-                return InterruptedShotError(supply.interruption)
+        for source in heating:
+            if source.interruption:
+                heating.remove(source)
+                return InterruptedShotError(source.interruption)
         failure, self._callback_failure = self._callback_failure, None
         return failure
 

@@ -7,9 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from photherm.devices.core.errors import DeviceError
-from photherm.devices.core.heat_source import Source
+from photherm.devices.core.heat_source import HeatSource
 from photherm.devices.daq.device import Daq
-from photherm.devices.laser.device import Laser
 
 _log = logging.getLogger(__name__)
 _RETRY_PERIOD = 1.0
@@ -20,7 +19,7 @@ class Safety:
     when an interlock trips."""
 
     def __init__(self, devices: Mapping[str, Any], exempt: Iterable[str]) -> None:
-        self.sources = [device for device in devices.values() if isinstance(device, Source)]
+        self.sources = [device for device in devices.values() if isinstance(device, HeatSource)]
         self._armable = [source for source in self.sources if not isinstance(source, Daq)]
         self._exempt = set(exempt)
         self._retrying = threading.Event()
@@ -28,8 +27,7 @@ class Safety:
         self.retry_period = _RETRY_PERIOD
         for source in self._armable:
             source.armed = source.name in self._exempt
-            if isinstance(source, Laser):
-                source.on_trip = self._tripped
+            source.on_trip = self._tripped
 
     @property
     def armed(self) -> bool:

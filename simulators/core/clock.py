@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from photherm.devices.core.rehearsal import as_rehearsed
 from photherm.devices.core.running_time import running_time
 
 # Real seconds between two jumps: short, so that other threads get their turn in between.
@@ -84,7 +85,7 @@ class VirtualClock:
             passed = self._read_at - before
             free = min(passed, max(limit - self._time, 0.0))
             self._time += free + _HELD_RATE * (passed - free)
-            return self._time
+            return as_rehearsed(self._time)
 
     def _jump(self, seconds: float, instant: float) -> None:
         limit = min(instant, self._limit())
