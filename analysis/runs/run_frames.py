@@ -15,6 +15,7 @@ from photherm.analysis.core.errors import InputError
 
 Document = Mapping[str, Any]
 FRAMES_FORMAT = 1
+_NAMED_IN_A_RESULT = ("scan_id", "sample", "operator", "notes", "bench")
 
 
 def is_frames(resource: Document) -> bool:
@@ -25,7 +26,7 @@ def is_frames(resource: Document) -> bool:
 def provenance(start: Document) -> dict[str, Any]:
     """Return what a result should say of its run."""
     started = datetime.fromtimestamp(start["time"], UTC).isoformat(timespec="seconds")
-    named = {key: start[key] for key in ("sample", "operator", "notes", "bench") if key in start}
+    named = {key: start[key] for key in _NAMED_IN_A_RESULT if key in start}
     return {"run": start["uid"], "plan": start.get("plan_name"), "started": started, **named}
 
 
