@@ -134,6 +134,8 @@ class Session:
         engine.waiting_hook = ProgressBars()  # type: ignore[assignment]
         engine.subscribe(self._trials)
         engine.subscribe(self.analysis)
+        self._ended: list[str] = []
+        engine.subscribe(lambda _, stop: self._ended.append(stop["run_start"]), "stop")
         engine.subscribe(lambda *_: self.db.send_soon(), "stop")
         return engine
 
@@ -235,9 +237,15 @@ class Session:
     @property
     def result(self) -> Result:
         """The final result of the latest run's first method. This waits for it."""
-        if not (results := self.results):
-            raise InputError("there is no result yet; run a plan with methods, on a live camera")
-        return next(r for r in results if r.provenance["run"] == results[-1].provenance["run"])
+        latest = self._ended[-1] if self._ended else None
+        if found := [r for r in self.results if r.provenance["run"] == latest]:
+            return found[0]
+        if latest and self.results:
+            raise InputError(
+                f"the latest run, {latest[:8]}, has no result, because it had no methods or no "
+                "live camera; session.results holds those of the earlier runs"
+            )
+        raise InputError("there is no result yet; run a plan with methods, on a live camera")
 
     @property
     def trials(self) -> Trials:
