@@ -1,3 +1,4 @@
+from . import plotting as plotting
 from .core.errors import InputError as InputError
 from .core.errors import NoSignalError as NoSignalError
 from .core.flags import Flag as Flag

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
@@ -17,8 +16,6 @@ from photherm.analysis.methods.registry import Method, all_methods
 from photherm.profiles.batches.summary import Row
 
 _SAMPLED_BYTES = 2**18
-# Matplotlib is not safe in threads, of which a cluster's workers may have several.
-_DRAWING = threading.Lock()
 
 
 def _digest(*parts: Any) -> str:
@@ -109,8 +106,7 @@ class Item:
             result = analyze(self.method, run.recording() if run else self.source, self.setup)
             if result.failure:
                 return self.failed(result.failure)
-            with _DRAWING:
-                result.annotated(fingerprint=self.fingerprint).save(self.folder)
+            result.annotated(fingerprint=self.fingerprint).save(self.folder)
             return self._row("done", result.summary())
         except Exception as error:
             return self.failed(reason(error))

@@ -15,10 +15,11 @@ from photherm.analysis.inputs.read_options import ReadOptions
 _TIME = re.compile(r"(?i:(?<![a-z])(time|zeit|temps|tiempo|tempo|elapsed|reltime))|^t(?![^\W_])")
 _COUNTER = re.compile(r"(?i)(|#|n|no\.?|nr\.?|id|index|row|frame|sample|point|unnamed.*)")
 _SIGNALS = (r"(?i)signal|detector", r"(?i)temp|volt|rise|^T\b")
+_LONGEST_UNIT = 14  # characters, as in hh:mm:ss.fff; anything longer is a heading
 _SAMPLED_ROWS = 50  # enough to tell what a column holds
-# Times grow nearly in step with the rows, even if some are rounded, repeated or out of order. A
-# temperature does so only by chance, over a short rise.
-_LEAST_CORRELATION_OF_TIMES = 0.99
+# Times hardly ever fall, and they grow in even steps or else very nearly in line with the rows.
+# A temperature that rises does neither.
+_MOST_FALLING_TIMES, _EVEN_STEPS, _LEAST_CORRELATION_OF_TIMES = 0.02, 0.01, 0.9999
 
 
 def unit_of(heading: str) -> str:
@@ -41,8 +42,9 @@ def headings(table: Table) -> list[str]:
     if not heads or len(heads[-1]) < min(2, len(table.rows[0])) or is_reading(heads[-1][0]):
         return []
     units = [cell.strip("()[] ") for cell in heads[-1]]
-    short = all(len(unit) < 10 and not _TIME.search(unit) for unit in units)
-    if len(heads) == 2 and len(heads[0]) >= len(units) and short and any(map(seconds_per, units)):
+    short = all(len(unit) < _LONGEST_UNIT and not _TIME.search(unit) for unit in units)
+    known = any(seconds_per(unit) or kelvin_scale(unit) for unit in units)
+    if len(heads) == 2 and len(heads[0]) >= len(units) and short and known:
         pairs = zip(heads[0], units + [""] * len(heads[0]), strict=False)
         return [f"{name} ({unit})" if unit else name for name, unit in pairs]
     return heads[-1]
@@ -93,11 +95,11 @@ def _runs_like_time(table: Table, column: int, decimal: str | None) -> bool:
     if not numbers.size or not np.ptp(numbers):  # a clock too coarse to move
         return True
     steps = np.diff(numbers)
-    in_steps = (steps >= 0).all() and np.ptp(steps[steps > 0]) == 0
-    return bool(
-        in_steps
-        or np.corrcoef(numbers, np.arange(numbers.size))[0, 1] > _LEAST_CORRELATION_OF_TIMES
-    )
+    if np.count_nonzero(steps < 0) > max(1, _MOST_FALLING_TIMES * steps.size) or steps.max() <= 0:
+        return False
+    low, high = np.percentile(steps[steps > 0], [25, 75])
+    correlation = np.corrcoef(numbers, np.arange(numbers.size))[0, 1]
+    return bool(high - low <= _EVEN_STEPS * low or correlation > _LEAST_CORRELATION_OF_TIMES)
 
 
 def _unnamed_time(table: Table, useful: list[int], options: ReadOptions) -> int | None:

@@ -140,6 +140,8 @@ def _is_spoilt(row: list[str], width: int) -> bool:
     bad = [cell for cell in row if not is_reading(cell)]
     if len(row) == width and bad and all(_NEARLY_A_NUMBER.fullmatch(cell) for cell in bad):
         return True
+    if is_clock(row[0]) and not bad:
+        return True
     if len(row) != width or len(bad) != 1 or width < 2:
         return False
     return is_missing(bad[0]) or bool(re.fullmatch(r"#[A-Z/0]+[!?]|[^#]*\d.*", bad[0]))

@@ -61,7 +61,7 @@ def test_a_clock_that_may_show_hours_or_minutes_needs_its_unit(read):
 
 @pytest.mark.parametrize("columns", [2, 7, 12])
 def test_a_table_without_times_asks_for_a_rate_and_then_loses_no_column(read, columns):
-    table = 50 + np.sin(np.arange(400)[:, None] / 9) + np.arange(columns)
+    table = 50 + (n := np.arange(400)[:, None]) / 15 + np.sin(n / 9) + np.arange(columns)
     lines = ["  ".join(f"{cell:.7e}" for cell in row) for row in table]
     if columns < 9:
         with pytest.raises(InputError, match=r"no column of times.*give frame_rate"):
