@@ -45,7 +45,7 @@ SAMPLES: Registry[type[Sample]] = Registry(
         "grid-target": "photherm.simulators.samples.grid_target:GridTarget",
         "coated-plate": "photherm.simulators.samples.coated_plate:CoatedPlate",
     },
-    subclass_of(Sample),
+    subclass_of(Sample),  # type: ignore[type-abstract]
 )
 
 
