@@ -20,6 +20,11 @@ _DIMS = ("pixel_time", "pixel_row", "pixel_column")
 _NAMES = ("pixel_time", "pixel_measured", "pixel_fitted")
 
 
+def kept_times(count: int) -> NDArray[np.intp]:
+    """Return the indices of those of ``count`` images that `pixel_curves` keeps."""
+    return np.rint(np.linspace(0, count - 1, min(count, MOST_TIMES))).astype(np.intp)
+
+
 def pixel_curves(
     time: ArrayLike,
     measured: Images,
@@ -56,8 +61,8 @@ def pixel_curves(
         The arrays ``pixel_time``, ``pixel_measured`` and perhaps ``pixel_fitted``.
     """
     seconds = np.asarray(time, float)
-    spread = np.linspace(0, seconds.size - 1, min(seconds.size, MOST_TIMES))
-    kept = np.rint(spread).astype(np.intp)
+    kept = kept_times(seconds.size)
+    part = kept if kept.size < seconds.size else slice(None)  # a slice copies nothing
     arrays: dict[str, Any] = {
         "pixel_time": (_DIMS[:1], seconds[kept], {"units": "s", "long_name": time_name})
     }
@@ -66,7 +71,7 @@ def pixel_curves(
             continue
         if not callable(images) and np.shape(images)[:1] != seconds.shape:
             raise InputError(f"pixel_curves got {seconds.size} times but images {np.shape(images)}")
-        movie = np.asarray(images(kept) if callable(images) else np.asarray(images)[kept])
+        movie = np.asarray(images(kept) if callable(images) else np.asarray(images)[part])
         if movie.ndim != 3 or len(movie) != kept.size:
             raise InputError(f"pixel_curves needs images shaped (time, y, x), not {movie.shape}")
         stride = math.ceil(math.sqrt(movie[0].size / MOST_PIXELS))
