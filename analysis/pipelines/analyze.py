@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from photherm.analysis.core.earlier_results import RecordingDigest
 from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.result import Result
@@ -12,6 +13,7 @@ from photherm.analysis.inputs.read_options import ReadOptions
 from photherm.analysis.inputs.settings import read_toml
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.methods.registry import find_method, make_estimator, parse_setup
+from photherm.analysis.pipelines.overrides import check_call
 from photherm.analysis.pipelines.shot_timing import UNTIMED, overridden, time_shots
 
 _RAW_COUNTS = (
@@ -74,6 +76,7 @@ def analyze(
         If the recording or the setup is unusable, or the frames show no heating.
     """
     find_method(method)
+    check_call(setup, options)
     source = str(setup) if isinstance(setup, str | Path) else "setup"
     table = read_toml(Path(setup)) if isinstance(setup, str | Path) else setup or {}
     if not isinstance(recording, Recording):
@@ -89,9 +92,12 @@ def analyze(
     if from_file and recording.unit == "counts" and not settings.kelvin_per_count:
         warnings.append(_RAW_COUNTS)
     estimator = make_estimator(method, settings, recording.unit)
+    digest = RecordingDigest()
     for time, frames in recording.blocks():
         estimator.update(time, frames)
+        digest.add(frames)
     provenance = {**recording.provenance, "recording": recording.source}
+    provenance["recording_digest"] = str(digest)
     return timing.report(estimator.result()).annotated(
         (*recording.warnings, *warnings), **provenance
     )

@@ -1,6 +1,6 @@
 """The setup of the single-slab flash method."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -16,6 +16,9 @@ from photherm.analysis.inputs.quantities import (
 
 class SlabSetup(FlashSetup):
     """One homogeneous plate: give ``thickness`` to find ``diffusivity``, or the reverse."""
+
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = (("thickness", "diffusivity"),)
+    """Giving one of these displaces the other, if a stored run holds it."""
 
     face: Literal["front", "rear"]
     thickness: Length | None = None
