@@ -117,9 +117,10 @@ def _region_overlays(image: xr.DataArray, regions: xr.DataArray) -> list[Markers
     level_x, level_y = _pieces(x_edges, y_edges, np.diff(padded, axis=0)[:, 1:-1] != 0)
     upright_y, upright_x = _pieces(y_edges, x_edges, np.diff(padded, axis=1)[1:-1].T != 0)
     x, y = (np.asarray(axis, float) for axis in coordinates(image))
-    numbers, places = np.unique(labels[labels > 0])[:_MOST_LABELS], []
-    for number in numbers:
-        rows, columns = np.nonzero(labels == number)
+    all_rows, all_columns = np.nonzero(labels)
+    members, places = labels[all_rows, all_columns], []
+    for number in (numbers := np.unique(members)[:_MOST_LABELS]):
+        rows, columns = all_rows[members == number], all_columns[members == number]
         # The centre of a ring lies outside it, so the label goes on the nearest pixel.
         nearest = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
         places.append((x[columns[nearest]], y[rows[nearest]]))

@@ -3,10 +3,19 @@
 import json
 from pathlib import Path
 
+import h5netcdf
+from xarray.backends import H5NetCDFStore
+
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.safe_write import replacing
 from photherm.analysis.reports.page.render import render
+
+
+def _write_netcdf(result: Result, path: Path) -> None:
+    """Do as `to_netcdf` does, but for importing dask's cluster, which takes longer than the rest."""
+    with h5netcdf.File(path, "w") as file:
+        result.to_xarray().load().dump_to_store(H5NetCDFStore(file, mode="w"))
 
 
 def save(result: Result, folder: Path) -> Path:
@@ -19,7 +28,7 @@ def save(result: Result, folder: Path) -> Path:
             replacing(folder / "result.nc") as arrays,
             replacing(report) as html,
         ):
-            result.to_xarray().to_netcdf(arrays, engine="h5netcdf")
+            _write_netcdf(result, arrays)
             values.write_text(summary, encoding="utf-8")
             html.write_text(page, encoding="utf-8")
     except OSError as error:

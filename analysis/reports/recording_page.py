@@ -1,6 +1,7 @@
 """A first look at any recording: the report's page, with no method and no setup."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -24,6 +25,7 @@ _MOST_IMAGES = 1000  # a slider has no more places, nor a curve on a screen
 _MOST_AFTER_A_FLASH = 120  # cooling is smooth, and wider bins show fainter defects
 _MOST_SAMPLES = 10_000  # of a sensor's curve, which is cheap and may be zoomed into
 _FEWEST_IMAGES = 16  # with fewer, a large image's curves would say nothing
+_UNTIMED = "The file has no times, so time is counted in frames. For seconds, give --frame-rate."
 
 
 def _flash_time(recording: Recording) -> float | None:
@@ -106,7 +108,7 @@ def _rises(result: Result) -> xr.DataArray:
     if "flash_time" not in result.values:
         return rises
     age = rises["time"].data[1:] - result.values["flash_time"].value
-    time = variable(("time",), age, "s", "time since the flash")
+    time = variable(("time",), age, rises["time"].attrs["units"], "time since the flash")
     return rises[1:].assign_coords(time=time).assign_attrs(scale="log")
 
 
@@ -139,8 +141,31 @@ def _figures(result: Result) -> tuple[Description, list[tuple[str, Description]]
     ]
 
 
-def recording_page(recording: Recording, settings: Mapping[str, Any] | None = None) -> str:
-    """Return a page that shows a recording. ``settings`` override those that it holds."""
+def _in_frames(result: Result) -> Result:
+    """Relabel the times of a recording that was opened at one frame a second for want of a rate."""
+    values = {
+        name: replace(value, unit="frames") if name == "flash_time" else value
+        for name, value in result.values.items()
+        if name not in ("duration", "frame_rate")
+    }
+    data = result.data.assign_coords(time=result.data["time"].assign_attrs(units="frames"))
+    return replace(result, values=values, data=data).annotated([_UNTIMED])
+
+
+def recording_page(
+    recording: Recording, settings: Mapping[str, Any] | None = None, *, timed: bool = True
+) -> str:
+    """Return a page that shows a recording.
+
+    Parameters
+    ----------
+    recording
+        Any movie, image or curve.
+    settings
+        They override those that the recording holds. Keys of particular methods are passed over.
+    timed
+        False says that the recording's times only count its frames.
+    """
     table = {**recording.setup, **(settings or {})}
     setup = Setup.parse({key: table[key] for key in table if key in Setup.model_fields}, "setup")
     pixels = recording.shape[0] * recording.shape[1]
@@ -153,5 +178,6 @@ def recording_page(recording: Recording, settings: Mapping[str, Any] | None = No
         binned.update(time, frames)
     provenance = {**recording.provenance, "recording": recording.source}
     result = binned.result().annotated(recording.warnings, **provenance)
+    result = result if timed else _in_frames(result)
     overview, details = _figures(result)
     return page(result, overview, Table([], []), details)

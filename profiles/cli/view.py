@@ -13,6 +13,7 @@ from photherm.profiles.cli.recording import DataOption, find_recording, with_rea
 
 def _page(source: str, data: Path | None, setup: Path | None, options: dict[str, Any]) -> str:
     from photherm.analysis.core.result import Result
+    from photherm.analysis.formats.timing import ASK_FOR_RATE
     from photherm.analysis.inputs.read_options import ReadOptions
     from photherm.analysis.inputs.settings import read_toml
     from photherm.analysis.reports.export import open_source
@@ -23,8 +24,16 @@ def _page(source: str, data: Path | None, setup: Path | None, options: dict[str,
     if data:
         return recording_page(find_recording(source, data, **options), settings)
     stated = {key: settings[key] for key in ReadOptions.model_fields if key in settings}
-    found = open_source(Path(source), stated | options)
-    return render(found) if isinstance(found, Result) else recording_page(found, settings)
+    options, timed = stated | options, True
+    try:
+        found = open_source(Path(source), options)
+    except InputError as error:
+        if ASK_FOR_RATE not in str(error):
+            raise
+        found, timed = open_source(Path(source), options | {"frame_rate": 1}), False
+    if isinstance(found, Result):
+        return render(found)
+    return recording_page(found, settings, timed=timed)
 
 
 def _open_in_browser(page: Path) -> None:

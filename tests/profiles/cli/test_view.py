@@ -41,6 +41,13 @@ def test_a_movie_an_image_or_some_sensors_open_with_no_setup(shape, figures, tmp
     assert opened == [(tmp_path / "shot-view.html").as_uri()]
 
 
+def test_a_file_without_times_is_shown_frame_by_frame():
+    np.save("shot.npy", np.random.default_rng(0).normal(size=(40, 6, 7)))
+    page = view("shot.npy")
+    assert "time (frames)" in page
+    assert "frame rate" not in page
+
+
 def test_a_run_is_shown_in_kelvin_and_millimetres_with_its_warning(bench, opened):
     (uid,) = bench.RE(flash(bench.camera, bench.lamp, duration=1, methods=()))
     page = view(uid[:8], "--data", bench.data.path, "--no-browser")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
 
 from photherm.analysis.core.flags import Flag
@@ -18,10 +19,10 @@ def overview(result: Result) -> Description:
 
 def _underside(data: xr.Dataset) -> Surface:
     """Leave the surface open where the model fails, unless it fails nearly everywhere."""
-    fits = (data["flag"] & Flag.MISFIT.value) == 0
-    return Surface(
-        data["depth"].where(fits) if fits.mean() > 0.5 else data["depth"], downwards=True
-    )
+    depth, fits = data["depth"], data["flag"].to_numpy() & Flag.MISFIT.value == 0
+    if fits.mean() > 0.5:
+        depth = depth.copy(data=np.where(fits, depth, np.nan))
+    return Surface(depth, downwards=True)
 
 
 def details(result: Result) -> Iterator[tuple[str, Description]]:

@@ -14,7 +14,7 @@ class PixelPanel {
   // A stack shows its own curves. A map shows those of the movie, or else of a stack in time.
   stackFor(view) {
     if (view.chart.kind === "stack") return view;
-    const inTime = this.views.filter((other) => other.chart.along?.unit === "s" && other.sharesAxes(view));
+    const inTime = this.views.filter((other) => ["s", "frames"].includes(other.chart.along?.unit) && other.sharesAxes(view));
     return inTime.find((other) => other.figure.closest("#movie")) ?? inTime[0];
   }
 
