@@ -15,9 +15,14 @@ from photherm.plans import flash, line_scan, spot_list, step
 from photherm.profiles import Session
 
 INSERT = {"x": 0.012, "y": 0.012, "size": 8e-3, "depth": 1e-3}
+TILE = {"x": 5e-3, "y": 5e-3, "width": 0.04, "height": 0.04, "along": 1e-6}
 BENCHES = {
     "flash": {"camera": {"pixel_size": "4.5 mm", "source": {"width": 15, "height": 14, "blur": 0}}},
-    "spots": {"camera": {"source": {"width": 40, "height": 40}}, "galvo": {"centre": [5e-3, 5e-3]}},
+    "spots": {
+        "camera": {"source": {"width": 36, "height": 36}},
+        "galvo": {"centre": [5e-3, 5e-3]},
+        "simulation": {"sample": {"tiles": [TILE]}},
+    },
     "step": {"camera": {"pixel_size": "6 mm", "source": {"width": 50, "height": 4}}},
     "line-scan": {
         "camera": {"pixel_size": "1 mm", "source": {"width": 24, "height": 24}},
@@ -31,7 +36,7 @@ PLANS = {
         s.camera, s.lamp, duration=10, frame_rate=20, before=0.5, methods=["flash-bayes", "tsr"]
     ),
     "spots": lambda s: spot_list(
-        s.camera, s.galvo, s.laser, [(5e-3, 5e-3)], power=0.05, after=0.5, frame_rate=50
+        s.camera, s.galvo, s.laser, [(5e-3, 5e-3)], power=0.06, after=0.5, frame_rate=100
     ),
     "step": lambda s: step(s.camera, s.supply, voltage=12, duration=200, frame_rate=0.5),
     "line-scan": lambda s: line_scan(

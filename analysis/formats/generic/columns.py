@@ -43,10 +43,10 @@ def headings(table: Table) -> list[str]:
         return []
     units = [cell.strip("()[] ") for cell in heads[-1]]
     short = all(len(unit) < _LONGEST_UNIT and not _TIME.search(unit) for unit in units)
-    known = any(seconds_per(unit) or kelvin_scale(unit) for unit in units)
+    known = any(seconds_per(unit) or kelvin_scale(unit) or unit == "-" for unit in units)
     if len(heads) == 2 and len(heads[0]) >= len(units) and short and known:
         pairs = zip(heads[0], units + [""] * len(heads[0]), strict=False)
-        return [f"{name} ({unit})" if unit else name for name, unit in pairs]
+        return [f"{name} ({unit})" if unit.strip("-") else name for name, unit in pairs]
     return heads[-1]
 
 

@@ -1,0 +1,52 @@
+"""A data folder of all four experiments, as the first release wrote it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from photherm.analysis import Result, analyze
+from photherm.analysis.runs.data_folder import DataFolder
+from photherm.profiles import Catalog
+
+HEADLINES = {
+    "flash": "region_1_depth",
+    "spots": "median_a_x",
+    "step": "diffusivity",
+    "line-scan": "speed",
+}
+
+
+@pytest.fixture
+def expected(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "data" / "experiments-1.zip", tmp_path)
+    return json.loads((tmp_path / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("bench", HEADLINES)
+def test_the_frames_and_results_open_whole_and_can_be_analysed_again(bench, expected, tmp_path):
+    then = expected[bench]
+    run = DataFolder(tmp_path).run(then["uid"])
+    frames = (recording := run.recording()).read(0, len(recording))
+    assert (list(frames.shape), frames.sum()) == (then["shape"], then["sum"])
+    stored = {result.method: result for result in map(Result.load, run.result_files())}
+    assert stored.keys() == then["results"].keys()
+    for method, result in stored.items():
+        assert result.summary()["values"] == then["results"][method]["values"]
+        assert sorted(result.data.variables) == then["results"][method]["arrays"]
+        assert method in result.save(tmp_path / method).read_text("utf-8")
+    saved = Result.load(tmp_path / "saved" / bench)
+    again = analyze(saved.method, recording)
+    assert set(saved.values) <= set(again.values)
+    assert set(saved.data.variables) <= set(again.data.variables)
+    old, new = (result.values[HEADLINES[bench]] for result in (saved, again))
+    assert new.value == pytest.approx(old.value, rel=0.01)
+
+
+def test_the_catalog_serves_every_experiment(expected, tmp_path):
+    with Catalog(tmp_path) as db:
+        for bench, then in expected.items():
+            (run,) = db(sample=f"stored {bench}")
+            assert run.v2.v3["primary"]["camera_image"].read().sum() == then["sum"]
+            assert len(list(db.results(run_uid=run.uid))) == len(then["results"])
