@@ -14,6 +14,7 @@ from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.core.recording import check_movie, check_time
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
+from photherm.analysis.inputs.plausibility import implausible_inputs, implausible_results
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.processing.linear_frames import LinearFrames
@@ -145,4 +146,5 @@ class Estimator(ABC, Generic[SetupT]):
             if axis in data.dims and axis not in data.coords:
                 data.coords[axis] = variable((axis,), (first + np.arange(count)) * size, unit, axis)
         provenance = {"photherm": _VERSION, "frames": self.frames, "setup": self.setup.to_table()}
-        return Result(self.method, values, data, (*warnings, *notes), provenance)
+        doubts = *implausible_inputs(self.setup.to_table()), *implausible_results(values)
+        return Result(self.method, values, data, (*doubts, *warnings, *notes), provenance)
