@@ -116,6 +116,7 @@ class FlashBins:
             warnings=(*warnings, *self._missing_baseline(age)),
             response=self._response,
             earlier=earlier,
+            flash_time=self._setup.flash_time,
         )
 
     def _missing_baseline(self, age: Floats) -> list[str]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.camera import CameraSetup
+from photherm.analysis.inputs.heating import FlashSetup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.models.laplace import Inversion
 
@@ -78,6 +79,8 @@ class Curves:
         Of the camera. `inversion` includes its lag and its integration time.
     earlier
         Flashes whose heat is still in the sample. `inversion` includes them too.
+    flash_time
+        From which the ages count, on the recording's axis.
     """
 
     age: Floats
@@ -91,6 +94,7 @@ class Curves:
     warnings: tuple[str, ...] = ()
     response: CameraResponse | None = None
     earlier: Flashes = ()
+    flash_time: float = 0.0
 
     def sums(self, pixels: slice | NDArray[np.intp], dtype: type | None = None) -> NDArray[Any]:
         """Return the totals (bin, pixel) of some pixels."""
@@ -144,6 +148,10 @@ class Curves:
         if response and (response.setup.detector_lag or response.setup.integration_time):
             return Inversion(invert.p, invert.kernel * response.transfer(invert.p)[:, None])
         return invert
+
+    def inversion_for(self, setup: FlashSetup) -> Inversion:
+        """Return `inversion` for a setup whose timing or camera may differ from the curves' own."""
+        return self.inversion(setup.flash_duration, setup.flash_time - self.flash_time, setup)
 
     def origin(self) -> Floats:
         """Return the counts from which each pixel's rise is converted.

@@ -1,0 +1,7 @@
+"""What the whole image shares, fitted once on pooled curves: paint, camera, material and drift."""
+
+from photherm.analysis.methods.flash.shared_fit.causes import likely_causes
+from photherm.analysis.methods.flash.shared_fit.fit import fit_shared
+from photherm.analysis.methods.flash.shared_fit.outcome import Shared
+
+__all__ = ["Shared", "fit_shared", "likely_causes"]

@@ -1,0 +1,79 @@
+"""Finding which thing that a setup leaves out would explain a misfit."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.inputs.materials import Coating
+from photherm.analysis.methods.flash.curves import Curves
+from photherm.analysis.methods.flash.setup import StackSetup
+from photherm.analysis.methods.flash.shared_fit.drift import drift_modes
+from photherm.analysis.methods.flash.shared_fit.fit import quick_misfit
+from photherm.analysis.methods.flash.shared_fit.groups import Groups
+from photherm.analysis.models.camera_response import RAW_UNITS, CameraResponse
+
+_ANY_BAND = (3e-6, 5e-6)  # with its curvature free, one band mimics another well enough
+_PAINT = "matt black paint"
+# A cause must leave no more than this share of the misfit, and one more cause must again.
+_EXPLAINS = 0.2
+_LEAST_EXCESS = 0.5  # mean square residual above one that is no different from a perfect fit
+
+_ADVICE = {
+    "coating": (
+        "a paint that the setup does not state. Add [coating] with its thickness, conductivity "
+        f'and heat_capacity, each with a _std, or coating = "{_PAINT}"'
+    ),
+    "detector_lag": (
+        "a lag of the detector that the setup does not state. Add detector_lag and detector_lag_std"
+    ),
+    "band": (
+        "the curvature of counts that follow the radiance, not the temperature. Add the camera's "
+        "band, with blackbody readings if there are any, in place of any kelvin_per_count"
+    ),
+}
+
+
+def _missing(setup: StackSetup, raw: Curves, unit: str) -> dict[str, dict[str, Any]]:
+    """Return, for each cause that the setup does not state, the settings of a wide guess."""
+    missing: dict[str, dict[str, Any]] = {}
+    if setup.coating is None:
+        missing["coating"] = {"coating": Coating.parse({"material": _PAINT})}
+    if not (setup.detector_lag or setup.detector_lag_std):
+        first = float(raw.age[raw.age > 0][0])  # a lag much shorter than this would not show
+        missing["detector_lag"] = {"detector_lag": first, "detector_lag_std": first}
+    if unit in RAW_UNITS and not (raw.response and raw.response.curved):
+        missing["band"] = {"band": _ANY_BAND, "kelvin_per_count": None}
+    return missing
+
+
+def likely_causes(
+    setup: StackSetup, raw: Curves, pixels: NDArray[np.intp], shape: tuple[int, int], unit: str
+) -> list[str]:
+    """Try a paint, a lag and a curvature on the pooled curves, and name the fewest that help.
+
+    The parameters are those of `fit_shared`, and the ``unit`` of the frames.
+    """
+    missing = _missing(setup, raw, unit)
+    if not missing:
+        return []
+    groups = Groups.find(raw, raw.linearised(), pixels, shape, setup)
+    drift = drift_modes(raw, pixels)
+
+    def excess(causes: tuple[str, ...]) -> float:
+        added = {key: value for cause in causes for key, value in missing[cause].items()}
+        trial = setup.model_copy(update=added)
+        parts = replace(groups.parts, response=CameraResponse(trial, unit))
+        return max(quick_misfit(replace(groups, parts=parts), trial, drift) - 1, _LEAST_EXCESS)
+
+    named: tuple[str, ...] = ()
+    left = excess(named)
+    for count in range(1, len(missing) + 1):
+        if _EXPLAINS * left < _LEAST_EXCESS:
+            break
+        misfit, causes = min((excess(each), each) for each in combinations(missing, count))
+        if misfit < _EXPLAINS * left:
+            named, left = causes, misfit
+    return [f"A likely cause of the misfit is {_ADVICE[cause]}." for cause in named]

@@ -1,0 +1,112 @@
+"""Choosing groups of pixels that behave alike, before any model has been fitted."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.methods.flash.curves import Curves
+from photherm.analysis.methods.flash.setup import StackSetup
+from photherm.analysis.methods.flash.sideways import measure_edges
+from photherm.analysis.processing.regions import find_regions
+from photherm.analysis.processing.robust_noise import robust_std
+
+Pixels = NDArray[np.intp]
+
+_LEAST_CONTRAST = 0.02  # in the heat retained; an uneven lamp alone comes close to that
+_MOST_GROUPS = 8  # more add little to what all of them share
+_MOST_PIXELS = 2048  # their mean has less noise than the model has error
+_SPREAD, _PURE = 1.5, 2e-3  # less than this share of heat crosses an edge that much softer
+_FALLBACK = 10  # percentile of a group that is kept where none of it is pure
+_OUTLIER = 4  # robust standard deviations from the group's median
+_PARTS = 6  # each spans so little of the lamp's unevenness that its mean converts like a pixel
+
+
+def _early_and_retained(curves: Curves, pixels: Pixels) -> tuple[Floats, Floats]:
+    """Return each pixel's early rise, and its rise summed over ln t with the weight √t."""
+    age, cold = np.maximum(curves.age, 0), 0 if curves.age[0] < 0 else -1
+    early = (age > 0) & (np.arange(age.size) <= age.size // 4)
+    rows = np.array([early / early.sum(), np.sqrt(age)])
+    rows[:, cold] -= rows.sum(axis=1)
+    sums = np.zeros((2, curves.variance.size))
+    with np.errstate(invalid="ignore"):
+        for total, weights in zip(curves.totals, (rows / curves.count).T, strict=True):
+            for row in np.flatnonzero(weights):
+                sums[row] += weights[row] * total
+    return sums[0, pixels], sums[1, pixels]
+
+
+def _purest(members: Pixels, leak: Floats, contrast: Floats) -> Pixels:
+    """Keep the pixels of a region that are far from its edge, and typical of it."""
+    members = members[leak[members] <= max(_PURE, np.percentile(leak[members], _FALLBACK))]
+    departure = contrast[members] - np.median(contrast[members])
+    members = members[np.abs(departure) <= _OUTLIER * np.nan_to_num(robust_std(departure))]
+    return members[:: 1 + members.size // _MOST_PIXELS]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The mean curves of a few regions. The first is the one that retains the least heat.
+
+    Attributes
+    ----------
+    parts
+        Raw curves of pixels that were lit alike, which can be converted for any curvature.
+    shares
+        The weight (part, group) of each part in its group's mean.
+    """
+
+    parts: Curves
+    shares: Floats
+
+    @classmethod
+    def find(
+        cls, raw: Curves, linear: Curves, pixels: Pixels, shape: tuple[int, int], setup: StackSetup
+    ) -> Self:
+        """Group ``pixels`` by the heat that they retain in ``linear``, the converted ``raw``."""
+        early, heat = np.full((2, raw.variance.size), np.nan)
+        early[pixels], retained = _early_and_retained(linear, pixels)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            heat[pixels] = retained / early[pixels]
+            contrast = np.log(np.where((heat > 0) & np.isfinite(heat), heat, np.nan))
+        if not np.isfinite(contrast).any():
+            return cls._pool(raw, [pixels])
+        labels = find_regions(contrast.reshape(shape), _LEAST_CONTRAST)[0]
+        leak = np.zeros(shape)
+        for edge in measure_edges(np.exp(contrast).reshape(shape), labels, setup):
+            leak[edge.window] += edge.leak(_SPREAD)
+        names = np.where(np.isfinite(contrast), labels.ravel(), -1)
+        sizes = np.bincount(names[names >= 0])
+        largest = 1 + np.argsort(-sizes[1:], kind="stable")[: _MOST_GROUPS - 1]
+        groups = [
+            _purest(np.flatnonzero(names == label), leak.ravel(), contrast)
+            for label in (0, *largest)
+            if sizes[label]
+        ]
+        return cls._pool(raw, [group[np.argsort(early[group])] for group in groups if group.size])
+
+    @classmethod
+    def _pool(cls, raw: Curves, groups: list[Pixels]) -> Self:
+        split = [np.array_split(group, min(_PARTS, group.size)) for group in groups]
+        parts = [(number, part) for number, each in enumerate(split) for part in each]
+        shares = np.zeros((len(parts), len(groups)))
+        for row, (number, part) in enumerate(parts):
+            shares[row, number] = part.size / groups[number].size
+        return cls(raw.pooled([part for _, part in parts]), shares)
+
+    def rises(self, curvature: float | None) -> tuple[Floats, Floats]:
+        """Return linear counts above the baseline (group, bin), and counts per linear count."""
+        readings, response = self.parts.mean(slice(None)), self.parts.response
+        if response and response.curved:
+            origin = self.parts.origin()
+            readings = response.linear_rise(readings - origin, curvature)
+        linear = (readings @ self.shares).T
+        gain = response.gain(linear, curvature) if response else np.ones(linear.shape)
+        return linear - linear[:, [0 if self.parts.age[0] < 0 else -1]], gain
+
+    @property
+    def noise(self) -> Floats:
+        """The standard deviation (group, bin) of the raw means."""
+        return np.sqrt(np.outer(self.parts.variance @ self.shares**2, 1 / self.parts.weight))

@@ -1,0 +1,145 @@
+"""Finding the pixels whose heat flowed sideways, from how soft the edges of the regions are.
+
+In one dimension a region ends as sharply as the lens allows. Sideways flow blurs its edge over a
+diffusion length, and spoils every pixel that the blur reaches. The width is measured, so a sample
+whose edges are sharp keeps its pixels.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.methods.flash.curves import Curves
+from photherm.analysis.methods.flash.setup import StackSetup
+
+Mask = NDArray[np.bool_]
+
+# Standard deviations of the blurs that are tried, in pixels. The first changes no pixel.
+_WIDTHS = np.r_[0.1, 0.4 * 1.3 ** np.arange(19)]
+_SUMMIT = 90  # percentile of a region's contrast that stands for its middle
+_REACH = 3  # widths, beyond which a Gaussian blur has nothing left
+# A measured width between these multiples of the diffusion length is put down to sideways flow.
+# Narrower edges come from the lens, wider ones from a real change. The upper one leaves room for
+# a laminate whose in_plane_conductivity was not given.
+_NARROWEST, _WIDEST = 0.25, 4.0
+_LENS_WIDTH = 1.0  # pixels; without pixel_size, any wider edge is put down to flow
+# The resistance rests on the latest frames, when the heat has spread further than on average.
+_LATE_SPREAD = 1.5
+# Where this share of a pixel's heat has crossed the edge, its resistance is about 5 % off.
+_SPOILING_LEAK = 0.02
+_SAMPLED_PIXELS = 64  # give a region's mean curve well enough for its time scale
+
+SIDEWAYS_WARNING = (
+    "Heat flows sideways around the defects, which spoils {count} pixels near their edges. They "
+    "are flagged. Use flash-3d, which models that flow, for their depth, size and resistance."
+)
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A region's outline within a ``window`` of the image, and its ``width`` in pixels."""
+
+    label: int
+    window: tuple[slice, ...]
+    inside: Mask
+    width: float
+    aspect: Floats
+
+    def leak(self, spread: float = 1.0) -> Floats:
+        """Return the share of each pixel's heat that came across the outline."""
+        blurred = _blurred(self.inside, spread * self.width * self.aspect)
+        return np.asarray(np.abs(blurred - self.inside))
+
+
+def _blurred(inside: Mask, widths: Floats) -> Floats:
+    return np.asarray(ndimage.gaussian_filter(inside.astype(float), widths, truncate=_REACH))
+
+
+def _grown(box: tuple[slice, ...], pixels: float) -> tuple[slice, ...]:
+    margin = int(np.ceil(pixels)) + 2
+    return tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in box)
+
+
+def _outline(heat: Floats, region: Mask, level: float) -> Mask:
+    """Return the part of a region that has over half of its contrast, and its dead pixels."""
+    summit = np.nanpercentile(heat[region], _SUMMIT)
+    inside = region & (heat > (level + summit) / 2)
+    if (dead := np.isnan(heat)).any():
+        inside |= dead & (ndimage.uniform_filter(inside.astype(float), 3) > 0.5)
+    return np.asarray(inside)
+
+
+def _explained(heat: Floats, blurred: Floats) -> float:
+    """Return the correlation of the image with a blurred outline."""
+    heat, blurred = heat - heat.mean(), blurred - blurred.mean()
+    return float(heat @ blurred / (np.linalg.norm(heat) * np.linalg.norm(blurred) + 1e-300))
+
+
+def measure_edges(heat: Floats, labels: NDArray[np.int32], setup: StackSetup) -> Iterator[Edge]:
+    """Yield each region's edge, with the blur of its outline that best matches the image.
+
+    Parameters
+    ----------
+    heat
+        A map that grows in proportion to the heat that each pixel retains; NaN where unknown.
+    labels
+        Of the regions, with 0 for the background.
+    """
+    along_x, along_y = setup.layers[0].in_plane
+    aspect = np.array([along_y / along_x, along_x / along_y]) ** 0.25
+    outside = heat[(labels == 0) & np.isfinite(heat)]
+    if not outside.size:
+        return
+    level = float(np.median(outside))
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        if box is None:
+            continue
+        best = _WIDTHS[0]
+        for width in _WIDTHS[1:]:
+            window = _grown(box, _REACH * width * aspect.max())
+            here, names = heat[window], labels[window]
+            inside = _outline(here, names == label, level)
+            used = np.isfinite(here) & ((names == label) | (names == 0))
+            narrower, wider = (
+                _explained(here[used], _blurred(inside, each * aspect)[used])
+                for each in (best, width)
+            )
+            if wider <= narrower:
+                break
+            best = width
+        window = _grown(box, _REACH * _LATE_SPREAD * best * aspect.max())
+        inside = _outline(heat[window], labels[window] == label, level)
+        yield Edge(label, window, inside, float(best), aspect)
+
+
+def _diffusion_length(curves: Curves, pixels: NDArray[np.intp], setup: StackSetup) -> float:
+    """Return √(2at) in metres, for the mean age of the heat that some pixels retain."""
+    mean = curves.pooled([pixels[:: 1 + pixels.size // _SAMPLED_PIXELS]]).mean(slice(None))[:, 0]
+    age = np.maximum(curves.age, 0)
+    heat = np.abs(mean - mean[0 if curves.age[0] < 0 else -1]) * np.sqrt(age)
+    top = setup.layers[0]
+    diffusivity = np.sqrt(np.prod(top.in_plane)) / top.heat_capacity
+    return float(np.sqrt(2 * diffusivity * (heat @ age) / heat.sum()))
+
+
+def spoilt_by_sideways_flow(
+    heat: Floats, labels: NDArray[np.int32], curves: Curves, setup: StackSetup
+) -> Mask:
+    """Return the pixels, on either side of an edge, to which a model in depth does not apply."""
+    spoilt = np.zeros(labels.shape, bool)
+    numbers = np.arange(labels.size).reshape(labels.shape)
+    for edge in measure_edges(heat, labels, setup):
+        pixels = numbers[edge.window][edge.inside & np.isfinite(heat[edge.window])]
+        if edge.width == _WIDTHS[0] or not pixels.size:
+            continue
+        flows = edge.width > _LENS_WIDTH
+        if setup.pixel_size:
+            ratio = edge.width * setup.pixel_size / _diffusion_length(curves, pixels, setup)
+            flows = _NARROWEST < ratio < _WIDEST
+        if flows:
+            spoilt[edge.window] |= edge.leak(_LATE_SPREAD) > _SPOILING_LEAK
+    return spoilt
