@@ -100,7 +100,7 @@ def test_a_click_shows_the_pixels_measured_and_fitted_curves_and_shift_adds_anot
     assert dots == pytest.approx(measured[:, 7, 13], rel=5e-3)
     assert line == pytest.approx(fitted[:, 7, 13], rel=5e-3)
     assert residuals == pytest.approx((measured - fitted)[:, 7, 13], abs=1e-4)
-    assert "1.713 mm" in page.inner_text("#pixel")
+    assert "depth (mm)\t1.713" in page.inner_text("#pixel")
 
     page.keyboard.down("Shift")
     click(page, 2, 2, curves=2)

@@ -2,13 +2,14 @@
 
 const NARROW = 450; // pixels; in a chart narrower than this the legend goes above the axes
 
-// Over one to three decades Plotly would label every digit, so only 1, 2 and 5 are asked for.
+// Plotly crowds a logarithmic axis, so it is asked for 1, 2 and 5 only, or for powers of ten.
 function scale(type, arrays = []) {
   const shared = { type, automargin: true, mirror: false };
   if (type !== "log") return shared;
   const positive = Float64Array.from(arrays.flatMap((values) => [...values].filter((v) => v > 0))).sort();
   const decades = Math.log10(positive.at(-1) / positive[0]);
-  return { ...shared, tickformat: "~g", minorloglabels: "complete", ...(decades > 1 && decades < 3 ? { dtick: "D2" } : {}) };
+  const spacing = decades > 1 && decades < 8 ? { dtick: decades < 3 ? "D2" : 1 } : {};
+  return { ...shared, ...spacing, tickformat: "~g", minorloglabels: "complete" };
 }
 
 function lineTraces(line, place, chart) {

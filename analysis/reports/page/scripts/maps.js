@@ -156,9 +156,9 @@ class MapView {
     return `${x.name} ${withUnit(place.x, x.unit)}, ${y.name} ${withUnit(place.y, y.unit)}`;
   }
 
-  reading(place) {
+  valueAt(place) {
     const offset = this.offsetOf(place);
-    return withUnit(offset < 0 ? NaN : this.chart.values[this.index * this.size + offset], this.chart.unit);
+    return offset < 0 ? NaN : this.chart.values[this.index * this.size + offset];
   }
 
   flagWords(place) {
@@ -175,7 +175,7 @@ class MapView {
   }
 
   hover(place, event) {
-    const value = `${this.chart.name} ${this.reading(place)}`;
+    const value = `${this.chart.name} ${withUnit(this.valueAt(place), this.chart.unit)}`;
     const lines = [value, this.describe(place), this.flagWords(place), ...this.markerWords(place)];
     Object.assign(tip, { textContent: lines.filter(Boolean).join("\n"), hidden: false });
     tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;

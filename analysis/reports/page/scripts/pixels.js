@@ -78,11 +78,11 @@ class PixelPanel {
   fillTable() {
     const maps = this.views.filter((view) => view.chart.kind === "map" && view.sharesAxes(this.source));
     const flagged = this.views.find((view) => view.chart.flagsHaveWords && view.sharesAxes(this.source));
-    const rows = new Map([["place", (place) => this.source.describe(place)]]);
+    const rows = new Map([["place", (place) => this.source.describe(place).replace(", ", "\n")]]);
     for (const view of maps) {
-      rows.set([view.chart.title, view.chart.name].filter(Boolean).join(": "), (place) => view.reading(place));
+      rows.set([view.chart.title, view.chart.label].filter(Boolean).join(": "), (place) => short(view.valueAt(place)));
     }
-    if (flagged) rows.set("flags", (place) => flagged.flagWords(place) || "none");
+    if (flagged) rows.set("flags", (place) => flagged.flagWords(place).replaceAll(", ", "\n") || "none");
     const table = this.panel.querySelector("table");
     table.replaceChildren();
     for (const [name, read] of rows) {
