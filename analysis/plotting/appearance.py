@@ -20,7 +20,7 @@ LINE_COLOURS = (
 STACK_PANELS = 6  # two rows of three are still large enough to read
 _WILD_SHARE = 0.002  # of the pixels, at each end: dead ones must not stretch a colour scale
 _FLAGGED_BACKGROUND = 0.25  # flags on more than this share mark a background, not outliers
-_MOST_LABELS = 50  # more would hide the map
+_MOST_LABELS = 50  # only the largest regions are numbered, since more would hide the map
 _SLENDER = 10  # a map with sides further apart than this is stretched, or it would be a line
 _SURFACE_POINTS = 80  # along a side; more are slow to draw and add nothing that can be seen
 
@@ -119,7 +119,9 @@ def _region_overlays(image: xr.DataArray, regions: xr.DataArray) -> list[Markers
     x, y = (np.asarray(axis, float) for axis in coordinates(image))
     all_rows, all_columns = np.nonzero(labels)
     members, places = labels[all_rows, all_columns], []
-    for number in (numbers := np.unique(members)[:_MOST_LABELS]):
+    numbers, sizes = np.unique(members, return_counts=True)
+    numbers = np.sort(numbers[np.argsort(-sizes, kind="stable")[:_MOST_LABELS]])
+    for number in numbers:
         rows, columns = all_rows[members == number], all_columns[members == number]
         # The centre of a ring lies outside it, so the label goes on the nearest pixel.
         nearest = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-import h5netcdf
+import h5netcdf  # type: ignore[import-untyped]
 from xarray.backends import H5NetCDFStore
 
 from photherm.analysis.core.errors import InputError

@@ -54,7 +54,7 @@ def test_a_value_is_rounded_to_its_uncertainty_and_to_four_digits(value, text):
 
 
 def test_values_make_a_row_for_each_region():
-    names = "background_depth region_1_depth region_1_a_x region_12_depth flash_time".split()
+    names = ["background_depth", "region_1_depth", "region_1_a_x", "region_12_depth", "flash_time"]
     values = {name: Value(n, 0, "1") for n, name in enumerate(names)}
     table = Table.of_values(values)
     assert table.columns == ["", "depth", "a_x"]

@@ -83,6 +83,8 @@ class CurvesView {
 
 class SurfaceView extends CurvesView {
   draw() {
+    // A surface that has just changed its size is blank until the next frame, too late to print.
+    if (document.body.classList.contains("printing")) return undefined;
     const { x, y, values, label, title, colours, limits, downwards } = this.chart;
     const [cmin, cmax] = limits[0];
     const named = (text, more) => ({ title: { text: plain(text) }, ...more });
