@@ -1,5 +1,6 @@
 """A and τ over growing windows, and the calibration that turns the largest A into a resistance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +32,7 @@ class Reading:
     resistance: Floats
     resistance_std: Floats
     flags: NDArray[np.uint8]
+    level: Floats
 
 
 class Calibration:
@@ -92,6 +94,17 @@ class Calibration:
         stack = [top._replace(thickness=depth, resistance=column), *behind]
         return self._invert(transfer(self._invert.p, stack, self._setup.heat_loss))
 
+    def rises(self, readings: list[Reading], bins: NDArray[np.intp]) -> Callable[[slice], Floats]:
+        """Return a function that gives the model's rises (bin, pixel) for a part of the pixels."""
+        table = self.model(self.nodes)[:, bins]
+        steps = np.diff(table, axis=0, append=table[-1:])
+        resistance = np.concatenate([reading.resistance for reading in readings])
+        level = np.concatenate([reading.level for reading in readings])
+        place = np.interp(resistance, self.nodes, np.arange(_NODES))
+        node = np.nan_to_num(place).astype(int)
+        beyond = (place - node)[:, None]
+        return lambda part: (table[node[part]] + beyond[part] * steps[node[part]]).T * level[part]
+
     def linearised(self, resistance: float) -> Floats:
         """Return as rows the model's curve, and its change with the resistance."""
         curve, nearby = self.model(resistance + np.array([0, 0.01 * self.nodes[1]]))
@@ -150,5 +163,5 @@ class Calibration:
         flags[outside] = Flag.AT_BOUND.value
         resistance[outside] = std[outside] = np.nan
         return Reading(
-            amplitude, amplitude_std, delay, delay_std, resistance, std, flags.astype("u1")
+            amplitude, amplitude_std, delay, delay_std, resistance, std, flags.astype("u1"), level
         )

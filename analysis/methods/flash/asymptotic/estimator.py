@@ -18,6 +18,7 @@ from photherm.analysis.methods.flash.asymptotic.calibration import Calibration
 from photherm.analysis.methods.flash.asymptotic.setup import AsymptoticSetup
 from photherm.analysis.methods.flash.base import FlashEstimator
 from photherm.analysis.methods.flash.bins import Curves
+from photherm.analysis.methods.flash.pixel_fits import pixel_fits, shown_bins
 from photherm.analysis.methods.flash.systematics import (
     departure_warnings,
     find_departures,
@@ -93,6 +94,8 @@ class FlashAsymptotic(FlashEstimator[AsymptoticSetup]):
         warnings += flag_warnings(flags)
         if np.count_nonzero(sizes) > len(listed):
             warnings.append(f"Only the {_MOST_REGIONS} largest regions are listed.")
+        rises = calibration.rises(readings, shown_bins(curves))
+        arrays |= pixel_fits(self, curves, pixels, rises)
         arrays |= self._overlays(calibration, pooled, names)
         return self.make_result(values, arrays, warnings)
 

@@ -18,6 +18,7 @@ from photherm.analysis.methods.estimator import MAP, estimate, variable
 from photherm.analysis.methods.flash.base import FlashEstimator
 from photherm.analysis.methods.flash.bins import Curves
 from photherm.analysis.methods.flash.curve_family import Axis, CurveFamily, Fit, Model, Projection
+from photherm.analysis.methods.flash.pixel_fits import family_rises, pixel_fits
 from photherm.analysis.methods.flash.setup import BayesSetup
 from photherm.analysis.methods.flash.spline_fit import interpolate
 from photherm.analysis.methods.flash.systematics import departure_warnings, systematic_error_flag
@@ -103,6 +104,7 @@ class FlashBayes(FlashEstimator[BayesSetup]):
         arrays["quality"] = variable(MAP, quality, "1", "relative probability of the fit")
         arrays["region"] = variable(MAP, labels, "1", "region (0 is the background)")
         arrays["flag"] = flag_variable(MAP, flags.reshape(self.shape))
+        arrays |= pixel_fits(self, curves, pixels, family_rises(family, curves, data, fit))
 
         members = np.where(cores, labels, -1).ravel()[pixels]
         values, overlays, notes = self._regions(curves, family, fit, pixels, members)
