@@ -55,4 +55,4 @@ def label_of(array: ArrayLike) -> str:
 
 def shown(array: ArrayLike, like: ArrayLike | None = None) -> Floats:
     """Return an array's numbers in the unit in which it is shown, or in which ``like`` is."""
-    return np.asarray(array, float) * factor_of(array if like is None else like)
+    return np.asarray(np.asarray(array, float) * factor_of(array if like is None else like))

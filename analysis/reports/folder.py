@@ -13,7 +13,7 @@ from photherm.analysis.reports.page.render import render
 
 
 def _write_netcdf(result: Result, path: Path) -> None:
-    """Do as `to_netcdf` does, but for importing dask's cluster, which takes longer than the rest."""
+    """Do as `to_netcdf` does, without its slow import of dask's cluster."""
     with h5netcdf.File(path, "w") as file:
         result.to_xarray().load().dump_to_store(H5NetCDFStore(file, mode="w"))
 

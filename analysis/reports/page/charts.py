@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from plotly.colors import cyclical, diverging, sequential
+from plotly.colors import cyclical, diverging, sequential  # type: ignore[import-untyped]
 
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.plotting import appearance

@@ -82,9 +82,13 @@ class CurvesView {
 }
 
 class SurfaceView extends CurvesView {
-  draw() {
-    // A surface that has just changed its size is blank until the next frame, too late to print.
-    if (document.body.classList.contains("printing")) return undefined;
+  // Browsers print a surface's canvas blank, so a picture of it stands in on paper.
+  async photograph() {
+    this.picture.src = await Plotly.toImage(this.plot, { width: null, height: null });
+  }
+
+  async draw() {
+    if (document.body.classList.contains("printing")) return;
     const { x, y, values, label, title, colours, limits, downwards } = this.chart;
     const [cmin, cmax] = limits[0];
     const named = (text, more) => ({ title: { text: plain(text) }, ...more });
@@ -106,12 +110,17 @@ class SurfaceView extends CurvesView {
       yaxis: named(y.label, { autorange: "reversed" }),
       zaxis: named(label, downwards ? { autorange: "reversed", rangemode: "tozero" } : {}),
       aspectratio: { x: (1.3 * span(x)) / longest, y: (1.3 * span(y)) / longest, z: 0.5 },
-      camera: { eye: { x: 0.9, y: -1.6, z: 1.1 }, center: { x: 0, y: 0, z: -0.2 } },
+      camera: { eye: { x: 1, y: -1.8, z: 1.2 }, center: { x: 0, y: 0, z: -0.2 } },
     };
     const size = baseLayout(title, Math.min(this.figure.clientWidth, 760), 460);
     const layout = { ...size, scene, uirevision: 1, margin: { l: 0, r: 0, t: 24, b: 0 } };
     // The wheel must go on scrolling the page.
     const settings = { ...config(["zoom3d", "tableRotation", "resetCameraLastSave3d"]), scrollZoom: false };
-    return Plotly.react(this.plot, [trace], layout, settings);
+    await Plotly.react(this.plot, [trace], layout, settings);
+    if (this.picture || !this.plot.querySelector("canvas")) return;
+    this.picture = element("img", this.figure, { className: "on-paper", alt: label });
+    this.plot.on("plotly_relayout", () => this.photograph());
+    // The surface itself is still there if the picture cannot be made.
+    await this.photograph().catch(() => this.picture.remove());
   }
 }
