@@ -17,6 +17,7 @@ from photherm.analysis.methods.contrast.bins import ContrastBins
 from photherm.analysis.methods.contrast.setup import ContrastSetup
 from photherm.analysis.methods.estimator import MAP, Estimator
 from photherm.analysis.onset.streaming_jump import JumpWatch
+from photherm.analysis.plotting import pixel_curves
 from photherm.analysis.processing.parallel import in_chunks, serial_blas
 from photherm.analysis.processing.saturation import clipping_level
 
@@ -112,9 +113,31 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
             self._note_onset(sequence, *between)
         with serial_blas:
             arrays = self._images(sequence)
+        arrays |= self._pixel_curves(sequence)
         arrays["flag"] = flag_variable(MAP, sequence.flags.reshape(self.shape))
         warnings = [*sequence.warnings, *flag_warnings(sequence.flags)]
         return self.make_result(sequence.values, arrays, warnings)
+
+    def _pixel_curves(self, sequence: Sequence) -> dict[str, Any]:
+        """Describe each pixel's rise, or its readings if no frame precedes the flash."""
+        bins, flash = sequence.bins, self.flash_time
+        cold = -bins.origin if bins.baseline is None else bins.baseline
+
+        def rises(kept: NDArray[np.intp]) -> NDArray[np.float32]:
+            images = np.array([bins.totals[sequence.first + n] for n in kept])
+            with np.errstate(invalid="ignore"):
+                images *= (self.scale / sequence.count[kept, None]).astype(np.float32)
+                images -= (self.scale * cold).astype(np.float32)
+            return images.reshape(-1, *self.shape)
+
+        return pixel_curves(
+            [time.mean() - (flash or 0) for time in sequence.times],
+            rises,
+            unit=self.unit,
+            name="reading" if bins.baseline is None else "rise",
+            time_name="time" if flash is None else "time since the flash",
+            logarithmic=flash is not None,
+        )
 
     def _note_onset(self, sequence: Sequence, before: float, after: float) -> None:
         step, flash = after - before, self.setup.flash_time
