@@ -195,7 +195,10 @@ class CameraResponse:
         floor, ceiling = self.curve.counts([first - _SAFE_REACH, last + _SAFE_REACH])
         lowest, highest = np.asarray(lowest), np.asarray(highest)
         warnings = list(self.curve.warnings)
-        for side, counts in ("below", lowest[lowest < floor]), ("above", highest[highest > ceiling]):
+        for side, counts in (
+            ("below", lowest[lowest < floor]),
+            ("above", highest[highest > ceiling]),
+        ):
             if counts.size:
                 kelvin = self.curve.kelvin(counts.min() if side == "below" else counts.max())
                 outcome = (

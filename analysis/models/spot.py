@@ -16,6 +16,11 @@ from photherm.analysis.core.arrays import Floats
 # Two points, each widened by a Gaussian, have the second and fourth cumulants of a square pixel.
 _HALF_STEP = (1 / 240) ** 0.25
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+# Eight points follow an exponential over five time constants, which hold 99 % of it.
+_FINE_POINTS, _FINE_WEIGHTS = np.polynomial.legendre.leggauss(8)
+_QUICK = 5.0
+_LAGGED_NODES = 5  # one more than two parts of a pulse need, for the tail
+_YOUNG = 0.1  # pulse lengths: heat that is younger is hardly wider than the beam
 
 
 @numba.njit(cache=True, nogil=True)
@@ -56,8 +61,58 @@ def age_quadrature(since_start: Floats, pulse_duration: float) -> tuple[Floats, 
     return ages[:2], weights[:2]
 
 
-def bin_quadrature(since_start: Floats, pulse_duration: float) -> tuple[Floats, Floats]:
-    """Return `age_quadrature` for frames after a pulse; of two parts of it, if they follow soon."""
+def _condensed(ages: Floats, weights: Floats, offset: float) -> tuple[Floats, Floats]:
+    """Replace many ages by Gauss's rule in ln(age + offset), found by Lanczos's method."""
+    place, basis = np.log(ages + offset), [np.sqrt(weights / weights.sum())]
+    for _ in range(_LAGGED_NODES - 1):
+        vector = place * basis[-1]
+        for earlier in 2 * basis:  # twice, for the digits that the first pass loses
+            vector = vector - (earlier @ vector) * earlier
+        basis.append(vector / np.linalg.norm(vector))
+    nodes, vectors = np.linalg.eigh(np.array(basis) * place @ np.transpose(basis))
+    return np.exp(nodes) - offset, weights.sum() * vectors[0] ** 2
+
+
+def lagged_quadrature(
+    since_start: Floats, pulse_duration: float, lag: float
+) -> tuple[Floats, Floats]:
+    """Return ages and weights for frames after a pulse, seen by a detector with a time constant.
+
+    The lag acts as if the pulse rose and fell exponentially, so that heat of every age is there.
+    """
+    since = since_start[:, None, None]
+    youngest = since - pulse_duration
+    # Each edge of the pulse is followed by a quick part and a slow one.
+    quick = _QUICK * lag
+    ends = [
+        0 * since,
+        (youngest - quick).clip(0),
+        youngest,
+        np.maximum(since - quick, youngest),
+        since,
+    ]
+    roots = np.sqrt(np.concatenate(ends, axis=1))
+    half = np.diff(roots, axis=1) / 2
+    ages = (roots[:, :-1] + half * (1 + _FINE_POINTS)) ** 2
+    lit = since - ages
+    power = np.exp(-(lit - pulse_duration).clip(0) / lag) - np.exp(-lit.clip(0) / lag)
+    weights = half * _FINE_WEIGHTS * power / since_start.size
+    return _condensed(ages.ravel(), weights.ravel(), _YOUNG * pulse_duration)
+
+
+def bin_quadrature(
+    since_start: Floats, pulse_duration: float, lag: float = 0.0, integration_time: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Return `age_quadrature` for frames after a pulse; of two parts of it, if they follow soon.
+
+    ``lag`` and ``integration_time`` are the detector's. All times are in seconds.
+    """
+    if integration_time:
+        # Gauss's two points within each exposure, of which none may fall within the pulse.
+        reach = min(integration_time / math.sqrt(12), (since_start[0] - pulse_duration) / 2)
+        since_start = np.r_[since_start - reach, since_start + reach]
+    if lag:
+        return lagged_quadrature(since_start, pulse_duration, lag)
     youngest, oldest = since_start[0] - pulse_duration, since_start[0]
     if oldest < 2.5 * youngest:
         return age_quadrature(since_start, pulse_duration)

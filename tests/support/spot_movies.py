@@ -1,7 +1,7 @@
 """Laser spots on a half-space, solved in Fourier space. This shares no code with photherm."""
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, ndimage, special
 
 FINE = 3
 
@@ -27,10 +27,13 @@ def movie(
     wall=None,
     noise=0.025,
     seed=0,
+    counts=None,
+    lens=(),
 ):
     """Return times, frames in counts of 10 mK, and a setup, for ``spots`` (column, row).
 
     ``peak`` is the highest rise in kelvin. The sample ends at the column ``wall``, if given.
+    ``counts`` turns kelvin into counts, on which a ``lens`` of (share, width in pixels) then acts.
     """
     a = (np.eye(2) * diffusivity if np.isscalar(diffusivity) else diffusivity) / pixel**2
     size = [FINE * fft.next_fast_len(n + 24) for n in shape]
@@ -48,18 +51,27 @@ def movie(
     starts = interval * np.arange(len(spots))
     time = (np.arange(-12, (starts[-1] + pulse + after) * rate) + 0.37) / rate
     inside = np.clip((np.inf if wall is None else wall + 0.5) * FINE - np.arange(size[1]), 0, 1)
-    rise = np.zeros((time.size, *shape))
+    fine = np.zeros((time.size, FINE * shape[0], FINE * shape[1]))
     for n in np.flatnonzero(time > 0):
         spectrum = sum(
             source * (special.erf(root * age**0.5) - special.erf(root * max(age - pulse, 0) ** 0.5))
             for source, age in zip(sources, time[n] - starts, strict=True)
             if age > 0
         )
-        fine = (fft.irfft2(spectrum, size) * inside)[: FINE * shape[0], : FINE * shape[1]]
-        rise[n] = fine.reshape(shape[0], FINE, shape[1], FINE).mean(axis=(1, 3))
+        fine[n] = (fft.irfft2(spectrum, size) * inside)[: FINE * shape[0], : FINE * shape[1]]
+    cells = (time.size, shape[0], FINE, shape[1], FINE)
+    fine *= peak / fine.reshape(cells).mean(axis=(2, 4)).max()
+    if counts:
+        fine = counts(293.15 + fine) / 100 - 293
+    if lens:
+        spread = sum(share * np.exp(-(width**2) * (kx**2 + ky**2) / 2) for share, width in lens)
+        cold = fine[0, 0, 0]
+        fine = fft.irfft2(fft.rfft2(fine - cold, size) * spread, size) + cold
+        fine = fine[:, : FINE * shape[0], : FINE * shape[1]]
+    rise = fine.reshape(cells).mean(axis=(2, 4))
     rng = np.random.default_rng(seed)
-    kelvin = 293 + peak * rise / rise.max() + rng.normal(0, 0.2, shape)
-    counts = np.rint(100 * (kelvin + rng.normal(0, noise, rise.shape))).clip(0, 65535)
-    setup = {"pixel_size": pixel, "kelvin_per_count": 0.01}
+    kelvin = 293 + rise + rng.normal(0, 0.2, shape)
+    frames = np.rint(100 * (kelvin + rng.normal(0, noise, rise.shape))).clip(0, 65535)
+    setup = {"pixel_size": pixel} | ({} if counts else {"kelvin_per_count": 0.01})
     setup |= {"pulse_duration": pulse, "pulse_times": starts.tolist()}
-    return time, counts.astype(np.uint16), setup
+    return time, frames.astype(np.uint16), setup

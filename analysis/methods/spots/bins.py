@@ -8,18 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.methods.spots.correction import Correction
+from photherm.analysis.methods.spots.images import dead_pixels, rises
 from photherm.analysis.methods.spots.tracks import Track
 from photherm.analysis.models.spot import bin_quadrature
 from photherm.analysis.processing.robust_noise import ranked
 
-FEWEST_BINS = 4
-# Distances in standard deviations of the spot.
+FEWEST_BINS = 4  # two give a rate of spreading, and two more show whether it is steady
+FEWEST_PIXELS = 12  # a bin has an amplitude, a background and a shape to determine
+# Distances in standard deviations of the spot: out to where it has 0.2 % of its height; within
+# which two spots cannot be told apart; and within which an edge takes over 1 % of its heat.
 _REACH, _APART = 3.5, 3.0
 CLEARANCE = 2.25
-_FAINTEST, _BRIGHT = 15.0, 2000.0  # signal over noise
+_FAINTEST, _BRIGHT = 15.0, 2000.0  # signal over noise: a shape is lost; the model limits, not noise
 # Bins that tell this much less than the best are slow to fit, and first to feel the surroundings.
 _WORTHWHILE = 0.4
-_SMOOTHING = 0.25
+_SMOOTHING = 0.25  # pixels squared, added to a variance so that no spot is narrower than a pixel
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,20 +141,21 @@ def _own_pixels(
     return pixels[:count], x[:count], y[:count], values[:count]
 
 
-def usable_bins(track: Track, clipped_at: float) -> list[Bin]:
+def usable_bins(track: Track, clipped_at: float, correction: Correction) -> list[Bin]:
     """Return the bins until the spot fades, or nears a neighbour or the window's edge."""
     assert track.centre
     assert track.duration
     corner = track.corner
-    recent = track.setup.spot_lifetime + track.duration
+    recent = track.lifetime + track.duration
     others = np.reshape(track.neighbours, (-1, 3)) - [*corner, 0.0]
     others, home = others[others[:, 2] > -recent], (track.centre - corner).tolist()
+    slowness = track.setup.detector_lag, track.setup.integration_time
     shape, bins, best = np.array([*home, 1.0, 1.0, 0.0]), list[Bin](), 0.0
-    for total, times, peak in zip(track.sums, track.times, track.peaks, strict=True):
+    dead, frame_variance = dead_pixels(track), track.variance * correction.noise_gain
+    images, any_dead = rises(track, correction, dead), dead.any()
+    for image, times, peak in zip(images, track.times, track.peaks, strict=True):
         if peak >= clipped_at:
             continue
-        image = total * (1 / len(times))
-        image -= track.baseline
         # A shutter or a drift shifts the whole image.
         sparse = image[::5, ::5].ravel()
         sparse = sparse[np.isfinite(sparse)]
@@ -166,12 +171,14 @@ def usable_bins(track: Track, clipped_at: float) -> list[Bin]:
         near, nearest = _neighbours(shape, others, times[-1])
         if not nearest:
             break
-        pixels, x, y, values = _own_pixels(image, shape, near)
-        variance = track.variance / len(times)
-        if values.size < 12:
+        pixels, x, y, values = _own_pixels(
+            np.where(dead, np.nan, image) if any_dead else image, shape, near
+        )
+        variance = frame_variance / len(times)
+        if values.size < FEWEST_PIXELS:
             break
         # The spot's height over the noise of a filter matched to it.
-        noise = variance + track.variance / track.baseline_frames
+        noise = variance + frame_variance / track.baseline_frames
         signal = values.sum() / math.sqrt(noise * values.size / 3)
         growth = 1 - (bins[0].shape[2] + bins[0].shape[3]) / (xx + yy) if bins else 0.0
         best = max(best, worth := min(signal, _BRIGHT) * growth)
@@ -180,6 +187,6 @@ def usable_bins(track: Track, clipped_at: float) -> list[Bin]:
         if signal < _FAINTEST or ((crowded or spent) and len(bins) >= FEWEST_BINS):
             break
         age = sum(times) / len(times) - track.duration / 2
-        nodes = bin_quadrature(np.array(times), track.duration)
+        nodes = bin_quadrature(np.array(times), track.duration, *slowness)
         bins.append(Bin(age, nodes, image, shape, pixels, x, y, values, variance, noise, border))
     return bins

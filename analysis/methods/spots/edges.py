@@ -12,10 +12,11 @@ import numba
 import numpy as np
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.bins import Bin
+from photherm.analysis.methods.spots.bins import FEWEST_PIXELS, Bin
 from photherm.analysis.methods.spots.fit_terms import Term
 from photherm.analysis.models.spot import profile
 
+# An edge is placed to 9 degrees and a tenth of the spot's width, out to four widths.
 _DIRECTIONS, _STRIPS, _STRIP = 40, 40, 0.1
 _ANGLES = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
 _HEADINGS = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
@@ -26,8 +27,7 @@ _STEPS = np.where(_MIDDLES < _DISTANCES, np.exp(2 * _DISTANCES * (_MIDDLES - _DI
 # Times the noise. A far edge that is false costs a few faint pixels, and a near one the spot.
 _CLEAR = np.interp(_DISTANCES, [2.0, 2.6], [4.5, 2.8])
 _LEAST_SHARE = 0.1  # of a full step, since the fit has taken up much of it
-_BLUR = 1.0  # pixels
-_FEWEST_PIXELS = 12
+_BLUR = 1.0  # pixels inside an edge into which the lens mixes the far side
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Edge:
         (a, b), (x0, y0, xx, yy, xy) = self.normal.tolist(), frame.shape.tolist()
         end = float(self.normal @ self.point)
         kept = a * frame.x + b * frame.y < end - _BLUR
-        if np.count_nonzero(kept) < _FEWEST_PIXELS:
+        if np.count_nonzero(kept) < FEWEST_PIXELS:
             return None
         width = math.sqrt(max(a * a * xx + b * b * yy + 2 * a * b * xy, 0.1))
         parts = {name: getattr(frame, name)[kept] for name in ("pixels", "x", "y", "values")}

@@ -14,10 +14,11 @@ from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, Estimator, estimate, variable
 from photherm.analysis.methods.spots.maps import spot_maps
-from photherm.analysis.methods.spots.measure import Spot, measure
+from photherm.analysis.methods.spots.measure import Spot
 from photherm.analysis.methods.spots.parabolas import OFFSETS
+from photherm.analysis.methods.spots.series import SpotSeries
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.methods.spots.tracks import Tracker
+from photherm.analysis.methods.spots.tracks import WAIT
 from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.robust_noise import robust_std
 
@@ -42,6 +43,12 @@ _CURVES = {
     "profile": (("axis", "snapshot", "offset"), "", "mean rise"),
     "parabola": (("axis", "snapshot", "offset"), "", "fitted rise"),
 }
+_UNSETTLED = (
+    "The fit of the lens's halo and the counts' curvature did not settle. Give halo and halo_width, "
+    "or blackbody readings, or lower the power."
+)
+_MEDIAN_OVER_MEAN = 1.253  # the noise of a median of normal values, over that of their mean
+_NOTABLE_EXCESS = 0.02  # about the noise of the parabolas at one spot
 
 
 def median_value(values: Floats, stds: Floats, setup: SpotsSetup) -> Value:
@@ -50,7 +57,7 @@ def median_value(values: Floats, stds: Floats, setup: SpotsSetup) -> Value:
         return Value(np.nan, np.nan, "m^2/s", flag="no spot can be trusted")
     middle = float(np.median(values))
     scatter = max(robust_std(values - middle), np.median(stds))
-    noise = float(scatter / np.sqrt(values.size) * (1.253 if values.size > 2 else 1))
+    noise = float(scatter / np.sqrt(values.size) * (_MEDIAN_OVER_MEAN if values.size > 2 else 1))
     share = 2 * setup.pixel_size_std / setup.pixel_size
     return Value(middle, noise, "m^2/s", {"pixel_size": share * middle} if share else {})
 
@@ -61,66 +68,77 @@ def _medians(spots: list[Spot], setup: SpotsSetup) -> dict[str, Value]:
     for key in ("a_x", "a_y"):
         pairs = [spot.estimates.get(key, (np.nan, np.nan)) for spot in spots if not spot.flag]
         values, stds = np.reshape(pairs, (-1, 2)).T
-        medians[f"median_{key}"] = median_value(values, stds, setup)
+        median = median_value(values, stds, setup)
+        # What the spots share does not average away.
+        shifts = [spot.camera_shifts[key] for spot in spots if not spot.flag]
+        if shifts and (shared := float(np.linalg.norm(np.median(shifts, axis=0)))):
+            median = replace(median, inputs={**median.inputs, "camera response": shared})
+        medians[f"median_{key}"] = median
     return medians
 
 
-class _SpotSeries:
-    """Follows the spots, and measures each once its lifetime is over."""
-
-    def __init__(self, setup: SpotsSetup, published: bool) -> None:
-        self._tracker, self._published = Tracker(setup), published
-        self._finished: list[Spot] = []
-
-    def add(self, time: Floats, frames: NDArray[Any]) -> None:
-        over = self._tracker.add(time, frames)
-        self._finished += [measure(track, published=self._published) for track in over]
-
-    def spots(self) -> list[Spot]:
-        """Return every spot so far, in firing order."""
-        live = [measure(track, published=self._published) for track in self._tracker.live]
-        return sorted([*self._finished, *live], key=lambda spot: spot.number)
+def _moved_setups(setup: SpotsSetup) -> Iterator[tuple[str, SpotsSetup]]:
+    """Yield the uncertain inputs whose effect only a second fit can tell."""
+    if setup.pulse_times and setup.pulse_time_std:
+        # A later time might put a lit frame in the baseline, which the found times never do.
+        times = tuple(time - setup.pulse_time_std for time in setup.pulse_times)
+        yield "pulse_times", setup.model_copy(update={"pulse_times": times})
+    for name, moved in setup.perturbations():
+        if name in ("detector_lag", "integration_time"):
+            yield name, moved
 
 
 class Spots(Estimator[SpotsSetup]):
     """The pulse-integrated fit. A spot is fitted once its lifetime is over, and then forgotten."""
 
+    converts_counts = fits_curvature = True
     _published: ClassVar[bool] = False
 
     def __init__(self, setup: SpotsSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
-        self._series = _SpotSeries(setup, self._published)
-        self._earlier: _SpotSeries | None = None
-        if setup.pulse_times and setup.pulse_time_std:
-            # Only a second fit can tell what the pulses' times contribute. A later time might put
-            # a lit frame in the baseline, which the found times never do.
-            times = tuple(time - setup.pulse_time_std for time in setup.pulse_times)
-            moved = setup.model_copy(update={"pulse_times": times})
-            self._earlier = _SpotSeries(moved, self._published)
+        self._series = SpotSeries(setup, self.response, self._published)
+        self._moved = {
+            name: SpotSeries(moved, self.response, self._published)
+            for name, moved in _moved_setups(setup)
+        }
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
-        self._series.add(time, frames)
-        if self._earlier:
-            self._earlier.add(time, frames)
+        for series in (self._series, *self._moved.values()):
+            series.add(time, frames)
 
     def _headline(self, spots: list[Spot]) -> dict[str, Value]:
         medians = _medians(spots, self.setup)
         budget = Budget({name: median.value for name, median in medians.items()})
-        if self._earlier:
-            moved = _medians(self._earlier.spots(), self.setup)
-            budget.add("pulse_times", {name: median.value for name, median in moved.items()})
+        for source, series in self._moved.items():
+            moved = _medians(series.result()[0], self.setup)
+            budget.add(source, {name: median.value for name, median in moved.items()})
         return {
             name: replace(median, inputs={**median.inputs, **budget.inputs(name)})
             for name, median in medians.items()
         }
 
-    def compute(self) -> Result:
-        spots = self._series.spots()
-        if not any(spot.estimates for spot in spots):
-            raise NoSignalError(
-                "no laser spot was seen; check the power, the aim and pulse_times, and that "
-                "frames precede the first pulse"
+    def _nothing_seen(self) -> NoSignalError:
+        setup, duration = self.setup, self.setup.pulse_duration
+        first = setup.pulse_times[0] if setup.pulse_times else np.inf
+        if duration and first < self.last_time < first + duration * (1 + WAIT):
+            return NoSignalError(
+                f"spots are measured as they cool, but the frames end at {self.last_time:.3g} s, "
+                f"during or just after the first pulse of {duration:g} s; film for longer"
             )
+        if duration and setup.lifetime(duration) < duration * WAIT:
+            return NoSignalError(
+                f"spot_lifetime is {setup.spot_lifetime:g} s, too short for a spot to spread "
+                f"after a pulse of {duration:g} s; make it several pulse lengths, or leave it out"
+            )
+        return NoSignalError(
+            "no laser spot was seen; check the power, the aim and pulse_times, and that "
+            "frames precede the first pulse"
+        )
+
+    def compute(self) -> Result:
+        spots, camera = self._series.result()
+        if not any(spot.estimates for spot in spots):
+            raise self._nothing_seen()
         flags = np.array([spot.flag for spot in spots], np.uint8)
         arrays: dict[str, Any] = {"flag": flag_variable(SPOT, flags)}
         for key, label in (_ESTIMATES | ({} if self._published else _TENSOR)).items():
@@ -135,11 +153,12 @@ class Spots(Estimator[SpotsSetup]):
         trusted = flags == 0
         values = self._headline(spots)
         values |= {"spots": Value(len(spots), 0, "1")}
-        values |= {"spots_in_maps": Value(int(trusted.sum()), 0, "1")}
+        values |= {"spots_in_maps": Value(int(trusted.sum()), 0, "1")} | camera.values
         arrays |= self._maps(arrays, trusted) | self._curves(spots)
-        return self.make_result(
-            values, arrays, [*self._remarks(spots), *flag_warnings(flags, "spots")]
-        )
+        warnings = [*self._remarks(spots), *flag_warnings(flags, "spots")]
+        if not camera.settled:
+            warnings.append(_UNSETTLED)
+        return self.make_result(values, arrays, warnings)
 
     def _maps(self, arrays: dict[str, Any], trusted: NDArray[np.bool_]) -> dict[str, Any]:
         places, found = np.c_[arrays["spot_x"][1], arrays["spot_y"][1]], {}
@@ -192,7 +211,9 @@ class SpotsParabolas(Spots):
 
     def _remarks(self, spots: list[Spot]) -> Iterator[str]:
         yield from super()._remarks(spots)
-        if high := [spot.excess for spot in spots if not spot.flag and spot.excess > 0.02]:
+        if high := [
+            spot.excess for spot in spots if not spot.flag and spot.excess > _NOTABLE_EXCESS
+        ]:
             yield (
                 f"At {len(high)} spots the parabolas read about {100 * np.median(high):.0f} % "
                 "above the method spots, which allows for the pulse's length. That is not in "

@@ -6,16 +6,19 @@ import numpy as np
 from scipy import ndimage
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.bins import CLEARANCE, FEWEST_BINS, Bin
+from photherm.analysis.methods.spots.bins import CLEARANCE, FEWEST_BINS, Bin, usable_bins
+from photherm.analysis.methods.spots.correction import Correction
 from photherm.analysis.methods.spots.edges import Edge, find_edge
 from photherm.analysis.methods.spots.fit_terms import Term, add_pull
 from photherm.analysis.methods.spots.neighbour_heat import glows
 from photherm.analysis.methods.spots.tracks import Track
+from photherm.analysis.processing.saturation import clipping_level
 
-_ITERATIONS = 30
-_TRIM = 2e-3
-_SETTLED = 0.01
-_MOST_EDGES = 3
+_ITERATIONS = 30  # a sound spot needs about five
+_TRIM = 2e-3  # of the peak: a smaller misfit is within the model's own error
+_SETTLED = 0.01  # of a diffusivity: a smaller change leaves the neighbours' shapes as they were
+_STRAY = 3.0  # pixels: a fit that has moved so far has found some other heat
+_MOST_EDGES = 3  # a corner and the far side of a narrow piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,17 @@ class SpotFit:
     edges: int
     offered: int
     converged: bool
+    terms: list[Term]
+
+
+@dataclass(frozen=True, eq=False)
+class TrackFit:
+    """A track, whether it clips, its usable bins, and their fit if they determine one."""
+
+    track: Track
+    clips: bool
+    bins: list[Bin]
+    fit: SpotFit | None
 
 
 def _first_guess(bins: list[Bin]) -> Floats:
@@ -167,13 +181,25 @@ def fit_spot(track: Track, bins: list[Bin]) -> SpotFit | None:
             offered, edges = inside, [*edges, edge]
         normal = _normal(terms)
         spot = spot + np.linalg.solve(normal[1:, 1:], normal[0, 1:]) * (converged and still)
-        covariance = _covariance(terms, track.variance / track.baseline_frames)
+        covariance = _covariance(terms, bins[0].noise - bins[0].variance)
     except np.linalg.LinAlgError:
         return None
     if not np.linalg.eigvalsh(np.nan_to_num(covariance[:5, :5]))[0] > 0:  # all but singular
         return None
     lopsided = _lopsided(terms[-1].bin, terms[-1].rows[0], spot)
     misfit, used = np.array([term.misfit for term in terms]), [term.bin for term in terms]
+    converged &= still
     return SpotFit(
-        spot, covariance, used, misfit, lopsided, len(edges), len(offered), converged and still
+        spot, covariance, used, misfit, lopsided, len(edges), len(offered), converged, terms
     )
+
+
+def fit_track(track: Track, correction: Correction) -> TrackFit:
+    """Correct a track's bins for the camera, and fit those that are usable."""
+    if track.centre is None:
+        return TrackFit(track, False, [], None)
+    clipped_at = clipping_level(track.highest.ravel(), track.setup.saturation, track.highest.dtype)
+    bins = usable_bins(track, clipped_at, correction)
+    fit = fit_spot(track, bins) if len(bins) >= FEWEST_BINS - 1 else None
+    strayed = fit and not np.abs(fit.spot[:2] - bins[0].shape[:2]).max() < _STRAY
+    return TrackFit(track, track.peak >= clipped_at, bins, None if strayed else fit)

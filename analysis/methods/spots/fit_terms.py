@@ -14,7 +14,7 @@ from photherm.analysis.models.spot import profile
 # No model is good to better than about this share of the peak. Without it the first, brightest
 # frames would decide alone, and they depend most on the shapes of the beam and the blur.
 _MODEL_ERROR = 2e-3
-_NARROW = 2.0
+_NARROW = 2.0  # pixels squared: a spot of less variance feels the square shape of a pixel
 # Pixels. Over fewer, the glow of old spots is flat, and a curved background would only add noise.
 _ROOM_FOR_CURVATURE = 400
 
@@ -122,6 +122,20 @@ class Term:
         self._spot = spot
         self.rows = profile(spot, *self.bin.nodes, self.bin.x, self.bin.y, self._narrow, True)
         self.products = _linearise(self.rows, self._values, self._background)
+
+    def amplitude(self, shape: Floats) -> float:
+        """Return the multiple of ``shape`` that best explains the values over the background."""
+        rows = shape[None].copy()
+        _project(rows, self._background)
+        return float(rows[0] @ self._values / (rows[0] @ rows[0] + 1e-300))
+
+    def unexplained(self, changes: Floats, shape: Floats) -> Floats:
+        """Return what neither the background nor a multiple of ``shape`` takes up of each row."""
+        rows = np.concatenate([shape[None], changes])
+        _project(rows, self._background)
+        _normalise(rows[0])
+        _project(rows[1:], rows[:1])
+        return rows[1:]
 
     @property
     def misfit(self) -> float:

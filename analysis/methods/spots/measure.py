@@ -7,21 +7,21 @@ import numpy as np
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
-from photherm.analysis.methods.spots.bins import FEWEST_BINS, usable_bins
-from photherm.analysis.methods.spots.fit import SpotFit, fit_spot
+from photherm.analysis.methods.spots.bins import FEWEST_BINS
+from photherm.analysis.methods.spots.fit import SpotFit, TrackFit
 from photherm.analysis.methods.spots.parabolas import fit_parabolas, snapshot_bins
 from photherm.analysis.methods.spots.setup import SpotsSetup
+from photherm.analysis.methods.spots.shared_fit import SharedFit
 from photherm.analysis.methods.spots.tracks import Track
 from photherm.analysis.processing.flagging import is_determined
-from photherm.analysis.processing.saturation import clipping_level
 
 _POOR = 0.05  # of a diffusivity: a spot this noisy is worse than the published method
-_GROSS = 5.0  # tolerances
-_SAME_PLACE = 1.5  # pixels
-_LEAST_BORDER = 2.0
-_LOPSIDED = 0.4
-_CORNERED = 0.4  # of the tolerance
-_LEAST_ANISOTROPY = 0.02
+_GROSS = 5.0  # tolerances: what misfits by more is no spot, and its numbers mean nothing
+_SAME_PLACE = 1.5  # pixels, since a neighbour's place is known only to the nearest one
+_LEAST_BORDER = 2.0  # standard deviations: a nearer edge has turned back over 2 % of the heat
+_LOPSIDED = 0.4  # of the squared residual; a wrong round shape has none of it odd, an edge half
+_CORNERED = 0.4  # of the tolerance: a misfit that grows biases the rate more than a steady one
+_LEAST_ANISOTROPY = 0.02  # lenses and beams are no rounder than this
 
 
 @dataclass(eq=False)
@@ -36,6 +36,8 @@ class Spot:
         The parabolas and their straight lines, for the report.
     excess
         The share by which the published diffusivities exceed those of the integrated fit.
+    camera_shifts
+        How far ``a_x`` and ``a_y`` move with each error of the camera, which all spots share.
     """
 
     number: int
@@ -46,6 +48,7 @@ class Spot:
     misfit: float = np.nan
     estimates: dict[str, tuple[float, float]] = field(default_factory=dict)
     curves: dict[str, Floats] = field(default_factory=dict)
+    camera_shifts: dict[str, Floats] = field(default_factory=dict)
 
 
 def _verdict(fit: SpotFit, tolerance: float) -> Flag:
@@ -67,7 +70,7 @@ def _is_repeat(track: Track, fit: SpotFit) -> bool:
     """Say whether a recent pulse fell on the same place: its glow then mimics a wider spot."""
     width = max(_SAME_PLACE, np.sqrt(fit.bins[0].shape[2:4].max()))
     return any(
-        -track.setup.spot_lifetime < delay < 0
+        -track.lifetime < delay < 0
         and math.dist((column, row), track.corner + fit.spot[:2]) < width
         for column, row, delay in track.neighbours
     )
@@ -100,29 +103,30 @@ def _tensor_estimates(tensor: Floats, covariance: Floats) -> dict[str, tuple[flo
     return found
 
 
-def _add_integrated(spot: Spot, fit: SpotFit, scale: Floats) -> None:
+def _add_integrated(spot: Spot, fit: SpotFit, scale: Floats, shifts: Floats) -> None:
     (a, b), (c, d) = scale
     turn = np.array(
         [[a * a, b * b, 2 * a * b], [c * c, d * d, 2 * c * d], [a * c, b * d, a * d + b * c]]
     )
-    spot.estimates |= _tensor_estimates(
-        turn @ fit.spot[2:5], turn @ fit.covariance[2:5, 2:5] @ turn.T
-    )
+    covariance = (fit.covariance + shifts @ shifts.T)[2:5, 2:5]
+    spot.estimates |= _tensor_estimates(turn @ fit.spot[2:5], turn @ covariance @ turn.T)
 
 
-def measure(track: Track, *, published: bool = False) -> Spot:
-    """Fit a track. The integrated fit always chooses the frames and sets the flags; the
+def unseen(track: Track) -> Spot:
+    """Return what is known of a pulse that left no spot."""
+    return Spot(track.number, track.start, track.duration or np.nan, Flag.NO_SIGNAL)
+
+
+def measure(fitted: TrackFit, camera: SharedFit, *, published: bool = False) -> Spot:
+    """Sum up a fitted track. The integrated fit always chooses the frames and sets the flags; the
     estimates are its own, or if ``published`` those of the parabolas."""
+    track, bins, fit = fitted.track, fitted.bins, fitted.fit
     setup = track.setup
-    spot = Spot(track.number, track.start, track.duration or np.nan)
+    spot = unseen(track)
     if track.centre is None:
-        spot.flag = Flag.NO_SIGNAL
         return spot
-    clipped_at = clipping_level(track.highest.ravel(), setup.saturation, track.highest.dtype)
-    spot.flag = Flag.SATURATED if track.peak >= clipped_at else Flag(0)
-    bins, corner = usable_bins(track, clipped_at), track.corner
-    fit = fit_spot(track, bins) if len(bins) >= FEWEST_BINS - 1 else None
-    if fit is None or not np.abs(fit.spot[:2] - bins[0].shape[:2]).max() < 3:
+    spot.flag, corner = Flag.SATURATED if fitted.clips else Flag(0), track.corner
+    if fit is None:
         spot.flag |= Flag.POORLY_DETERMINED if len(bins) < FEWEST_BINS else Flag.MISFIT
         if bins:
             x, y = setup.position(*(corner + bins[0].shape[:2]))
@@ -137,27 +141,28 @@ def measure(track: Track, *, published: bool = False) -> Spot:
     if published:
         centre, centre_std = np.array([[p.centre, p.centre_std] for p in axes]).T
     place, scale = _local_scale(setup, corner + centre)
-    lengths = scale.diagonal()
+    lengths, shifts = scale.diagonal(), camera.shifts(fitted)
     for n, name in enumerate("xy"):
+        spot.camera_shifts[f"a_{name}"] = shifts[2 + n] * lengths[n] ** 2
         spot.estimates[f"spot_{name}"] = place[n], centre_std[n] * lengths[n]
         spot.estimates[f"a_{name}"] = (
             axes[n].line[0] * lengths[n] ** 2,
-            axes[n].slope_std * lengths[n] ** 2,
+            math.hypot(axes[n].slope_std, *shifts[2 + n]) * lengths[n] ** 2,
         )
     if published:
         spot.excess = float(np.mean(np.array([p.line[0] for p in axes]) / fit.spot[2:4]) - 1)
     else:
-        _add_integrated(spot, fit, scale)
+        _add_integrated(spot, fit, scale, shifts)
     ages = np.array([frame.age for frame in fit.bins])
     areas = lengths[:, None] ** 2
-    measured, fitted = np.array([p.snapshots for p in axes]).swapaxes(0, 1)
+    measured, parabolas = np.array([p.snapshots for p in axes]).swapaxes(0, 1)
     spot.curves = {
         "age": ages,
         "spread": areas * [p.spreads for p in axes],
         "spread_line": areas * [p.line[0] * ages + p.line[1] for p in axes],
         "snapshot_age": ages[snapshot_bins(ages.size)],
         "profile": measured,
-        "parabola": fitted,
+        "parabola": parabolas,
     }
     _judge_precision(spot, setup.spot_tolerance)
     return spot

@@ -1,12 +1,15 @@
 """Settings of the flying-spot methods."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from photherm.analysis.inputs.heating import PulseSetup
 from photherm.analysis.inputs.quantities import Duration, Position
+
+# By then a spot has more than doubled its width since the end of the pulse.
+_PULSES_IN_A_LIFETIME = 4
 
 
 class SpotsSetup(PulseSetup):
@@ -21,7 +24,8 @@ class SpotsSetup(PulseSetup):
     spot_targets
         Where each pulse was aimed. This only places, in the maps, the spots that were not seen.
     spot_lifetime
-        For how long after its pulse's end a spot is followed, at most.
+        For how long after its pulse's end a spot is followed, at most. By default it is a second,
+        or four pulse lengths if that is more.
     spot_radius
         How far from its centre, in pixels, a spot is followed, at most.
     spot_tolerance
@@ -33,6 +37,19 @@ class SpotsSetup(PulseSetup):
     spot_lifetime: Duration = 1.0
     spot_radius: Annotated[int, Field(ge=8, le=256)] = 40
     spot_tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.01
+
+    def lifetime(self, pulse_duration: float | None) -> float:
+        """Return ``spot_lifetime`` for pulses of this length, in seconds."""
+        if "spot_lifetime" in self.model_fields_set:
+            return self.spot_lifetime
+        return max(self.spot_lifetime, _PULSES_IN_A_LIFETIME * (pulse_duration or 0))
+
+    def to_table(self) -> dict[str, Any]:
+        """Return the settings, with ``spot_lifetime`` only if it was given."""
+        table = super().to_table()
+        if "spot_lifetime" not in self.model_fields_set:
+            del table["spot_lifetime"]
+        return table
 
     @model_validator(mode="after")
     def _pulses_follow_each_other(self) -> Self:

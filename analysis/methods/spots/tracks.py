@@ -22,15 +22,18 @@ from photherm.analysis.processing.robust_noise import frame_variance
 
 Frame = tuple[float, NDArray[Any]]
 
+# More frames would add little against a bin's noise, and over longer the glow of old spots changes.
 _BASELINE_FRAMES, _BASELINE_SECONDS = 32, 0.25
-_WAIT, _LEAST_WAIT = 0.25, 0.1  # pulse lengths after the pulse's end
-_SETTLING = 0.0125  # seconds
+WAIT, _LEAST_WAIT = 0.25, 0.1  # pulse lengths after the pulse's end
+_SETTLING = 0.0125  # seconds, in which a gate has surely closed and a cooled detector recovered
 _BINS_PER_E_FOLD = 1 / math.log(1.25)  # a spot widens by about a tenth within a bin
 _EDGE_OFFSET = 1e-6  # a frame on the edge of a bin falls in the later one, whatever the rounding
-_SEEN = 3.5
-_STILL_LIT = 0.9
+_SEEN = 3.5  # times a pixel's noise, which is nine times that of the smoothed image
+_STILL_LIT = 0.9  # of the hottest so far: a spot falls by more within a frame of its pulse's end
+_RING = 0.1  # of an old spot's cooling: the ring around it warms by less
 _MEMORY = 20  # lifetimes for which an old spot on the same place still matters
-_CORE = 2
+_CORE = 2  # pixels around the centre within which a spot has its peak
+_LONGEST_PULSE = 10  # stated lifetimes; a place that stays hot for longer is no laser spot
 
 
 class Track:
@@ -44,9 +47,14 @@ class Track:
         By bin: the window's sum, its frames' times since the pulse's start, and the spot's peak.
     highest, peak
         The highest reading until the first bin: of each pixel of the window, and of the spot.
+    first, unchanged
+        In the window: the recording's first frame, and the pixels that the pulse has not moved.
     """
 
-    def __init__(self, setup: SpotsSetup, number: int, start: float, before: list[Frame]) -> None:
+    def __init__(
+        self, setup: SpotsSetup, number: int, start: float, before: list[Frame], first: NDArray[Any]
+    ) -> None:
+        self.first, self.unchanged = first, np.zeros((0, 0), bool)
         self.setup, self.number, self.start = setup, number, start
         self.duration = setup.pulse_duration
         self.centre: tuple[int, int] | None = None
@@ -67,6 +75,12 @@ class Track:
         self._before = before
         self._hottest = 0.0
         self._key: int | None = None
+        self._core: tuple[NDArray[np.intp], ...] = ()
+
+    @property
+    def lifetime(self) -> float:
+        """For how many seconds after its pulse the spot is followed."""
+        return self.setup.lifetime(self.duration)
 
     @property
     def corner(self) -> NDArray[np.intp]:
@@ -79,7 +93,7 @@ class Track:
         if self.centre is None or self.duration is None or self.over:
             return
         since = time - self.start
-        if since > self.duration + self.setup.spot_lifetime:
+        if since > self.duration + self.lifetime:
             self.over = True
             return
         age = (since - self.duration / 2) / self.duration
@@ -88,7 +102,7 @@ class Track:
             self._key = key
             self.sums.append(empty_sum(self.highest))
             self.times.append([])
-            self.peaks.append(float(frame[around(self.centre, _CORE)].max()))
+            self.peaks.append(float(frame[self._core].max()))
         add_window(self.sums[-1], frame, self.window[0].start, self.window[1].start)
         self.times[-1].append(since)
 
@@ -102,7 +116,10 @@ class Track:
         since = time - self.start
         if self.duration is None:
             height = brightest(frame, self._before[-1][1])[2]
-            if height >= _STILL_LIT * self._hottest and since < 10 * self.setup.spot_lifetime:
+            if (
+                height >= _STILL_LIT * self._hottest
+                and since < _LONGEST_PULSE * self.setup.lifetime(since)
+            ):
                 self._hottest = max(self._hottest, height)
             else:
                 self.duration = max((history[-1][0] + time) / 2 - self.start, 1e-6)
@@ -118,8 +135,8 @@ class Track:
         """
         setup = self.setup
         if setup.pulse_times and setup.pulse_duration and not setup.pulse_time_std:
-            return min(_WAIT * duration, max(_LEAST_WAIT * duration, _SETTLING))
-        return _WAIT * duration
+            return min(WAIT * duration, max(_LEAST_WAIT * duration, _SETTLING))
+        return WAIT * duration
 
     def _locate(self, frame: NDArray[Any], previous: NDArray[Any]) -> None:
         # The next pulse may be lit by now, so the place comes from the frames of this one.
@@ -128,16 +145,22 @@ class Track:
         # Where this pulse was lost, the brightest thing is the ring around a spot that cools.
         near = around((column, row), NEARBY)
         cooling = np.nan_to_num(self._before[-1][1][near] - frame[near].astype(float)).max()
-        core = around((column, row), _CORE)
-        self.peak = float(np.maximum(self.highest[core], frame[core]).max())
         self.variance = frame_variance(previous[window], frame[window])
         self.highest = np.maximum(self.highest[window], frame[window])
         total = empty_sum(self.highest)
         for _, earlier in self._before:
             add_window(total, earlier, window[0].start, window[1].start)
         self.baseline = total / len(self._before)
+        self.first = self.first[window]
+        self.unchanged = (self.highest == self.baseline) & (frame[window] == self.baseline)
+        # A pixel that is stuck at full scale would make the spot look saturated.
+        core = around((column - self.corner[0], row - self.corner[1]), _CORE)
+        usable = np.zeros(self.unchanged.shape, bool)
+        usable[core] = ~self.unchanged[core] | self.unchanged[core].all()
+        self.peak = float(self.highest[usable].max())
+        self._core = tuple(np.nonzero(usable) + self.corner[::-1, None])
         self._before = []
-        self.over = not height > max(_SEEN * math.sqrt(self.variance), 0.1 * cooling)
+        self.over = not height > max(_SEEN * math.sqrt(self.variance), _RING * cooling)
         self.centre = None if self.over else (column, row)
 
 
@@ -148,6 +171,7 @@ class Tracker:
         self.setup = setup
         self.live: list[Track] = []
         self._opened = 0
+        self._first: NDArray[Any] | None = None
         self._history: deque[Frame] = deque(maxlen=_BASELINE_FRAMES + 1)
         self._detector = None if setup.pulse_times else PulseDetector()
         self._fired: deque[tuple[int, int, float]] = deque()
@@ -158,6 +182,8 @@ class Tracker:
         if frames.dtype.kind == "f" and frames.itemsize not in (4, 8):  # numba has no such type
             frames = frames.astype(float)
         for time, frame in zip(times.tolist(), frames, strict=True):
+            if self._first is None:
+                self._first = frame.copy()
             self._open(time, frame)
             for track in self.live:
                 if not track.over:
@@ -196,8 +222,10 @@ class Tracker:
     def _begin(self, start: float, history: list[Frame]) -> None:
         for track in self.live:  # unfilmed so far, it would be taken for the new spot
             track.over |= not track.highest.size
-        before = [frame for frame in history if frame[0] > start - _BASELINE_SECONDS]
-        self.live.append(Track(self.setup, self._opened, start, before or history[-1:]))
+        span = max(_BASELINE_SECONDS, self.setup.pulse_duration or 0)
+        before = [frame for frame in history if frame[0] > start - span] or history[-1:]
+        assert self._first is not None
+        self.live.append(Track(self.setup, self._opened, start, before, self._first))
         self._opened += 1
 
     def _introduce(self, track: Track) -> None:
@@ -205,9 +233,9 @@ class Tracker:
         for other in self.live:
             if other.centre and other is not track:
                 other.neighbours.append((*track.centre, track.start - other.start))
-        while self._fired and self._fired[0][2] < track.start - _MEMORY * self.setup.spot_lifetime:
+        while self._fired and self._fired[0][2] < track.start - _MEMORY * track.lifetime:
             self._fired.popleft()
-        recent = self.setup.spot_lifetime + (track.duration or 0)
+        recent = track.lifetime + (track.duration or 0)
         for column, row, start in self._fired:
             if track.start - start < recent or math.dist((column, row), track.centre) < NEARBY / 2:
                 track.neighbours.append((column, row, start - track.start))

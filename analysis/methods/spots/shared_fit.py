@@ -1,0 +1,207 @@
+"""The fit of what all spots share: the lens's halo and the curvature of the counts.
+
+Each spot's own eight numbers are eliminated from the normal equations, which leaves four unknowns.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.spots.correction import Correction, Shared
+from photherm.analysis.methods.spots.fit import TrackFit, fit_track
+from photherm.analysis.methods.spots.tracks import Track
+from photherm.analysis.models.camera_response import CameraResponse
+from photherm.analysis.models.spot import profile
+
+# Pixels. A narrower halo is part of the blur, and a wider one part of the background.
+_WIDTHS = np.log([1.3, 2.2, 3.7, 6.5, 11.0])
+_LOWEST = Shared(0.0, 0.0, 0.0, 0.0)
+_HIGHEST = Shared(0.6, math.log(20), np.inf, 4.0)  # with more halo than core, the lens is unfocused
+# Spreads of what the setup leaves open: any halo up to a third, of a width within a factor of e.
+_HALO_SPREAD, _WIDTH_SPREAD = 0.3, 1.0
+# The blur of a lens that suits its detector, in pixels.
+_USUAL_BLUR, _USUAL_BLUR_STD = 0.5, 0.25
+_PIXEL_VARIANCE = 1 / 12
+# Times the brightest count: an unknown curvature may be anything that leaves a usable picture.
+_CURVATURE_SPREAD = 10.0
+# A halo is taken as real at this many standard deviations, found by chance in one run of 200.
+_SIGNIFICANT = 3.0
+_MOST_STEPS, _SETTLED = 12, 0.3  # a step of less than this many deviations is not worth taking
+_LARGEST_STEP = Shared(0.15, 0.5, np.inf, 0.5)  # beyond it the linearisation misleads
+_SPOTS_FOR_SCATTER = 4  # fewer do not show how well they agree
+_POOR_CURVATURE = 0.25  # of itself: too uncertain to be worth giving to another method
+
+
+def _normal(fitted: TrackFit, correction: Correction, log_widths: Floats) -> Floats:
+    """Return (width, 13, 13): inner products of the residual, a spot's and the shared slopes."""
+    assert fitted.fit
+    normal = np.zeros((log_widths.size, 13, 13))
+    for term in fitted.fit.terms:
+        frame = term.bin
+        shape = profile(fitted.fit.spot, *frame.nodes, frame.x, frame.y, False, True)[:3]
+        heat, along_x, along_y = shape * term.amplitude(shape[0])
+        halo = correction.halo_slopes(heat, frame.x, frame.y, frame.image.shape, log_widths)
+        curved = correction.curvature_slopes(heat, along_x**2 + along_y**2)
+        slopes = term.unexplained(-np.concatenate([curved, *halo]), heat)
+        for n, products in enumerate(normal):
+            rows = np.concatenate([term.rows, slopes[2 * n + 2 : 2 * n + 4], slopes[:2]])
+            products += term.weight * rows @ rows.T
+    return normal
+
+
+def _own_shift(normal: Floats) -> Floats:
+    """Return how a spot's eight numbers move with each of the shared ones."""
+    return np.asarray(-np.linalg.solve(normal[..., 1:9, 1:9], normal[..., 1:9, 9:]))
+
+
+def _evidence(fits: list[TrackFit], correction: Correction, log_widths: Floats) -> Floats:
+    """Return (width, spot, 5, 4): each spot's pull on the shared numbers, then its information."""
+    found = []
+    for fitted in fits:
+        if fitted.fit is None or not fitted.fit.converged:
+            continue
+        normal = _normal(fitted, correction, log_widths)
+        others = np.r_[0, 9:13]
+        reduced = normal[:, others, 9:] + normal[:, others, 1:9] @ _own_shift(normal)
+        # A spot on a gap or a scratch fits badly whatever the camera, and must not decide.
+        badness = normal[0, 0, 0] / sum(term.freedom for term in fitted.fit.terms)
+        found.append(reduced / max(1.0, badness))
+    return np.reshape(found, (-1, log_widths.size, 5, 4)).swapaxes(0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Prior:
+    """What the setup says of the shared numbers. One without a spread is fixed."""
+
+    mean: Floats
+    spread: Floats
+
+    @classmethod
+    def of(cls, response: CameraResponse, brightest: float) -> "_Prior":
+        setup = response.setup
+        halo = (0.0, _HALO_SPREAD) if setup.halo is None else (setup.halo, setup.halo_std)
+        width = setup.halo_width
+        log_width = (
+            (math.log(width), setup.halo_width_std / width)
+            if width
+            else (np.median(_WIDTHS), _WIDTH_SPREAD)
+        )
+        unknown = _CURVATURE_SPREAD / brightest if response.needs_curvature else 0.0
+        blur, blur_std = (
+            (_USUAL_BLUR, _USUAL_BLUR_STD) if setup.blur is None else (setup.blur, setup.blur_std)
+        )
+        mixing = blur**2 + _PIXEL_VARIANCE, 2 * blur * blur_std * response.curved
+        curvature = response.curvature, unknown or response.curvature_std
+        return cls(*np.array([halo, log_width, curvature, mixing], float).T)
+
+    def step(self, evidence: Floats, shared: Floats) -> tuple[Floats, Floats]:
+        """Return the Gauss-Newton step from ``shared``, and a root of the covariance."""
+        spread = self.spread
+        pulls = evidence[:, 0] * spread
+        information = evidence[:, 1:] * spread * spread[:, None]
+        inverse = np.linalg.inv(information.sum(axis=0) + np.eye(4))
+        away = np.divide(shared - self.mean, spread, out=np.zeros(4), where=spread > 0)
+        step = inverse @ (pulls.sum(axis=0) - away)
+        covariance = inverse
+        if len(pulls) >= _SPOTS_FOR_SCATTER:
+            # Spots that disagree by more than their noise widen the uncertainty.
+            left = (pulls - information @ step) @ inverse
+            widened = np.sqrt(np.maximum(np.square(left).sum(axis=0) / inverse.diagonal(), 1))
+            covariance = inverse * widened * widened[:, None]
+        return spread * step, spread[:, None] * np.linalg.cholesky(covariance)
+
+    def without_halo(self) -> "_Prior":
+        return replace(self, spread=self.spread * [0, 0, 1, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class SharedFit:
+    """The correction for every spot, with a root of the covariance of its `Shared` numbers."""
+
+    correction: Correction
+    root: Floats
+    settled: bool = True
+
+    def shifts(self, fitted: TrackFit) -> Floats:
+        """Return (8, 4): how far a spot's numbers move with independent errors of the camera."""
+        if not self.root.any():
+            return np.zeros((8, 4))
+        width = np.array([self.correction.shared.log_width])
+        return np.asarray(_own_shift(_normal(fitted, self.correction, width)[0]) @ self.root)
+
+    @property
+    def values(self) -> dict[str, Value]:
+        """What was fitted, under the names by which a setup takes it."""
+        shared, std = self.correction.shared, Shared(*np.linalg.norm(self.root, axis=1).tolist())
+        flag, values = "" if self.settled else Flag.MISFIT.words, {}
+        if shared.halo:
+            width = math.exp(shared.log_width)
+            bound = Flag.AT_BOUND.words if std.halo and shared.halo >= _HIGHEST.halo else flag
+            values["halo"] = Value(shared.halo, std.halo, "1", flag=bound)
+            values["halo_width"] = Value(width, width * std.log_width, "pixel", flag=bound)
+        if self.correction.response.needs_curvature:
+            poor = not std.curvature < _POOR_CURVATURE * shared.curvature
+            flag = Flag.POORLY_DETERMINED.words if poor else flag
+            values |= CameraResponse.fitted_values(shared.curvature, std.curvature, flag)
+        return values
+
+
+def _settle(
+    tracks: list[Track], fits: list[TrackFit], start: Correction, prior: _Prior
+) -> tuple[SharedFit, list[TrackFit]]:
+    """Alternate between the shared numbers and the spots, from ``fits`` made at ``start``."""
+    correction, root, pace, last = start, np.zeros((4, 4)), 1.0, np.zeros(4)
+    for _ in range(_MOST_STEPS if prior.spread.any() else 0):
+        shared = np.array(correction.shared)
+        step, root = prior.step(_evidence(fits, correction, shared[1:2])[0], shared)
+        step /= max(1.0, np.abs(step / _LARGEST_STEP).max())
+        std = np.maximum(np.linalg.norm(root, axis=1), np.finfo(float).tiny)
+        # Bins come and go as the fit changes, which can make it swing between two answers.
+        pace /= 2 if (step / std) @ (last / std) < 0 else 1
+        moved = np.where(prior.spread > 0, np.clip(shared + pace * step, _LOWEST, _HIGHEST), shared)
+        if (np.abs((last := moved - shared) / std) < _SETTLED).all():
+            break
+        correction = replace(correction, shared=Shared(*moved.tolist()))
+        fits = [fit_track(track, correction) for track in tracks]
+    else:
+        return SharedFit(correction, root, not prior.spread.any()), fits
+    return SharedFit(correction, root), fits
+
+
+def _clearest_halo(fits: list[TrackFit], correction: Correction, prior: _Prior) -> Shared | None:
+    """Try halos of several widths on spots that were fitted without one."""
+    log_widths = _WIDTHS if correction.response.setup.halo_width is None else prior.mean[1:2]
+    best, clearest = None, _SIGNIFICANT
+    for log_width, evidence in zip(
+        log_widths, _evidence(fits, correction, log_widths), strict=True
+    ):
+        shared = np.array(correction.shared._replace(log_width=log_width))
+        step, root = prior.step(evidence, shared)
+        if (clarity := step[0] / np.linalg.norm(root[0])) > clearest:
+            halo = min(float(step[0]), _LARGEST_STEP.halo)
+            best = correction.shared._replace(halo=halo, log_width=float(log_width))
+            clearest = clarity
+    return best
+
+
+def fit_shared(tracks: list[Track], response: CameraResponse) -> tuple[SharedFit, list[TrackFit]]:
+    """Fit the camera to some tracks, and return it with their own fits.
+
+    A halo that the setup does not state is used only if the spots show it clearly, so that a good
+    lens pays nothing for it in uncertainty.
+    """
+    heights = [track.peak - np.nanmedian(track.baseline) for track in tracks if track.centre]
+    prior = _Prior.of(response, max([*(h for h in heights if h > 0), np.finfo(float).eps]))
+    correction = Correction(response, Shared(*prior.mean.tolist()))
+    fits = [fit_track(track, correction) for track in tracks]
+    if response.setup.halo is not None:
+        return _settle(tracks, fits, correction, prior)
+    found, fits = _settle(tracks, fits, correction, prior.without_halo())
+    if (shared := _clearest_halo(fits, found.correction, prior)) is None:
+        return found, fits
+    correction = Correction(response, shared)
+    return _settle(tracks, [fit_track(track, correction) for track in tracks], correction, prior)
