@@ -11,13 +11,6 @@ if TYPE_CHECKING:
 Switch = Callable[[bool], object]
 """Gives an emulator a fault, or takes it away."""
 
-FAULTS = (
-    *(f"{part} {f}" for part in ("laser", "supply") for f in ("silent", "garbled", "disconnected")),
-    *("laser interlock", "daq underflow", "daq reserved", "daq disconnected"),
-    *("camera dropping", "camera stalled", "disk full"),
-)
-"""The names of those that the built-in instruments offer."""
-
 
 def state_faults(set_fault: Callable[[Any], object], *names: str) -> dict[str, Switch]:
     """Return the faults of an emulator that has one at a time, by name, or None."""

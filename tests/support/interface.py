@@ -21,7 +21,6 @@ from photherm.profiles.bench.zmq_section import Broadcast
 from photherm.profiles.catalog.tiled_server import TiledServer
 from photherm.profiles.cli import app
 from photherm.profiles.shell.namespace import bench_names
-from photherm.simulators.core.faults import FAULTS
 from photherm.simulators.core.sample import SAMPLES
 
 PACKAGES = ("analysis", "analysis.callbacks", "analysis.models", "devices", "plans", "profiles")
@@ -117,7 +116,9 @@ def files():
         yield name
         yield from keys(name, table)
     yield from (f"built-in bench {file.stem}" for file in BUILT_IN.glob("*.toml"))
-    yield from (f"fault {name}" for name in FAULTS)
+    for bench in ("spots", "step"):  # between them they have every emulator that offers a fault
+        with tempfile.TemporaryDirectory() as data, Session(bench, data) as session:
+            yield from (f"fault {name}" for name in session.world.faults)
 
 
 def interface():
