@@ -1,16 +1,26 @@
 """A line-by-line conversation with an instrument, over pyserial."""
 
 import math
+import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import serial
 
 from photherm.devices.core.errors import DeviceError
+from photherm.devices.core.guardian_order import GuardianOrder
 from photherm.devices.core.running_time import Deadline
 from photherm.devices.core.status import WAIT_SLICE
+
+if sys.platform == "win32":
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
+else:
+    import termios
+
+    # pyserial lets termios' own error through when a USB adapter is pulled.
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError, termios.error)
 
 # Bytes after which a reply is taken for noise. The longest real one, an identity, has about 60.
 _LONGEST_REPLY = 512
@@ -28,6 +38,8 @@ class SerialLink:
         self.name, self.port, self.timeout = name, port, timeout
         self.lock = threading.RLock()
         """Hold this to keep several commands together."""
+        self.opening: Sequence[str] = ()
+        """Commands without a reply that are sent whenever the port has been opened."""
         self._options = options
         self._serial: Any = None
 
@@ -53,8 +65,10 @@ class SerialLink:
             try:
                 if not was_open:
                     self._serial = self._open()
+                    for command in self.opening:
+                        self.write(command)
                 yield self._serial
-            except (OSError, ValueError) as error:
+            except _PORT_ERRORS as error:
                 self.close()
                 what = "was disconnected from" if was_open else "cannot be reached on"
                 raise DeviceError(
@@ -91,6 +105,23 @@ class SerialLink:
                     return number
         raise self.garbled(command, reply)
 
+    def guardian_order(
+        self, commands: Sequence[str], query: str, off_replies: Sequence[str]
+    ) -> GuardianOrder:
+        """Return the order with which the guardian switches this instrument off.
+
+        Parameters
+        ----------
+        commands
+            What switches it off. They have no replies.
+        query, off_replies
+            What asks for its state, and the replies that mean "off".
+        """
+        link = {"name": self.name, "port": self.port, "timeout": self.timeout, **self._options}
+        talk = {"commands": [*self.opening, *commands], "query": query}
+        arguments = {"link": link, **talk, "off_replies": list(off_replies)}
+        return GuardianOrder(f"{__name__}:switch_off", arguments)
+
     def garbled(self, command: str, reply: str | bytes) -> DeviceError:
         """Return the error for a reply that makes no sense."""
         return DeviceError(
@@ -99,9 +130,20 @@ class SerialLink:
         )
 
     def close(self) -> None:
-        with self.lock, suppress(OSError):
+        with self.lock, suppress(*_PORT_ERRORS):
             port, self._serial = self._serial, None
             if port is not None:
                 # pyserial leaves its socket open if the other end has reset it.
                 with closing(getattr(port, "_socket", None) or port):
                     port.close()
+
+
+def switch_off(
+    link: dict[str, Any], commands: Sequence[str], query: str, off_replies: Sequence[str]
+) -> None:
+    """Carry out a `SerialLink.guardian_order`, on a connection of its own."""
+    with closing(SerialLink(**link)) as port:
+        for command in commands:
+            port.write(command)
+        if (reply := port.query(query)) not in off_replies:
+            raise DeviceError(f"{port.name} answers {query!r} with {reply!r}, so it is not off")

@@ -17,8 +17,12 @@ from numpy.typing import ArrayLike, NDArray
 from photherm.devices.core.errors import DeviceError
 from photherm.devices.core.waveform import Waveform
 
+# Seconds between two looks at a shot, and so about the time in which a fault closes the gate.
 _POLL = 0.02
+# Volts: the full scale of an X Series card's outputs.
 VOLTAGE_RANGE = 10.0
+# The share by which the card's rate may differ from the waveform's: rounding, no more.
+_RATE_ROUNDING = 1e-9
 _EXPIRED = (
     DAQmxErrors.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED,
     DAQmxErrors.CONFIG_FAILED_BECAUSE_WATCHDOG_EXPIRED,
@@ -116,24 +120,20 @@ class Daqmx:
             writer = AnalogMultiChannelWriter(stream, auto_start=True)
             writer.write_many_sample(np.array([[level] for level in volts.values()], float))
 
-    def play(self, waveform: Waveform, poll: Callable[[bool], None]) -> None:
+    def play(
+        self,
+        waveform: Waveform,
+        poll: Callable[[bool], None],
+        before_lines: Callable[[], object] = lambda: None,
+    ) -> None:
         """Play a waveform to its end. Outputs then hold their last level.
 
         ``poll(started)`` is called just before the start and often afterwards; it may raise to
-        cut the waveform short.
+        cut the waveform short. ``before_lines`` is called before a task takes the digital lines.
         """
         finite, samples = AcquisitionType.FINITE, waveform.samples
         with self.tasks() as stack:
             tasks = []
-            if waveform.digital:
-                # The lines follow the analogue clock, so they must be waiting when it starts.
-                clock = f"/{self.device}/ao/SampleClock" if waveform.analog else ""
-                tasks.append(task := self._digital_task(stack, list(waveform.digital)))
-                task.timing.cfg_samp_clk_timing(
-                    waveform.rate, clock, sample_mode=finite, samps_per_chan=samples
-                )
-                lines = DigitalSingleChannelWriter(task.out_stream, auto_start=False)
-                lines.write_many_sample_port_uint32(_port_words(waveform.digital))
             if waveform.analog:
                 tasks.append(task := self._analog_task(stack, list(waveform.analog)))
                 # Some devices finish a task on another's clock only at one tick past its end.
@@ -144,7 +144,18 @@ class Daqmx:
                 )
                 volts = AnalogMultiChannelWriter(task.out_stream, auto_start=False)
                 volts.write_many_sample(np.ascontiguousarray(levels, float))
-            if abs((rate := tasks[-1].timing.samp_clk_rate) / waveform.rate - 1) > 1e-9:
+            if waveform.digital:
+                words = _port_words(waveform.digital)
+                before_lines()
+                # The lines follow the analogue clock, so they must be waiting when it starts.
+                clock = f"/{self.device}/ao/SampleClock" if waveform.analog else ""
+                tasks.insert(0, task := self._digital_task(stack, list(waveform.digital)))
+                task.timing.cfg_samp_clk_timing(
+                    waveform.rate, clock, sample_mode=finite, samps_per_chan=samples
+                )
+                lines = DigitalSingleChannelWriter(task.out_stream, auto_start=False)
+                lines.write_many_sample_port_uint32(words)
+            if abs((rate := tasks[-1].timing.samp_clk_rate) / waveform.rate - 1) > _RATE_ROUNDING:
                 raise DeviceError(
                     f"DAQ {self.device} would play at {rate:.9g} samples per second, not at "
                     f"{waveform.rate:.9g}; build the waveform at the DAQ's sample_rate"

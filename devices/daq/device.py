@@ -3,8 +3,9 @@
 import re
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +16,7 @@ from photherm.devices.core.clock import Clock, WallClock
 from photherm.devices.core.errors import DeviceError, InterruptedShotError, LimitError
 from photherm.devices.core.heat_source import HeatSource
 from photherm.devices.core.rehearsal import Rehearsal, Timeline
-from photherm.devices.core.status import Job
+from photherm.devices.core.status import WAIT_SLICE, Job
 from photherm.devices.core.waveform import Waveform
 from photherm.devices.daq.daqmx import VOLTAGE_RANGE, Daqmx
 from photherm.devices.daq.rehearsal import DaqRehearsal
@@ -181,10 +182,12 @@ class Daq(HeatSource):
             nonlocal began, overdue
             check_cancelled()
             if watchdog:
-                watchdog.feed() if started else watchdog.start(self._lines)
+                watchdog.feed()
             for guard in self.guards:
                 (guard.watch if started else guard.admit)(waveform)
             if not started:
+                if watchdog:
+                    watchdog.feed()
                 check_cancelled()  # the guards take their time, and nothing has fired yet
                 began = self.clock.now()
             elif overdue:  # and the card has been asked again since: the delay was not ours
@@ -192,7 +195,7 @@ class Daq(HeatSource):
             overdue = self.clock.now() > began + _CLOCK_TOLERANCE * waveform.duration + _OVERRUN
 
         try:
-            self.driver.play(waveform, poll)
+            self._output(waveform, poll, watchdog)
             began = -np.inf
             if watchdog:
                 watchdog.feed()
@@ -207,6 +210,31 @@ class Daq(HeatSource):
         self._lower_lines()
         for guard in self.guards:  # a trip since the last poll has spoilt the shot too
             guard.watch(waveform)
+
+    def _output(
+        self, waveform: Waveform, poll: Callable[[bool], None], watchdog: Watchdog | None
+    ) -> None:
+        """Play a waveform, but from no buffer of only zeros, which DAQmx is reported to refuse."""
+        zeros: dict[str, float] = {}
+
+        def step(started: bool) -> None:
+            poll(started)
+            if zeros and not started:  # only now have the guards admitted the move
+                self.driver.write_volts(zeros)
+
+        if not any(volts.any() for volts in waveform.analog.values()):
+            zeros, waveform = dict.fromkeys(waveform.analog, 0.0), replace(waveform, analog={})
+        if not any(levels.any() for levels in waveform.digital.values()):
+            waveform = replace(waveform, digital={})  # the lines are low between waveforms
+        if waveform.analog or waveform.digital:
+            # A card may refuse to start its watchdog on lines that a task has taken already.
+            self.driver.play(waveform, step, lambda: watchdog and watchdog.start(self._lines))
+            return
+        step(False)
+        end = self.clock.now() + waveform.duration
+        while (left := end - self.clock.now()) > 0:
+            self.clock.sleep(min(left, WAIT_SLICE))
+            poll(True)
 
     def _lower_lines(self) -> None:
         with self._lowering:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ophyd import Component, Signal
 
 from photherm.devices.core.errors import DeviceError, LimitError
+from photherm.devices.core.guardian_order import GuardianOrder
 from photherm.devices.core.heat_source import HeatSource
 from photherm.devices.core.rehearsal import Rehearsal, Timeline
 from photherm.devices.core.status import Job
@@ -21,8 +22,12 @@ from photherm.devices.laser.drivers import Condition, LaserDriver
 from photherm.devices.laser.dwell import longest_dwell
 from photherm.devices.laser.rehearsal import LaserRehearsal
 
+# The share by which the measured current may miss its setpoint: well above a controller's
+# accuracy, and far below what an open diode or an unfinished emission delay shows.
 _CURRENT_TOLERANCE = 0.05
+# Kelvin. A diode's power changes by about 1 % a kelvin, so beyond this its calibration is off.
 _TEMPERATURE_TOLERANCE = 2.0
+# A shot that equals a limit passes, though rounding has put it a shade above.
 _ROUNDING = 1 + 1e-9
 
 
@@ -237,6 +242,9 @@ class Laser(HeatSource):
                     f"{self.name}: {dwell:.4g} s of light on one place is above its max_dwell of "
                     f"{self.max_dwell:g} s"
                 )
+
+    def guardian_order(self) -> GuardianOrder:
+        return self.driver.guardian_order()
 
     def rehearsal(self, timeline: Timeline) -> Rehearsal:
         return LaserRehearsal(self, timeline)

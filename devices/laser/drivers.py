@@ -5,9 +5,14 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 from photherm.devices.core.errors import DeviceError
+from photherm.devices.core.guardian_order import GuardianOrder
 from photherm.devices.core.serial_link import SerialLink
 
 _ZERO_CELSIUS = 273.15
+# The bits of an Arroyo's LAS:COND? for an open interlock and for a live output.
+_INTERLOCK_BIT, _ON_BIT = 16, 1024
+# Seconds by which an SRS's error registers lag behind a command, as PyMeasure's driver has it.
+_REGISTER_LAG = 0.015
 
 
 class Condition(NamedTuple):
@@ -22,11 +27,14 @@ class LaserDriver(ABC):
     """A controller in constant-current mode. Its errors are read after each write."""
 
     baud_rate: ClassVar[int]
+    opening: ClassVar[tuple[str, ...]] = ()
+    """What each new connection must send before the controller listens."""
     _greeting: ClassVar[tuple[str, ...]]
     _commands: ClassVar[dict[str, str]]
 
     def __init__(self, link: SerialLink) -> None:
         self.link = link
+        link.opening = self.opening or link.opening
 
     @abstractmethod
     def errors(self) -> list[str]:
@@ -71,6 +79,13 @@ class LaserDriver(ABC):
             if (condition := self.condition()).on:
                 raise DeviceError(f"{self.link.name} did not switch off. {', '.join(errors)}")
         return condition.interlock_open or any("interlock" in error for error in errors)
+
+    def guardian_order(self) -> GuardianOrder:
+        """Return how another process switches the output off."""
+        output = self._commands["output"]
+        return self.link.guardian_order(
+            [*self._greeting, f"{output} 0"], f"{output}?", ["0", "OFF"]
+        )
 
     def set_limits(self, current: float, voltage: float | None) -> None:
         self._set("current limit", 1e3 * current)
@@ -134,17 +149,25 @@ class Arroyo(LaserDriver):
     def condition(self) -> Condition:
         bits = int(self.link.number("LAS:COND?"))
         faults = ", ".join(words for bit, words in self._FAULTS.items() if bits & bit)
-        return Condition(bool(bits & 1024), bool(bits & 16), faults)
+        return Condition(bool(bits & _ON_BIT), bool(bits & _INTERLOCK_BIT), faults)
 
     def prepare(self, emission_delay: float) -> None:
-        self._write("LAS:MODE:IHBW")
+        # High bandwidth would let a stray signal at the unused modulation input add to the current.
+        self._write("LAS:MODE:ILBW")
         self._write(f"ONDELAY {round(1e3 * emission_delay)}")
+
+    def cool_to(self, temperature: float) -> None:
+        if self.link.query("TEC:MODE?") != "T":
+            self._set("cooler", 0)  # a change of mode trips a cooler that is running
+            self._write("TEC:MODE:T")
+        super().cool_to(temperature)
 
 
 class Srs(LaserDriver):
     """Stanford Research Systems' LDC500, 501 and 502, after their Operation and Service Manual."""
 
     baud_rate = 9600
+    opening = ("ULOC 1",)  # over Ethernet it ignores everything until then
     _greeting = ("TERM CRLF", "TOKN ON")
     _commands: ClassVar[dict[str, str]] = {
         "output": "LDON",
@@ -158,7 +181,7 @@ class Srs(LaserDriver):
     }
 
     def errors(self) -> list[str]:
-        time.sleep(0.015)  # the registers lag behind the command
+        time.sleep(_REGISTER_LAG)
         codes = {"execution": self.link.number("LEXE?"), "command": self.link.number("LCME?")}
         return [f"{kind} error {code:g}" for kind, code in codes.items() if code]
 
@@ -174,6 +197,10 @@ class Srs(LaserDriver):
         # With modulation on, a stray voltage at that input would add to the current.
         for command in ("SMOD CC", "MODU OFF"):
             self._write(command)
+
+    def cool_to(self, temperature: float) -> None:
+        self._write("TMOD CT")  # first, for a change of mode overwrites the setpoint
+        super().cool_to(temperature)
 
 
 DRIVERS: dict[str, type[LaserDriver]] = {"arroyo": Arroyo, "srs": Srs}

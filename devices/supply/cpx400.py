@@ -1,16 +1,30 @@
 """The Aim-TTi CPX400DP and CPX400SP, by the remote commands of their instruction manuals."""
 
+import logging
 from typing import Any
 
 from photherm.devices.core.errors import DeviceError, LimitError
+from photherm.devices.core.guardian_order import GuardianOrder
 from photherm.devices.core.serial_link import SerialLink
 from photherm.devices.supply.device import Supply
 
+_log = logging.getLogger(__name__)
+# The ends of the supply's ranges, and the lowest over-voltage trip and the step of the current's.
 _MOST_VOLTS, _MOST_AMPS = 60.0, 20.0
+_LOWEST_VOLTAGE_TRIP, _CURRENT_TRIP_STEP = 1.0, 0.01
+# The trips lie this far above the rating, clear of the overshoot on switching on.
 _TRIP_MARGIN = 1.1
+# The share of its last digit by which a value that is read back may differ: rounding, no more.
+_READ_BACK_ROUNDING = 0.51
 # The meters refresh at 4 Hz, so for a moment they show what was before.
 _SETTLING = 0.6
-_LEAST_CURRENT = 0.02
+# Amperes that the meter may show with no load. A real supply shows tens of milliamperes, so a
+# heater that should take less cannot be told from an open one.
+_IDLE_READING = 0.1
+# Below this share of the expected current, a heater is open whatever its tolerance and temperature.
+_OPEN_SHARE = 0.1
+# Volts below which the voltmeter's own error could pass for a short.
+_LEAST_VOLTS = 0.2
 _LIMIT_FAULTS = {
     4: "tripped on over-voltage",
     8: "tripped on over-current",
@@ -40,6 +54,7 @@ class Cpx400(Supply):
             raise LimitError(f"{name} gives at most {_MOST_VOLTS:g} V and {_MOST_AMPS:g} A")
         self.link, self.output = link, output
         self._volts, self._changed_at = 0.0, 0.0
+        self._warned = False
         self.identity = link.query("*IDN?")
         if "CPX400" not in self.identity:
             raise DeviceError(f"{name} on {link.port} is {self.identity!r}, not a CPX400")
@@ -56,15 +71,17 @@ class Cpx400(Supply):
                 cause = _ERRORS.get(code, "unknown")
                 raise DeviceError(f"{self.name} refused '{header} {text}': error {code}, {cause}")
             held = self.link.number(f"{header}?", prefix and f"{prefix}{self.output} ")
-        if abs(held - float(text)) > 0.51 * 10.0**-digits:
+        if abs(held - float(text)) > _READ_BACK_ROUNDING * 10.0**-digits:
             raise DeviceError(f"{self.name} holds {held:g} after '{header} {text}'")
 
     def _program(self, volts: float) -> None:
         rated_volts, rated_amps = self._rating
         with self.link.lock:
             # Someone may have turned the knobs, so the protections are written every time.
-            self._write("OVP", max(_TRIP_MARGIN * rated_volts, 1.0), 1, "VP")
-            self._write("OCP", max(_TRIP_MARGIN * rated_amps, rated_amps + 0.01), 2, "CP")
+            self._write("OVP", max(_TRIP_MARGIN * rated_volts, _LOWEST_VOLTAGE_TRIP), 1, "VP")
+            self._write(
+                "OCP", max(_TRIP_MARGIN * rated_amps, rated_amps + _CURRENT_TRIP_STEP), 2, "CP"
+            )
             self._write("I", rated_amps, 3, "I")
             self._write("V", volts, 2, "V")
             self._volts, self._changed_at = volts, self.clock.now()
@@ -98,14 +115,28 @@ class Cpx400(Supply):
             if self.on_since is None:
                 return volts, amps
             self._check_output()
+        if settled:
+            self._check_heater(volts, amps)
+        return volts, amps
+
+    def _check_heater(self, volts: float, amps: float) -> None:
         seen = f"{self.name} gives {amps:g} A at {volts:g} V"
         expected = self._volts * self._rating[1] / self._rating[0]
-        if settled and expected >= _LEAST_CURRENT:
-            if volts < self._volts / 2:
-                raise DeviceError(f"the heater is shorted: {seen}. Check it and its leads")
-            if amps < expected / 10:
+        if self._volts >= _LEAST_VOLTS and volts < self._volts / 2:
+            raise DeviceError(f"the heater is shorted: {seen}. Check it and its leads")
+        if expected >= _IDLE_READING:
+            if amps < max(_OPEN_SHARE * expected, min(_IDLE_READING, expected / 2)):
                 raise DeviceError(f"the heater is open: {seen}. Check it and its leads")
-        return volts, amps
+        elif not self._warned:
+            self._warned = True
+            _log.warning(
+                "%s. Its meter shows about as much with no load, so the power is uncertain, and "
+                "an open heater would not be noticed.",
+                seen,
+            )
+
+    def guardian_order(self) -> GuardianOrder:
+        return self.link.guardian_order([f"OP{self.output} 0"], f"OP{self.output}?", ["0"])
 
     def off(self) -> None:
         if job := self._job:

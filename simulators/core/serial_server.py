@@ -9,6 +9,10 @@ from contextlib import suppress
 from typing import Literal
 
 Fault = Literal["silent", "garbled", "disconnected"]
+# Seconds within which the server notices that it is closed.
+_POLL = 0.02
+# Bytes of one read, far more than any line of commands.
+_MOST_BYTES = 4096
 
 
 class SerialServer:
@@ -20,12 +24,15 @@ class SerialServer:
         For pyserial; always on 127.0.0.1.
     received
         Every line that reached the instrument.
+    on_connect
+        Called as each client connects.
     fault
         While "silent" or "garbled", commands are obeyed but their replies are lost or spoilt.
         While "disconnected", nothing reaches the instrument.
     """
 
     def __init__(self, respond: Callable[[str], str | None]) -> None:
+        self.on_connect: Callable[[], object] = lambda: None
         self.received: list[str] = []
         self.fault: Fault | None = None
         self._respond = respond
@@ -40,12 +47,13 @@ class SerialServer:
         self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler)
         self._server.daemon_threads = True
         self.url = f"socket://127.0.0.1:{self._server.server_address[1]}"
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        threading.Thread(target=self._server.serve_forever, args=(_POLL,), daemon=True).start()
 
     def _serve(self, connection: socket.socket) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         pending = b""
-        while (data := connection.recv(4096)) and self.fault != "disconnected":
+        self.on_connect()
+        while (data := connection.recv(_MOST_BYTES)) and self.fault != "disconnected":
             # Without this, a command with no reply holds up the next one for 40 ms.
             if quick_ack := getattr(socket, "TCP_QUICKACK", None):
                 connection.setsockopt(socket.IPPROTO_TCP, quick_ack, 1)

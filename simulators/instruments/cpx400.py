@@ -18,8 +18,17 @@ _SETTINGS = {
     "OVP": (1.0, 66.0, 1, "VP"),
     "OCP": (0.01, 22.0, 2, "CP"),
 }
+# The bits of the limit status register.
 _CV, _CC, OVER_VOLTAGE, OVER_CURRENT, _UNREGULATED = 1, 2, 4, 8, 16
+# The power envelope in watts, and the seconds between two readings of the meters.
 _MOST_WATTS, _REFRESH = 420.0, 0.25
+# Bits of *ESR?, and codes of EER?.
+_EXECUTION_ERROR, _SYNTAX_ERROR, _POWER_ON = 16, 32, 128
+_OUT_OF_RANGE, _NO_SUCH_OUTPUT = 100, 103
+# Ohms that the leads alone have, even across a short.
+_LEADS = 1e-3
+# Amperes on the meter of a live output with no load. A real supply shows tens of milliamperes.
+_IDLE_READING = 0.04
 
 
 class Cpx400Emulator:
@@ -39,7 +48,7 @@ class Cpx400Emulator:
         self.on = False
         self._resistance = resistance
         self._tripped = self._mode = self._events = self._error = 0
-        self._status = 128
+        self._status = _POWER_ON
         self._lock = threading.RLock()
         self.server = SerialServer(self.respond)
 
@@ -58,7 +67,7 @@ class Cpx400Emulator:
     def _regulate(self) -> None:
         volts, amps, self._mode = 0.0, 0.0, self._tripped
         if self.on:
-            ohms = max(self._resistance, 1e-3)
+            ohms = max(self._resistance, _LEADS)
             limits = {
                 _CV: self.settings["V"],
                 _CC: self.settings["I"] * ohms if math.isfinite(ohms) else math.inf,
@@ -71,7 +80,8 @@ class Cpx400Emulator:
                 return
         self._events |= self._mode
         now = self.world.clock.now()
-        for wire, level in [(HEATER, volts * amps), (f"{HEATER} V", volts), (f"{HEATER} I", amps)]:
+        shown = max(amps, _IDLE_READING) if self.on else 0.0
+        for wire, level in [(HEATER, volts * amps), (f"{HEATER} V", volts), (f"{HEATER} I", shown)]:
             self.world.wires.drive(wire, now, level)
 
     def respond(self, line: str) -> str | None:
@@ -91,17 +101,17 @@ class Cpx400Emulator:
         elif match := _COMMAND.fullmatch(command.replace("OPALL", f"OP{self.output}")):
             name, output, suffix, argument = match.groups()
             if int(output) != self.output:
-                self._refuse(103)
+                self._refuse(_NO_SUCH_OUTPUT)
             elif argument == "?":
                 reply = self._query(name, suffix)
             else:
                 self._assign(name, argument)
         elif command != "TRIPRST":  # which a real supply accepts, to no effect
-            self._status |= 32
+            self._status |= _SYNTAX_ERROR
         return reply
 
     def _refuse(self, code: int) -> None:
-        self._error, self._status = code, self._status | 16
+        self._error, self._status = code, self._status | _EXECUTION_ERROR
 
     def _query(self, name: str, suffix: str | None) -> str:
         if name == "OP":
@@ -120,7 +130,7 @@ class Cpx400Emulator:
         try:
             value = float(argument)
         except ValueError:
-            self._status |= 32
+            self._status |= _SYNTAX_ERROR
             return
         if name == "OP" and value in (0, 1):
             self._tripped = self._tripped if value else 0
@@ -128,5 +138,5 @@ class Cpx400Emulator:
         elif name in _SETTINGS and _SETTINGS[name][0] <= value <= _SETTINGS[name][1]:
             self.settings[name] = round(value, _SETTINGS[name][2])
         else:
-            self._refuse(100)
+            self._refuse(_OUT_OF_RANGE)
         self._regulate()

@@ -21,6 +21,8 @@ class LaserEmulator:
         Pairs of amperes and the watts that the diode gives.
     beam_width, line_length
         In metres: the full width at 1/e², and the length of a line (zero for a spot).
+    pickup
+        The mA that fast noise on the unused modulation input adds, while that input is open.
     server
         Its serial port, with the transcript and the fault.
     """
@@ -42,6 +44,7 @@ class LaserEmulator:
         self.setpoint, self.limit, self.voltage_limit = 0.0, self.max_milliamps, 5.0
         self.on = self.cooling = self.interlock_open = False
         self.target_celsius = self.room_celsius = 22.0
+        self.pickup = 0.0
         self._light_from = np.inf
         self._lock = threading.RLock()
         self.server = SerialServer(self._hear)
@@ -49,6 +52,16 @@ class LaserEmulator:
     def respond(self, command: str, argument: str) -> str | None:
         """Obey one command, and return its reply without the terminator."""
         raise NotImplementedError
+
+    @property
+    def modulated(self) -> bool:
+        """Whether fast signals on the modulation input reach the current."""
+        return False
+
+    @property
+    def holds_temperature(self) -> bool:
+        """Whether the cooler is in the mode that follows a temperature, and not a current."""
+        return True
 
     def _interlock_trips(self) -> None:
         """Note that the interlock has switched the output off."""
@@ -69,7 +82,8 @@ class LaserEmulator:
 
     def _drive(self) -> None:
         self.setpoint = min(self.setpoint, self.limit)
-        now, amperes = self.world.clock.now(), 1e-3 * self.setpoint * self.on
+        milliamps = min(self.setpoint + self.pickup * self.modulated, self.limit)
+        now, amperes = self.world.clock.now(), 1e-3 * milliamps * self.on
         if self.on and now < self._light_from:
             self.world.wires.drive(_CURRENT, [now, self._light_from], [0.0, amperes])
         else:
@@ -92,7 +106,7 @@ class LaserEmulator:
 
     @property
     def celsius(self) -> float:
-        return self.target_celsius if self.cooling else self.room_celsius
+        return self.target_celsius if self.cooling and self.holds_temperature else self.room_celsius
 
     def light(self) -> Trace:
         """Return the optical power in watts against clock time: so far, and as it is due."""

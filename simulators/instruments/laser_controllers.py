@@ -4,6 +4,15 @@ from typing import Any, ClassVar
 
 from photherm.simulators.instruments.laser import LaserEmulator
 
+# From Arroyo's Computer Interfacing Manual: error codes, bits of LAS:COND?, and the input buffer.
+_TOO_LONG, _UNKNOWN, _OUT_OF_RANGE, _INTERLOCK, _MODE_CHANGED = 102, 123, 201, 501, 514
+_INTERLOCK_BIT, _ON_BIT = 16, 1024
+_ARROYO_BUFFER = 128
+# From the LDC500 series' manual: the codes of LEXE? and LCME?, and the LDC502's range.
+_ILLEGAL_VALUE, _UNDEFINED_COMMAND = 1, 2
+_LDC502_MILLIAMPS = 2000.0
+# The other ranges in this file are the widest that a model of each series accepts.
+
 
 def _number(text: str, low: float, high: float) -> float:
     if not low <= (number := float(text)) <= high:
@@ -16,24 +25,33 @@ class ArroyoEmulator(LaserEmulator):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self.errors: list[int] = []
-        self.mode = "ILBW"
+        # A controller keeps the modes of its last user, who need not have held a temperature.
+        self.mode, self.cooler_mode = "ILBW", "ITE"
         super().__init__(*arguments, **options)
 
+    @property
+    def modulated(self) -> bool:
+        return self.mode == "IHBW"
+
+    @property
+    def holds_temperature(self) -> bool:
+        return self.cooler_mode == "T"
+
     def _interlock_trips(self) -> None:
-        self.errors.append(501)
+        self.errors.append(_INTERLOCK)
 
     def respond(self, command: str, argument: str) -> str | None:
         try:
-            if len(command) + len(argument) >= 128:
-                self.errors.append(102)
+            if len(command) + len(argument) >= _ARROYO_BUFFER:
+                self.errors.append(_TOO_LONG)
             elif command.endswith("?"):
                 return self._answer(command)
             else:
                 self._obey(command, argument)
         except KeyError:
-            self.errors.append(123)
+            self.errors.append(_UNKNOWN)
         except ValueError:
-            self.errors.append(201)
+            self.errors.append(_OUT_OF_RANGE)
         return None
 
     def _answer(self, query: str) -> str:
@@ -48,8 +66,9 @@ class ArroyoEmulator(LaserEmulator):
             "LAS:LIM:LDV?": f"{self.voltage_limit:.2f}",
             "LAS:OUT?": str(int(self.on)),
             "LAS:MODE?": self.mode,
-            "LAS:COND?": str(1024 * self.on + 16 * self.interlock_open),
+            "LAS:COND?": str(_ON_BIT * self.on + _INTERLOCK_BIT * self.interlock_open),
             "ONDELAY?": f"{1e3 * self.delay:.0f}",
+            "TEC:MODE?": self.cooler_mode,
             "TEC:T?": f"{self.celsius:.2f}",
             "TEC:OUTPUT?": str(int(self.cooling)),
         }[query]
@@ -67,8 +86,12 @@ class ArroyoEmulator(LaserEmulator):
             case "LAS:MODE:IHBW" | "LAS:MODE:ILBW":
                 if self.on and command[-4:] != self.mode:
                     self.on = False
-                    self.errors.append(514)
+                    self.errors.append(_MODE_CHANGED)
                 self.mode = command[-4:]
+            case "TEC:MODE:T" | "TEC:MODE:R" | "TEC:MODE:ITE":
+                mode = command.removeprefix("TEC:MODE:")
+                self.cooling &= mode == self.cooler_mode  # as for the laser, a change trips it
+                self.cooler_mode = mode
             case "ONDELAY":
                 self.delay = 1e-3 * _number(argument, 0, 30_000)
             case "TEC:T":
@@ -82,12 +105,16 @@ class ArroyoEmulator(LaserEmulator):
 
 
 class SrsEmulator(LaserEmulator):
-    """An SRS LDC502. A token is a word or its number; replies are numbers until ``TOKN ON``."""
+    """An SRS LDC502. A token is a word or its number; replies are numbers until ``TOKN ON``.
+
+    With ``ethernet`` set, it ignores each new connection until that has sent ``ULOC 1``.
+    """
 
     _TOKENS: ClassVar[dict[str, tuple[str, ...]]] = {
         **dict.fromkeys(("LDON", "TEON", "MODU", "TOKN"), ("OFF", "ON")),
         **dict.fromkeys(("SIBW", "RNGE"), ("LOW", "HIGH")),
         "SMOD": ("CC", "CP"),
+        "TMOD": ("CC", "CT"),
         "ILOC": ("CLOSED", "OPEN"),
         "TERM": ("NONE", "CR", "LF", "CRLF", "LFCR"),
     }
@@ -95,18 +122,34 @@ class SrsEmulator(LaserEmulator):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self.registers = {"LEXE": 0, "LCME": 0}
         self.options = {"MODU": 0, "TOKN": 0, "SIBW": 0, "RNGE": 1, "SMOD": 0, "TERM": 3}
+        self.options["TMOD"] = 0  # as left by a user who did not hold a temperature
+        self.ethernet = self._unlocked = False
         super().__init__(*arguments, **options)
-        self.limit = self.max_milliamps = min(self.max_milliamps, 2000.0)
+        self.limit = self.max_milliamps = min(self.max_milliamps, _LDC502_MILLIAMPS)
+        self.server.on_connect = lambda: setattr(self, "_unlocked", False)
+
+    @property
+    def modulated(self) -> bool:
+        return bool(self.options["MODU"])
+
+    @property
+    def holds_temperature(self) -> bool:
+        return bool(self.options["TMOD"])
 
     def respond(self, command: str, argument: str) -> str | None:
+        if command == "ULOC":
+            self._unlocked = argument == "1"
+            return None
+        if self.ethernet and not self._unlocked:
+            return None
         try:
             if command.endswith("?"):
                 return self._answer(command[:-1])
             self._obey(command, argument)
         except KeyError:
-            self.registers["LCME"] = 2
+            self.registers["LCME"] = _UNDEFINED_COMMAND
         except ValueError:
-            self.registers["LEXE"] = 1
+            self.registers["LEXE"] = _ILLEGAL_VALUE
         return None
 
     def _answer(self, name: str) -> str:
@@ -143,6 +186,10 @@ class SrsEmulator(LaserEmulator):
                 self._switch(bool(self._token(command, argument)))
             case "TEON":
                 self.cooling = bool(self._token(command, argument))
+            case "TMOD":
+                if (mode := self._token(command, argument)) and not self.holds_temperature:
+                    self.target_celsius = self.celsius  # the manual's bumpless transfer
+                self.options[command] = mode
             case _ if command in self.options:
                 self.options[command] = self._token(command, argument)
             case _:

@@ -15,6 +15,7 @@ from photherm.simulators.instruments.daq.watchdog import WatchdogTimer
 TIMEBASE = 100e6
 _LONGEST_WATCHDOG, _FULL_SCALE_VOLTS = 34.0, 10.0
 _FASTEST = {"ao": 917e3, "port": 1e6}
+_UNKNOWN_CODE = -50150  # DAQmx's "unexpected state"
 _UNFED = ("hung", "disconnected")
 _TERMINAL = re.compile(r"ao[0-3]|port0/line([12]?\d|3[01])|port[12]/line[0-7]")
 
@@ -193,7 +194,14 @@ class DaqCard:
     def start(self, task: Task) -> None:
         if task.running:
             raise DaqmxError(-200479, "The task is already running.")
+        if task.buffer is not None and not task.buffer.any():
+            # The labscript suite reports a cryptic error here, and gives no code.
+            raise DaqmxError(_UNKNOWN_CODE, "A buffer that holds only zeros cannot be generated.")
         if task.watchdog:
+            loaded = [t for t in self.tasks.values() if t.buffer is not None and not t.analog]
+            if any(task.watchdog.states.keys() & set(other.terminals) for other in loaded):
+                # NI does not say whether a written task holds its lines, so assume that it does.
+                raise DaqmxError(-50103, "The specified resource is reserved by another task.")
             task.watchdog.start()
             task.watchdog.neglect(self._fault in _UNFED)
         self._reserve(task)

@@ -1,6 +1,7 @@
 """The watchdog, the safe levels, and failures that other projects have met with these cards."""
 
 import threading
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -32,10 +33,11 @@ def shine(session, seconds=600):
 
 
 def test_the_watchdog_closes_the_gate_of_a_program_that_hangs(rig):
+    rig.daq.watchdog.timeout = 0.3
     shot, card, hang = shine(rig), rig.world.emulators["daq"], threading.Event()
     rig.daq.guards.append(SimpleNamespace(watch=lambda _: hang.wait(60)))
     (timer,) = [task.watchdog for task in list(card.tasks.values()) if task.watchdog]
-    assert (timer.timeout, timer.states) == (2, {GATE: 0, "port0/line0": 0})
+    assert (timer.timeout, timer.states) == (0.3, {GATE: 0, "port0/line0": 0})
     wait_for(lambda: card.expired and GATE not in still_on(rig))
     assert not shot.done
     rig.daq.guards.pop()
@@ -70,7 +72,7 @@ def test_an_underflow_of_either_task_closes_the_gate_at_once(rig, starved):
     rig.laser.set(0.1).wait()
     daq.sample_rate.put(100.0)
     waveform = rig.laser.pulsing(daq.blank(601), [0.01], 600)
-    shot = daq.set(rig.galvo.driving(waveform, np.zeros((waveform.samples, 2))))
+    shot = daq.set(rig.galvo.driving(waveform, np.full((waveform.samples, 2), 1e-3)))
     wait_for(lambda: delivered(rig)["laser"] or shot.done)
     if starved == "mirrors":
         world.inject("daq underflow")
@@ -87,7 +89,7 @@ def test_an_expiry_that_a_killed_program_left_is_cleared(open_session, monkeypat
         (card := DaqCard(*arguments)).expired = True
         return card
 
-    monkeypatch.setattr("photherm.profiles.bench.instruments.daq.DaqCard", expired)
+    monkeypatch.setattr("photherm.simulators.instruments.daq.card.DaqCard", expired)
     session = open_session("spots", tiny("spots"))
     session.RE(PLANS["spot_list"][1](session))
     assert delivered(session)["laser"] == pytest.approx(2 * 0.04 * 0.2, rel=1e-3)
@@ -98,7 +100,7 @@ def test_a_card_with_no_watchdog_is_used_only_if_the_bench_says_so(open_session,
         (card := DaqCard(*arguments)).has_watchdog = False
         return card
 
-    monkeypatch.setattr("photherm.profiles.bench.instruments.daq.DaqCard", plain)
+    monkeypatch.setattr("photherm.simulators.instruments.daq.card.DaqCard", plain)
     with pytest.raises(DeviceError, match="watchdog = 0"):
         open_session("spots", tiny("spots"))
     session = open_session("spots", tiny("spots", daq={"watchdog": 0}))
@@ -113,7 +115,7 @@ def test_a_gate_that_was_left_high_goes_low_before_the_mirrors_move(open_session
         world.wires.drive("ao0", -1, 3)
         return DaqCard(world, device)
 
-    monkeypatch.setattr("photherm.profiles.bench.instruments.daq.DaqCard", left_on)
+    monkeypatch.setattr("photherm.simulators.instruments.daq.card.DaqCard", left_on)
     wires = open_session("spots", tiny("spots")).world.wires
     assert wires[GATE].falling_edges[0] < wires["ao0"].falling_edges[0]
 
@@ -158,3 +160,19 @@ def test_a_line_that_cannot_be_clocked_is_refused(rig, open_session):
         open_session("spots", tiny("spots", laser={"gate": "port1/line0"}))
     with pytest.raises(DeviceError, match="-201062"):
         rig.daq.driver.achievable_rate("port1/line0", 1e4)
+
+
+@pytest.mark.parametrize("lit", [True, False])
+@pytest.mark.parametrize("volts", [0.0, 0.1])
+def test_outputs_that_stay_at_zero_are_not_played_from_a_buffer(rig, lit, volts):
+    """The labscript suite works around an error that DAQmx gives for such a buffer."""
+    rig.daq.write_volts(dict.fromkeys(["ao0", "ao1"], volts + 1e-3))
+    rig.laser.set(0.1).wait()
+    blank = rig.daq.blank(20)
+    waveform = rig.galvo.driving(blank, np.full((blank.samples, 2), volts))
+    dark = replace(waveform, digital={GATE: np.zeros(blank.samples, bool)})
+    began = rig.world.clock.now()
+    rig.daq.set(rig.laser.pulsing(waveform, [1.0], 0.5) if lit else dark).wait()
+    assert rig.world.clock.now() - began >= 20
+    assert rig.world.wires["ao0"].at(rig.world.clock.now()) == rig.daq.levels["ao0"] == volts
+    assert delivered(rig)["laser"] == pytest.approx(0.05 * lit, rel=1e-3)

@@ -9,7 +9,7 @@ from spot_benches import is_dark, pulses, small_spots
 
 from photherm.devices import DeviceError, LimitError
 from photherm.devices.core.serial_link import SerialLink
-from photherm.devices.laser.drivers import Arroyo
+from photherm.devices.laser.drivers import Arroyo, Srs
 from photherm.simulators.core.world import World
 from photherm.simulators.instruments.laser_controllers import ArroyoEmulator, SrsEmulator
 
@@ -125,3 +125,27 @@ def test_pymeasure_drives_the_srs_emulator():
         assert ldc.ld.current_setpoint == emulator.milliamps == 250
         emulator.set_interlock(open=True)
         assert (ldc.ld.enabled, ldc.ld.interlock_closed) == (False, False)
+
+
+def test_the_unused_modulation_input_is_left_closed(rig):
+    emulator = rig.world.emulators["laser"]
+    emulator.pickup = 10.0
+    enable(rig, 0.165)
+    fire(rig).wait()
+    assert emulator.light().levels.max() == pytest.approx(0.165, rel=1e-3)
+
+
+def test_a_cooler_that_was_left_holding_a_current_is_made_to_hold_the_temperature(rig):
+    assert rig.laser.driver.temperature() == pytest.approx(298.15)
+
+
+def test_an_srs_on_ethernet_is_unlocked_on_every_connection():
+    emulator = SrsEmulator(World(), "port0/line1", CURVE)
+    emulator.ethernet = True
+    with closing(emulator.server), closing(SerialLink("laser", emulator.server.url)) as link:
+        driver = Srs(link)
+        assert "LDC502" in driver.greet()
+        driver.switch_on()
+        link.close()
+        driver.switch_off()
+    assert not emulator.on

@@ -132,3 +132,19 @@ def test_a_manual_supply_tells_the_operator_each_step_once():
     assert all(
         word in line for word, line in zip(["6.5 V and 1 A", "ON", "OFF"], said, strict=True)
     )
+
+
+@pytest.mark.parametrize("volts", [1.5, 3, 12])
+def test_an_open_heater_is_found_although_the_meter_shows_an_idle_current(emulator, supply, volts):
+    supply.set(volts).wait()
+    assert measured(supply)[1] == pytest.approx(volts / 12, abs=1e-3)
+    emulator.connect_load(math.inf)
+    with pytest.raises(DeviceError, match=r"heater is open: .* 0\.04 A"):
+        measured(supply)
+    assert not emulator.on
+
+
+def test_a_current_too_small_to_tell_from_the_idle_one_is_warned_of(supply, caplog):
+    supply.set(0.6).wait()
+    measured(supply), measured(supply)
+    assert caplog.text.count("an open heater would not be noticed") == 1
