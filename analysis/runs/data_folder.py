@@ -1,10 +1,10 @@
 """A folder of stored runs. docs/data.md describes its layout."""
 
 import logging
+import uuid
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import Recording
@@ -17,12 +17,23 @@ from photherm.analysis.runs.run_frames import (
     is_frames,
     provenance,
     run_warnings,
+    tiled_uri,
 )
 
 if TYPE_CHECKING:
     from photherm.analysis.core.result import Result
 
 _log = logging.getLogger(__name__)
+
+
+def try_writing(folder: Path) -> None:
+    """Raise an ``OSError`` unless a file can be made in a folder.
+
+    Only trying tells: on Windows ``os.access`` ignores a folder's permissions, and ``tempfile``
+    then goes on trying other names.
+    """
+    (trial := folder / f".{uuid.uuid4().hex}.part").touch()
+    trial.unlink()
 
 
 @dataclass(frozen=True)
@@ -55,10 +66,7 @@ class StoredRun:
         documents = list(read_journal(self.folder.journal(self.uid)))
         for name, document in documents:
             if name == "stream_resource":
-                uri = RunFrames(document, self.folder.frames).path.resolve().as_uri()
-                # Tiled takes a URI's path as it stands, so "%20" would not be a space to it.
-                uri = unquote(uri).replace("#", "%23").replace("?", "%3F")
-                document["uri"] = uri.replace("file:///", "file://localhost/")
+                document["uri"] = tiled_uri(RunFrames(document, self.folder.frames).path.resolve())
         return documents
 
     def recording(self) -> Recording:
@@ -100,6 +108,19 @@ class DataFolder:
         self.frames = self.path / "frames"
         self.results = self.path / "results"
         self.attached = self.path / "attached"
+
+    def prepare_for_writing(self) -> None:
+        """Create the folder if need be, and refuse one in which a run could not be stored."""
+        try:
+            self.journals.mkdir(parents=True, exist_ok=True)
+            for folder in (self.path, self.journals, self.frames, self.results):
+                if folder.exists():
+                    try_writing(folder)
+        except OSError as error:
+            raise InputError(
+                f"the data folder {self.path} cannot be written to: {error.strerror}. Choose "
+                "another for new runs. To read its runs, use Catalog(folder) or 'photherm runs'"
+            ) from error
 
     def journal(self, uid: str) -> Path:
         if Path(uid).name != uid:

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,11 @@ def _lock(path: Path) -> Any:
     return locket.lock_file(path.with_suffix(".lock"), timeout=0)
 
 
+def _remove_lock(path: Path) -> None:
+    with suppress(OSError):  # Windows refuses while a reader tries the lock; a free one is harmless
+        path.with_suffix(".lock").unlink()
+
+
 class JournalWriter:
     """Appends documents. It holds a lock from the first `flush` until the stop is on disk."""
 
@@ -41,7 +46,7 @@ class JournalWriter:
     def _open(self) -> FileIO:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as held:
-            held.callback(self.path.with_suffix(".lock").unlink, missing_ok=True)
+            held.callback(_remove_lock, self.path)
             held.enter_context(_lock(self.path))
             file = held.enter_context(self.path.open("xb", buffering=0))
             self._held = held.pop_all()

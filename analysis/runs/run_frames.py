@@ -1,11 +1,11 @@
 """From a run's documents to its frames."""
 
+import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
-from urllib.parse import urlparse
-from urllib.request import url2pathname
+from urllib.parse import unquote, urlparse
 
 import h5py
 from numpy.typing import NDArray
@@ -15,7 +15,30 @@ from photherm.analysis.core.errors import InputError
 
 Document = Mapping[str, Any]
 FRAMES_FORMAT = 1
+# Ways to open the file, in the order in which they are tried. On Windows a reader's lock makes the
+# writer fail, so none is taken. The last is for a file that this very process has open already:
+# HDF5 then insists on the same options, and takes no new lock.
+_OPENINGS = ({"swmr": True, "locking": False}, {"locking": False}, {"swmr": True})
 _NAMED_IN_A_RESULT = ("scan_id", "sample", "operator", "notes", "bench")
+
+
+def path_in(uri: str) -> str:
+    """Return the path in a file URI, with its drive or its network share's host if it has one."""
+    parts = urlparse(uri)
+    path = unquote(parts.path, errors="surrogateescape")
+    if parts.netloc not in ("", "localhost"):
+        return f"//{unquote(parts.netloc)}{path}"
+    return path[1:] if re.match(r"/([A-Za-z]:|//)", path) else path
+
+
+def tiled_uri(path: PurePath) -> str:
+    """Return a URI that leads Tiled to an absolute path.
+
+    Tiled ignores the host, so a share's must stand in the path. It takes that path as it is, so
+    "%20" would not be a space to it.
+    """
+    text = path.as_posix().replace("#", "%23").replace("?", "%3F")
+    return f"file://localhost{'/' if path.drive else ''}{text}"
 
 
 def is_frames(resource: Document) -> bool:
@@ -53,18 +76,17 @@ class RunFrames:
     """
 
     def __init__(self, resource: Document, folder: Path | None = None) -> None:
-        written = urlparse(resource["uri"]).path
+        written = path_in(resource["uri"])
         nearby = folder / PurePosixPath(written).name if folder else None
-        self.path = nearby if nearby and nearby.exists() else Path(url2pathname(written))
+        self.path = nearby if nearby and nearby.exists() else Path(written)
 
     def _open(self) -> Any:
-        try:
-            return h5py.File(self.path, "r", swmr=True, rdcc_nbytes=0)
-        except OSError:
+        for options in _OPENINGS:
             try:
-                return h5py.File(self.path, "r", locking=False, rdcc_nbytes=0)
+                return h5py.File(self.path, "r", rdcc_nbytes=0, **options)
             except OSError as error:
-                raise InputError(f"cannot open the run's frames, {self.path}: {error}") from error
+                failure = error
+        raise InputError(f"cannot open the run's frames, {self.path}: {failure}") from failure
 
     def describe(self) -> tuple[Floats, tuple[int, int], str]:
         """Return the times of all whole frames, their shape and their unit."""

@@ -1,5 +1,6 @@
 """A RunEngine that leaves no source on, and no run without its reason."""
 
+import asyncio
 import logging
 import threading
 import time
@@ -9,13 +10,16 @@ from typing import Any
 
 from bluesky import RunEngine
 from bluesky.run_engine import TransitionError  # type: ignore[attr-defined]
-from bluesky.utils import Msg, MsgGenerator
+from bluesky.utils import Msg, MsgGenerator, Plan
 
 from photherm.analysis.core.errors import InputError
 from photherm.devices.core.continuous_source import ContinuousSource
 from photherm.devices.core.errors import DeviceError, InterruptedShotError
+from photherm.devices.core.heat_source import HeatSource
 from photherm.devices.core.running_time import Deadline
 from photherm.devices.core.status import WAIT_SLICE
+from photherm.profiles.session import suspenders
+from photherm.profiles.session.interruptible import InterruptibleWait
 from photherm.profiles.session.safety import Safety
 
 _log = logging.getLogger(__name__)
@@ -43,7 +47,9 @@ class SafeEngine(RunEngine):
         journal: Callable[[str, Any], None],
         **options: Any,
     ) -> None:
-        super().__init__(md, preprocessors=[self._watched], **options)
+        during_task = InterruptibleWait()  # type: ignore[no-untyped-call]
+        super().__init__(md, preprocessors=[self._watched], during_task=during_task, **options)
+        suspenders.hear_of_direct_installs(SafeEngine)
         self._safety, self._journal = safety, journal
         self.pause_msg = _PAUSED
         self._why_ended = ""
@@ -58,6 +64,11 @@ class SafeEngine(RunEngine):
                 deliver(key, doc)
             except Exception as error:
                 self._callback_failure = self._callback_failure or error
+
+    def _status_object_completed(self, ret: Any, fut: "asyncio.Future[Any]", *others: Any) -> None:
+        # A pause cancels the future, and Bluesky would then have asyncio print a traceback.
+        live = self.loop.create_future() if fut.done() else fut
+        super()._status_object_completed(ret, live, *others)
 
     def _explain(self, stop: dict[str, Any]) -> None:
         if self.state == "stopping" and stop["exit_status"] == "success":
@@ -74,6 +85,8 @@ class SafeEngine(RunEngine):
                 message = plan.send(reply) if error is None else plan.throw(error)
             except StopIteration as end:
                 return end.value
+            if error := self._refusal(message):
+                continue
             try:
                 reply = yield message
             except GeneratorExit:
@@ -84,6 +97,13 @@ class SafeEngine(RunEngine):
                 heating.clear()
             else:
                 error = self._alarm(message, heating)
+
+    def _refusal(self, message: Msg) -> Exception | None:
+        """Keep a source off although Bluesky has lost a suspender's trip, as it may."""
+        fires = message.command == "set" and isinstance(message.obj, HeatSource)
+        if fires and (reason := suspenders.tripped(self)) and any(message.args):
+            return InterruptedShotError(f"nothing more was fired: a suspender is tripped. {reason}")
+        return None
 
     def _alarm(self, message: Msg, heating: set[ContinuousSource]) -> Exception | None:
         """Return what has gone wrong behind the plan's back."""
@@ -107,6 +127,7 @@ class SafeEngine(RunEngine):
             return
         if expected == "idle":
             self._why_ended, self._was_rewindable = "", self.rewindable
+            self._safety.guardian.revive()
         reported = self._safety.stop_retrying()
         try:
             yield
@@ -135,12 +156,19 @@ class SafeEngine(RunEngine):
     def __call__(self, *arguments: Any, **metadata: Any) -> Any:
         if arguments and callable(arguments[0]):
             raise InputError("RE takes a plan with its arguments: RE(flash(camera, lamp))")
+        if arguments and isinstance(arguments[0], Plan):
+            # Were it refused or aborted before it began, it would warn of a lost "yield from".
+            arguments[0]._stack = None
         if self.state == "paused":
             raise InputError("a plan is paused; end it first, with RE.resume() or RE.abort()")
+        if self.state == "idle":
+            suspenders.bring_up_to_date(self)
         with self._in_charge("idle"):
             return super().__call__(*arguments, **metadata)
 
     def resume(self) -> Any:
+        if self.state == "paused":
+            suspenders.wait_until_clear(self)
         with self._in_charge("paused"):
             return super().resume()  # type: ignore[no-untyped-call]
 

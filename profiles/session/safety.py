@@ -9,8 +9,10 @@ from typing import Any
 from photherm.devices.core.errors import DeviceError
 from photherm.devices.core.heat_source import HeatSource
 from photherm.devices.daq.device import Daq
+from photherm.profiles.session.guardian import Guardian
 
 _log = logging.getLogger(__name__)
+# Seconds between attempts to reach a source: about one reply's timeout.
 _RETRY_PERIOD = 1.0
 
 
@@ -18,7 +20,10 @@ class Safety:
     """Keeps the sources among ``devices``. Those that are ``exempt`` start armed, and stay so
     when an interlock trips."""
 
-    def __init__(self, devices: Mapping[str, Any], exempt: Iterable[str]) -> None:
+    def __init__(
+        self, devices: Mapping[str, Any], exempt: Iterable[str], guardian: Guardian
+    ) -> None:
+        self.guardian = guardian
         self.sources = [device for device in devices.values() if isinstance(device, HeatSource)]
         self._armable = [source for source in self.sources if not isinstance(source, Daq)]
         self._exempt = set(exempt)
@@ -35,6 +40,7 @@ class Safety:
 
     def arm(self) -> None:
         """Arm every source, or none."""
+        self.guardian.revive()
         before = [source.armed for source in self._armable]
         try:
             for source in self._armable:
@@ -43,6 +49,11 @@ class Safety:
             for source, armed in zip(self._armable, before, strict=True):
                 source.armed &= armed
             raise
+
+    def guard(self, emulated: Iterable[str]) -> None:
+        """Hand the sources to the guardian, but for those whose emulators die with the session."""
+        real = [source for source in self.sources if source.name not in set(emulated)]
+        self.guardian.guard({s.name: order for s in real if (order := s.guardian_order())})
 
     def _tripped(self) -> None:
         for source in self._armable:

@@ -5,6 +5,7 @@ import json
 import logging
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -21,11 +22,14 @@ from photherm.analysis.inputs.settings import read_toml
 from photherm.analysis.methods.registry import parse_setup
 from photherm.analysis.runs.data_folder import DataFolder
 from photherm.analysis.runs.journal import RUN_FORMAT
+from photherm.analysis.runs.scan_ids import last_scan_id, next_scan_id
 from photherm.profiles.bench.file import load_bench
 from photherm.profiles.bench.instruments.base import Rig
 from photherm.profiles.bench.lens_file import LensFile
 from photherm.profiles.catalog.catalog import Catalog
+from photherm.profiles.session.console import spell_out_missing_characters
 from photherm.profiles.session.engine import SafeEngine
+from photherm.profiles.session.guardian import Guardian
 from photherm.profiles.session.labels import check_text, relabel
 from photherm.profiles.session.preflight import rehearse
 from photherm.profiles.session.preflight_report import Preflight
@@ -88,7 +92,8 @@ class Session:
         self.devices: dict[str, Any] = {}
         self.bench = load_bench(bench, overrides, dry_run=dry_run)
         self.data = DataFolder(data)
-        self.data.journals.mkdir(parents=True, exist_ok=True)
+        self.data.prepare_for_writing()
+        spell_out_missing_characters()
         simulation = self.bench.simulation
         # One real instrument ties the whole bench to real time.
         emulated = len(self.bench.simulated) == len(self.bench.instruments)
@@ -101,12 +106,15 @@ class Session:
         with ExitStack() as cleanup:
             cleanup.callback(self.db.close)
             cleanup.callback(self.analysis.results)
+            self._guardian = Guardian(self.data.path / "guardian.log")
+            cleanup.callback(self._leave_guardian)  # by then the ports are free for it
             rig = Rig(
                 self.bench.home, self.data, self.world, simulation.sample, cleanup, self.devices
             )
             rig.source_lines = self.bench.source_lines
             rig.connect_all(self.bench.instruments)
-            self._safety = Safety(self.devices, self.bench.harmless)
+            self._safety = Safety(self.devices, self.bench.harmless, self._guardian)
+            self._safety.guard(self.bench.simulated)
             cleanup.callback(self._safety.stop_retrying)
             if "camera" in self.devices:
                 self.camera.disk = self.world.disk
@@ -117,6 +125,7 @@ class Session:
             engine = SafeEngine(
                 md, self._safety, journal, md_validator=check_text, md_normalizer=self._complete
             )
+            engine.scan_id_source = partial(next_scan_id, self.data)
             self.RE = self._equip(engine)
             if self.bench.zmq:
                 self.bench.zmq.attach(self.RE, cleanup)
@@ -125,8 +134,14 @@ class Session:
             self._cleanup = cleanup.pop_all()
         atexit.register(self.close)
 
+    def _leave_guardian(self) -> None:
+        guarded = (
+            [s for s in self._safety.sources if s.name in self.guarded] if self.guarded else []
+        )
+        self._guardian.close(all_off=not any(source.may_be_on for source in guarded))
+
     def _metadata(self) -> dict[str, Any]:
-        last = max((run.start.get("scan_id", 0) for run in self.data.runs()), default=0)
+        last = last_scan_id(self.data)
         return {"bench": self.bench.name, "simulated": self.bench.simulated, "scan_id": last}
 
     def _equip(self, engine: RunEngine) -> RunEngine:
@@ -154,6 +169,11 @@ class Session:
     def armed(self) -> bool:
         """Whether every source is allowed to fire."""
         return self._safety.armed
+
+    @property
+    def guarded(self) -> list[str]:
+        """The sources that the guardian process will switch off if this program is killed."""
+        return self._guardian.guarded
 
     def preflight(self, plan: Iterable[Msg]) -> Preflight:
         """Return a plan's duration, disk need, energy and violations, touching no hardware.

@@ -195,10 +195,10 @@ def test_what_is_on_after_the_process_has_ended(tmp_path, end):
         finally:
             process.kill()
         if end == "kill":
-            wait_for(lambda: daq.card.expired)
+            wait_for(lambda: daq.card.expired and not (laser.on or supply.on))
     assert world.wires["heater"].rising_edges.size == 1
     assert not world.wires["port0/line1"].at(world.clock.now() + 1)
-    assert (laser.on, supply.on) == (end == "kill", end == "kill")
+    assert (laser.on, supply.on) == (False, False)
     if end == "terminate":
         assert code == -signal.SIGTERM
         assert "SIGTERM" in DataFolder(tmp_path).runs()[0].stop["reason"]

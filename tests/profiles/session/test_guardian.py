@@ -1,0 +1,130 @@
+"""The guardian switches sources off after kill -9. The emulators live here, and outlive it."""
+
+import json
+import subprocess
+import sys
+import textwrap
+from contextlib import ExitStack, closing
+
+import pytest
+from mishaps import wait_for
+from safety_benches import tiny
+
+from photherm.profiles import Session
+from photherm.simulators.core.world import World
+from photherm.simulators.instruments.cpx400 import Cpx400Emulator
+from photherm.simulators.instruments.daq.card import DaqCard
+from photherm.simulators.instruments.daq.server import DaqServer
+from photherm.simulators.instruments.laser_controllers import SrsEmulator
+
+SESSION = """
+    import json, os, sys, time
+    from photherm.profiles import Session
+    s = Session("spots", sys.argv[1], overrides=json.loads(sys.argv[2]))
+    s.arm()
+    s.supply.set(5).wait()
+    s.laser.set(0.01).wait()
+    if hasattr(os, "fork") and not os.fork():  # a user's worker, which inherits every pipe
+        sys.stdin.read()
+        os._exit(0)
+    print("on", flush=True)
+    time.sleep(600)
+"""
+
+
+@pytest.fixture
+def lab():
+    """A laser on Ethernet, a supply, and the overrides that use them as real instruments."""
+    world = World()
+    laser = SrsEmulator(world, "port0/line1", [(0.05, 0), (0.7, 0.33)])
+    laser.ethernet = True
+    supply, daq = Cpx400Emulator(world, 12), DaqServer(DaqCard(world))
+    real = {"simulated": False, "timeout": 10}
+    overrides = tiny(
+        "spots",
+        daq={"simulated": False, "address": daq.address, "watchdog": 30},
+        laser={**real, "driver": "srs", "port": laser.server.url, "emission_delay": 0},
+        supply={**real, "heater": {"voltage": 12, "power": 12}, "port": supply.server.url},
+        camera={"source": {"kind": "vendor", "width": 8, "height": 8}},
+    )
+    with closing(daq), closing(laser.server), closing(supply.server):
+        yield laser, supply, overrides
+
+
+def log(folder):
+    file = folder / "guardian.log"
+    return file.read_text(encoding="utf-8") if file.exists() else ""
+
+
+def test_after_a_kill_each_source_goes_off_even_one_that_is_cut_off_at_first(lab, tmp_path):
+    laser, supply, overrides = lab
+    command = [sys.executable, "-c", textwrap.dedent(SESSION), tmp_path, json.dumps(overrides)]
+    with ExitStack() as stack:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        process = stack.enter_context(subprocess.Popen(command, **pipes))
+        stack.callback(process.kill)
+        assert process.stdout.readline().strip() == b"on"
+        assert (laser.on, supply.on) == (True, True)
+        supply.server.fault = "disconnected"
+        process.kill()
+        wait_for(lambda: not laser.on)
+        wait_for(lambda: "supply MAY STILL BE ON" in log(tmp_path))
+        assert supply.on
+        supply.server.fault = None
+        wait_for(lambda: not supply.on)
+        wait_for(lambda: "laser is off" in log(tmp_path) and "supply is off" in log(tmp_path))
+
+
+def test_a_guardian_that_died_is_replaced_and_one_that_is_dismissed_does_nothing(lab, tmp_path):
+    with Session("spots", tmp_path, overrides=lab[2]) as session:
+        assert session.guarded == ["laser", "supply"]
+        first = session._guardian.process
+        first.kill()
+        first.wait()
+        assert session.guarded == []
+        session.arm()
+        assert session.guarded == ["laser", "supply"]
+        second = session._guardian.process
+    assert (second.poll(), log(tmp_path)) == (0, "")
+
+
+def test_a_source_that_closing_cannot_reach_is_left_to_the_guardian(lab, tmp_path):
+    _, supply, overrides = lab
+    with Session("spots", tmp_path, overrides=overrides) as session:
+        session.arm()
+        session.supply.set(5).wait()
+        supply.server.fault = "disconnected"
+    assert supply.on
+    supply.server.fault = None
+    wait_for(lambda: "supply is off" in log(tmp_path))
+    assert not supply.on
+
+
+def test_a_users_source_names_its_own_function_and_a_wrong_one_is_reported(
+    tmp_path, monkeypatch, caplog
+):
+    from photherm.devices.core.guardian_order import GuardianOrder
+    from photherm.profiles.session.guardian import Guardian
+
+    (tmp_path / "lab_relay.py").write_text("def off(file): open(file, 'w').close()")
+    monkeypatch.syspath_prepend(tmp_path)
+    guardian = Guardian(tmp_path / "guardian.log")
+    guardian.guard(
+        {
+            "relay": GuardianOrder("lab_relay:off", {"file": str(tmp_path / "done")}),
+            "typo": GuardianOrder("lab_relay:of"),
+            "mismatch": GuardianOrder("lab_relay:off", {"port": "COM3"}),
+        }
+    )
+    assert guardian.guarded == ["relay"]
+    assert "typo will stay on" in caplog.text
+    assert "mismatch will stay on" in caplog.text
+    process = guardian.process
+    guardian.close(all_off=False)
+    assert process.wait(60) == 0
+    assert (tmp_path / "done").exists()
+
+
+def test_a_dry_run_starts_no_process(open_session, monkeypatch):
+    monkeypatch.setattr(subprocess, "Popen", None)
+    assert open_session("step", tiny("step")).guarded == []
