@@ -132,8 +132,10 @@ class DataFolder:
             raise InputError(f"{self.path} is not a data folder: it has no 'journals' inside")
         return [path.stem for path in self.journals.glob("*.jsonl")]
 
-    def run(self, uid: str) -> StoredRun:
-        """Open a run by its uid, or by any start of it that is unique."""
+    def run(self, uid: str | int) -> StoredRun:
+        """Open a run by a unique start of its uid, by its scan id, or as -1 for the latest."""
+        if not isinstance(uid, str):
+            return self._numbered(int(uid))
         matches = [known for known in self.uids() if known.startswith(uid)]
         if len(matches) != 1:
             raise InputError(
@@ -141,6 +143,14 @@ class DataFolder:
                 f"{uid!r}; 'photherm runs' lists them"
             )
         return self._open(matches[0])
+
+    def _numbered(self, number: int) -> StoredRun:
+        runs = self.runs()
+        if -len(runs) <= number < 0:
+            return runs[number]
+        if found := [run for run in runs if run.start.get("scan_id") == number]:
+            return found[-1]
+        raise InputError(f"there is no run {number}: {self.path} holds {len(runs)}")
 
     def _open(self, uid: str) -> StoredRun:
         kept: dict[str, Document] = {}
