@@ -32,5 +32,7 @@ from .methods.registry import Method as Method
 from .methods.registry import register_method as register_method
 from .pipelines.analyze import analyze as analyze
 from .pipelines.attach import attach as attach
+from .pipelines.compare import Comparison as Comparison
+from .pipelines.compare import compare as compare
 from .pipelines.delay_correction import correct_delay as correct_delay
 from .reports.export import export as export

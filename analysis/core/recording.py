@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 BLOCK_PIXELS = 2**23  # 16 MB of counts: few calls, and little memory
 
@@ -86,6 +89,30 @@ class Recording:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def to_xarray(self, **settings: Any) -> "xr.DataArray":
+        """Return the frames as an array (time, y, x) that reads them only when they are used.
+
+        Parameters
+        ----------
+        settings
+            Any that all methods share, such as ``pixel_size``, ``kelvin_per_count`` or ``band``
+            and ``blackbody``. They override those that the recording holds.
+
+        Returns
+        -------
+        xarray.DataArray
+            It is in kelvin if the settings tell how, and its attribute ``units`` says so. Time is
+            in seconds, and x and y are in millimetres if the pixel's size is known. Saturated
+            readings and bad pixels are NaN.
+
+        Examples
+        --------
+        >>> recording.to_xarray().sel(x=12, y=30, method="nearest").plot()
+        """
+        from photherm.analysis.pipelines.movie_array import movie_array
+
+        return movie_array(self, settings)
 
     def blocks(self, size: int | None = None) -> Iterator[tuple[Floats, NDArray[Any]]]:
         """Yield times and frames, ``size`` frames at a time or a few megabytes by default."""

@@ -107,6 +107,35 @@ class Result:
         summary = json.dumps(self.summary(), allow_nan=False)
         return self.data.copy(deep=True).assign_attrs(method=self.method, photherm=summary)
 
+    def mean(self, name: str, *, x: Any = None, y: Any = None, mask: Any = None) -> Value:
+        """Return the mean of a map over a rectangle or a mask, with its uncertainty.
+
+        Flagged pixels are left out, and the value is flagged if they are most of the area.
+
+        Parameters
+        ----------
+        name
+            The map's, such as "depth".
+        x, y
+            The rectangle's two bounds along each axis, in metres or with a unit.
+        mask
+            True for each pixel to use, shaped (y, x).
+
+        Returns
+        -------
+        Value
+            Its noise is the pixels' own or their scatter, whichever is larger, over the root of
+            their number. Its inputs, which do not average out, are those of the area's region.
+
+        Examples
+        --------
+        >>> result.mean("depth", x=("10 mm", "18 mm"), y=("12 mm", "20 mm"))
+        >>> result.mean("resistance", mask=result.data["region"] == 2)
+        """
+        from photherm.analysis.processing.area_mean import area_mean
+
+        return area_mean(self, name, x, y, mask)
+
     def plot(self) -> "Figure":
         """Draw the main view in a new pyplot figure."""
         from photherm.analysis.reports.views import plot

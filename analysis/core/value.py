@@ -1,9 +1,13 @@
 """One number with its unit and uncertainty budget."""
 
 import math
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 # Units in which people read these quantities, as a factor from SI and a name.
 _READABLE = {"m": (1e3, "mm"), "m^2/s": (1e6, "mm²/s"), "m/s": (1e3, "mm/s"), "1": (1.0, "")}
@@ -22,9 +26,24 @@ def _number(stored: float | None) -> float:
     return math.nan if stored is None else stored
 
 
+_Operation = Callable[[Any, Any], Any]
+
+
+def _as_number(operation: _Operation) -> tuple[_Operation, _Operation]:
+    """Return an operator's methods for a `Value` on its left and on its right."""
+
+    def plain(item: Any) -> Any:
+        return item.value if isinstance(item, Value) else item
+
+    return lambda a, b: operation(a.value, plain(b)), lambda a, b: operation(plain(b), a.value)
+
+
 @dataclass(frozen=True)
 class Value:
     """An estimate in SI.
+
+    It serves as a number: ``float(value)``, ``value * 1e6``, ``value < 3`` and ``f"{value:.3g}"``
+    all use the SI estimate. Such arithmetic gives a plain float, without uncertainty or flag.
 
     Attributes
     ----------
@@ -46,6 +65,36 @@ class Value:
     def std(self) -> float:
         """Combined standard uncertainty."""
         return math.hypot(self.noise, *self.inputs.values())
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.value, dtype)
+
+    def __format__(self, spec: str) -> str:
+        """Format the number if the spec is a number's, and else the text with its unit."""
+        return format(self.value if spec[-1:] in tuple("eEfFgGn%") else str(self), spec)
+
+    def __neg__(self) -> float:
+        return -self.value
+
+    def __abs__(self) -> float:
+        return abs(self.value)
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
+    def __int__(self) -> int:
+        return int(self.value)
+
+    __add__, __radd__ = _as_number(operator.add)
+    __sub__, __rsub__ = _as_number(operator.sub)
+    __mul__, __rmul__ = _as_number(operator.mul)
+    __truediv__, __rtruediv__ = _as_number(operator.truediv)
+    __pow__, __rpow__ = _as_number(operator.pow)
+    __lt__, __gt__ = _as_number(operator.lt)
+    __le__, __ge__ = _as_number(operator.le)
 
     def __str__(self) -> str:
         factor, unit = readable(self.unit)

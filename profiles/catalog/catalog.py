@@ -1,14 +1,20 @@
 """databroker over a data folder, with no service to start."""
 
+import json
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from photherm.analysis.runs.data_folder import DataFolder
+from photherm.analysis.runs.data_folder import DataFolder, StoredRun
+from photherm.analysis.runs.known_folders import remember
+from photherm.analysis.runs.listing import headline, matches, stored_summaries
 
 if TYPE_CHECKING:
     from photherm.profiles.catalog.index import Index
@@ -16,18 +22,37 @@ if TYPE_CHECKING:
     from photherm.profiles.catalog.tiled_server import TiledServer
 
 _log = logging.getLogger(__name__)
-_PATIENCE = 60.0
+_PATIENCE = 60.0  # seconds that closing waits for a slow server; the next session sends the rest
+_NOT_METADATA = ("since", "until", "start_time", "stop_time", "text_search", "data_key")
 _BROKER_NAMES = (
     *("v1", "v2", "v3", "get_", "fill_", "stream", "restream", "process", "export", "stats"),
     *("add_filter", "clear_filters", "filters"),
 )
 
 
+class _Results:
+    """Stands for the ``Broker`` of results, so that asking for one run's indexes no others."""
+
+    def __init__(self, broker: Callable[..., Any]) -> None:
+        self._broker = broker
+
+    def __call__(self, *text: str, **query: Any) -> Any:
+        return self._broker(lambda run: query.get("run_uid", run.uid) == run.uid)(*text, **query)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._broker()[key]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._broker(), name)
+
+
 class Catalog:
     """A databroker ``Broker`` of a folder's runs: ``db[-1]``, ``db[uid]``, ``db(sample="A")``.
 
-    The index behind it opens at first use, which takes some seconds, and catches up with the
-    journals at every use. Nothing is indexed during a shot, and deleting the index loses nothing.
+    The index behind it opens at first use, which takes some seconds, and takes in each run when it
+    is first asked for. Nothing is indexed during a shot, and deleting the index loses nothing.
 
     With a ``server``, the runs are entered there and read from there. While it cannot be
     reached, the folder's own index answers, after a warning.
@@ -41,6 +66,7 @@ class Catalog:
         server: "TiledServer | None" = None,
     ) -> None:
         self._folder = DataFolder(data)
+        remember(self._folder)
         self._wait = wait
         self._index: Index | None = None
         self._server = server
@@ -67,32 +93,51 @@ class Catalog:
             self._senders = [*filter(threading.Thread.is_alive, self._senders), sender]
             sender.start()
 
-    def _current(self) -> "Index | RemoteIndex":
+    def _broker(self, section: str, wanted: Callable[[StoredRun], bool] | None = None) -> Any:
+        """Return a ``Broker`` of the "runs" or the "results" that holds at least those wanted."""
         if remote := self._send():
-            return remote
-        from photherm.profiles.catalog.index import Index
+            return remote.broker(section)
+        if self._index is None:
+            if "tiled.server.app" not in sys.modules:  # which takes several seconds to import
+                print("Opening the catalog...", file=sys.stderr, flush=True)
+            from photherm.profiles.catalog.index import Index
 
-        self._index = self._index or Index(self._folder)
-        self._index.update()
-        return self._index
+            self._index = Index(self._folder)
+        self._index.update(lambda e: e.section == section and (wanted is None or wanted(e.run)))
+        return self._index.broker(section)
 
     @property
     def broker(self) -> Any:
-        """The ``databroker.Broker`` itself, as of now."""
-        return self._current().broker("runs")
+        """The ``databroker.Broker`` itself, as of now, for which every run is indexed."""
+        return self._broker("runs")
 
     @property
     def results(self) -> Any:
         """A ``Broker`` of results, each a run of its own: ``db.results(run_uid=uid)``."""
-        return self._current().broker("results")
+        return _Results(partial(self._broker, "results"))
 
-    def summary(self, **metadata: Any) -> Any:
-        """Return a pandas table of this folder's runs that have the given metadata, oldest first.
+    def summary(self, *words: str, **metadata: Any) -> Any:
+        """Return a pandas table of this folder's runs, oldest first, with their headline results.
 
-        It reads the journals, and so answers without the index or the server.
+        It reads the journals, and so answers at once, without the index or the server.
+
+        Parameters
+        ----------
+        words
+            Only runs that have each of these, in any case, somewhere in the sample's name, the
+            notes, the operator or the plan's name.
+        metadata
+            Only runs that have these values. In a text, "*" stands for any characters.
+
+        Examples
+        --------
+        >>> db.summary("plate")
+        >>> db.summary(sample="plate 1*", operator="AB")
         """
         from pandas import DataFrame  # type: ignore[import-untyped]
 
+        if self._wait:
+            self._wait()
         keys = list(dict.fromkeys(["scan_id", "plan_name", "sample", "operator", *metadata]))
         rows = [
             [
@@ -100,26 +145,56 @@ class Catalog:
                 datetime.fromtimestamp(round(run.start["time"])),
                 run.status,
                 run.uid[:8],
+                next(map(headline, stored_summaries(run)), ""),
             ]
             for run in self._folder.runs()
-            if all(run.start.get(key) == value for key, value in metadata.items())
+            if matches(run, words, metadata)
         ]
-        return DataFrame(rows, columns=[*keys, "started", "status", "run"]).set_index("scan_id")
+        columns = [*keys, "started", "status", "run", "result"]
+        return DataFrame(rows, columns=columns).set_index("scan_id")
+
+    def _ended(self) -> list[StoredRun]:
+        return [run for run in self._folder.runs() if run.status != "running"]
 
     def __getitem__(self, key: Any) -> Any:
+        """Return a run by uid, by scan id or as -1 for the latest; or a list, as for ``[-2:]``."""
+        remote = self._send()
+        runs = [] if remote else self._ended()
+        if isinstance(key, slice):
+            count = len(self) if remote else len(runs)
+            return [self[place] for place in range(-count, 0)[key]]
+        if not isinstance(key, str | Integral):
+            return [self[each] for each in key]
         try:
-            return self.broker[key]
+            if remote:
+                return remote.broker("runs")[key]
+            if isinstance(key, Integral) and int(key) <= 0:
+                key = runs[int(key)].uid
         except IndexError:
             raise IndexError(f"there is no run {key}: db holds {len(self)}") from None
 
+        def is_named(run: StoredRun) -> bool:
+            return (
+                run.uid.startswith(key) if isinstance(key, str) else run.start.get("scan_id") == key
+            )
+
+        return self._broker("runs", is_named)[key]
+
     def __call__(self, *text: str, **query: Any) -> Any:
-        return self.broker(*text, **query)
+        """Search as databroker does, as in ``db(sample="A")``."""
+        plain = {k: v for k, v in query.items() if k.isidentifier() and k not in _NOT_METADATA}
+
+        def may_match(run: StoredRun) -> bool:
+            return all(run.start.get(key) == json.loads(json.dumps(plain[key])) for key in plain)
+
+        return self._broker("runs", may_match)(*text, **query)
 
     def __iter__(self) -> Iterator[Any]:
         yield from self()
 
     def __len__(self) -> int:
-        return len(self.broker.v2)
+        remote = self._send()
+        return len(remote.broker("runs").v2) if remote else len(self._ended())
 
     def __getattr__(self, name: str) -> Any:
         # IPython and the queue server probe for many names, and none should open the index.

@@ -17,6 +17,7 @@ SPECS = [Spec("CatalogOfBlueskyRuns", version="3.0")]
 
 class Entry(NamedTuple):
     section: str
+    run: StoredRun
     documents: Callable[[], list[tuple[str, Any]]]
 
 
@@ -40,11 +41,11 @@ def catalog_entries(folder: DataFolder) -> dict[str, Entry]:
     for run in folder.runs():
         if run.status != "running":
             size = folder.journal(run.uid).stat().st_size
-            entries[f"{run.uid}:{size}"] = Entry("runs", partial(_run_documents, run))
+            entries[f"{run.uid}:{size}"] = Entry("runs", run, partial(_run_documents, run))
             for file in run.result_files():
                 load = partial(_result_documents, file, run.start["time"])
                 name = f"{run.uid}/{file.name}:{file.stat().st_mtime_ns}"
-                entries[name] = Entry("results", load)
+                entries[name] = Entry("results", run, load)
     return entries
 
 

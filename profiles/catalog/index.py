@@ -3,55 +3,83 @@
 import json
 import logging
 import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import locket
 from bluesky_tiled_plugins.exporters import json_seq_exporter
-from databroker import Broker
 from tiled.catalog import from_uri
 from tiled.client import Context, from_context
 from tiled.media_type_registration import default_serialization_registry
 from tiled.server.app import build_app
 
 from photherm.analysis.core.safe_write import replacing
-from photherm.analysis.runs.data_folder import DataFolder
+from photherm.analysis.runs.data_folder import DataFolder, try_writing
 from photherm.profiles.catalog.entries import SPECS, Entry, catalog_entries, write_run
+from photherm.profiles.catalog.frame_tables import FrameBroker
+from photherm.profiles.catalog.waiting import counted
 
 _log = logging.getLogger(__name__)
 logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # it prints its version
 
 
+def _can_hold_index(folder: Path) -> bool:
+    if folder.drive.startswith("\\\\"):  # a Windows share, where SQLite's locks are unreliable
+        return False
+    try:
+        for place in (folder, *folder.glob("catalog")):
+            try_writing(place)
+    except OSError:
+        return False
+    return True
+
+
 class Index:
-    """Serves Tiled within this process, with no port, on SQLite in ``DATA/catalog``."""
+    """Serves Tiled within this process, with no port, on SQLite in ``DATA/catalog``.
+
+    Where that cannot be, the index is kept in a temporary folder until it is closed.
+    """
 
     def __init__(self, folder: DataFolder) -> None:
         self._folder = folder
         self._home = folder.path / "catalog"
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._client: Any = None
         default_serialization_registry.register(
             "BlueskyRun", "application/json-seq", json_seq_exporter
         )
 
-    def update(self) -> None:
-        """Add what is new. Start afresh if the folder has moved, or the index is not as left."""
+    def _move_to_scratch(self) -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="photherm-", ignore_cleanup_errors=True)
+        self._home = Path(self._scratch.name).resolve() / "catalog"
+
+    def update(self, wanted: Callable[[Entry], bool]) -> None:
+        """Add what is wanted and new. Start afresh if the folder has moved or the index changed."""
         entries = catalog_entries(self._folder)
-        with locket.lock_file(self._folder.path / "catalog.lock"):
+        if self._client is None and not (self._scratch or _can_hold_index(self._folder.path)):
+            self._move_to_scratch()
+        with locket.lock_file(self._home.with_suffix(".lock")):
             done = self._manifest()
             if done is None or not done <= entries.keys():
-                self.close()
+                self._disconnect()
                 shutil.rmtree(self._home, ignore_errors=True)
+                if self._home.exists():  # on Windows, because another program has it open
+                    self._move_to_scratch()
                 done = set()
             if self._client is None:
                 self._client = self._connect()
-            new = [name for name in entries if name not in done]
-            manifest = self._home / "indexed.json"
-            if new:
-                manifest.unlink(missing_ok=True)  # if this is cut short, the next use starts afresh
-            for name in new:
+            new = [name for name in entries if name not in done and wanted(entries[name])]
+            self._note(done)
+            for name in counted(new, "Indexing"):
+                (self._home / "indexed.json").unlink()  # if cut short, the next use starts afresh
                 self._write(name, entries[name])
-            if not manifest.exists():
-                with replacing(manifest) as scratch:
-                    scratch.write_text(json.dumps([str(self._folder.path), list(entries)]))
+                self._note(done := done | {name})
+
+    def _note(self, done: set[str]) -> None:
+        with replacing(self._home / "indexed.json") as scratch:
+            scratch.write_text(json.dumps([str(self._folder.path), sorted(done)]))
 
     def _manifest(self) -> set[str] | None:
         try:
@@ -82,9 +110,15 @@ class Index:
 
     def broker(self, section: str) -> Any:
         """Return a new databroker ``Broker`` of the "runs" or the "results"."""
-        return Broker(self._client[section].v2)
+        # Runs are entered when they are asked for, and so in any order.
+        return FrameBroker(self._client[section].v2.sort(("start.time", 1)))
 
-    def close(self) -> None:
+    def _disconnect(self) -> None:
         if self._client is not None:
             self._client.context.close()
             self._client = None
+
+    def close(self) -> None:
+        self._disconnect()
+        if self._scratch:
+            self._scratch.cleanup()

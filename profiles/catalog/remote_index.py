@@ -7,16 +7,16 @@ from typing import Any
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
-from databroker import Broker
 from tiled.client import Context, from_context
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.runs.data_folder import DataFolder
 from photherm.profiles.catalog.entries import SPECS, Entry, catalog_entries, write_run
+from photherm.profiles.catalog.frame_tables import FrameBroker
 from photherm.profiles.catalog.tiled_server import TiledServer
 
 _log = logging.getLogger(__name__)
-_ANSWER_WITHIN = 3.0
+_ANSWER_WITHIN = 3.0  # seconds: ample on a laboratory's network, and short for one who waits
 
 
 class RemoteIndex:
@@ -103,7 +103,7 @@ class RemoteIndex:
 
     def broker(self, section: str) -> Any:
         """Return a new databroker ``Broker`` of the "runs" or the "results"."""
-        return Broker(self._client[section].v2)
+        return FrameBroker(self._client[section].v2)
 
     def close(self) -> None:
         if self._client is not None:
