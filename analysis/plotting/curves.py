@@ -7,7 +7,7 @@ from typing import Literal
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from photherm.analysis.plotting.units import label_of, unit_of
+from photherm.analysis.plotting.units import check_points, label_of, unit_of
 
 MOST_CURVES = 8  # more cannot be told apart by colour
 
@@ -40,6 +40,9 @@ class Line:
     std: ArrayLike | None = None
     dots: bool = False
     colour: int | None = None
+
+    def __post_init__(self) -> None:
+        check_points("Line", x=self.x, y=self.y, fitted=self.fitted, std=self.std)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,21 +4,29 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, get_args
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from photherm.analysis.core.errors import InputError, unknown
-from photherm.analysis.plotting.units import shown, unit_of
+from photherm.analysis.plotting.units import check_points, shown, unit_of
 
+Symbol = Literal["dot", "cross", "plus", "label"]
 Colours = Literal["viridis", "magma", "inferno", "cividis", "gray", "coolwarm", "twilight"]
 
 
-def _check(array: xr.DataArray, axes: int, colours: str, figure: str) -> None:
+def _check(
+    array: xr.DataArray, axes: int, colours: str, figure: str, *marks: ArrayLike | None
+) -> None:
     if not isinstance(array, xr.DataArray) or array.ndim != axes or not array.size:
         raise InputError(
             f"a {figure} needs an xarray.DataArray with {axes} axes, the last two being y and x, "
             "such as one of result.data"
         )
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"a {figure} needs real numbers, not {array.dtype}")
+    if any(mark is not None and np.shape(mark) != array.shape[-2:] for mark in marks):
+        raise InputError(f"the flags and regions of this {figure} must be {array.shape[-2:]}")
     if colours not in get_args(Colours):
         raise InputError(unknown("colour scale", colours, get_args(Colours)))
 
@@ -40,8 +48,15 @@ class Markers:
 
     x: ArrayLike
     y: ArrayLike
-    symbol: Literal["dot", "cross", "plus", "label"] = "dot"
+    symbol: Symbol = "dot"
     labels: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        check_points("Markers", x=self.x, y=self.y)
+        if self.symbol not in (symbols := get_args(Symbol)):
+            raise InputError(unknown("symbol", self.symbol, symbols))
+        if (len(self.labels) or self.symbol == "label") and len(self.labels) != np.size(self.x):
+            raise InputError(f"Markers got {len(self.labels)} labels for {np.size(self.x)} points")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +71,9 @@ class Outline:
 
     x: ArrayLike
     y: ArrayLike
+
+    def __post_init__(self) -> None:
+        check_points("Outline", x=self.x, y=self.y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +112,7 @@ class Map:
     title: str = ""
 
     def __post_init__(self) -> None:
-        _check(self.image, 2, self.colours, "Map")
+        _check(self.image, 2, self.colours, "Map", self.flags, self.regions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +134,7 @@ class Stack:
     colours: Colours = "magma"
 
     def __post_init__(self) -> None:
-        _check(self.images, 3, self.colours, "Stack")
+        _check(self.images, 3, self.colours, "Stack", self.flags, self.regions)
 
     def map(self, index: int) -> Map:
         """Return one of the maps, with its place in the stack as its title."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
+from photherm.analysis.core.errors import InputError
 from photherm.analysis.plotting.curves import Curves
 from photherm.analysis.plotting.maps import Map, Stack, Surface
 from photherm.analysis.plotting.table import Table
@@ -26,6 +27,10 @@ class Panels:
     _: KW_ONLY
     columns: int | None = None
     caption: str = ""
+
+    def __post_init__(self) -> None:
+        if wrong := [type(f).__name__ for f in self.figures if not isinstance(f, Description)]:
+            raise InputError(f"Panels takes a list of figures, such as Map, not a {wrong[0]}")
 
     @property
     def grid(self) -> tuple[int, int]:

@@ -1,10 +1,11 @@
-"""From arrays in SI to the numbers and labels that people read."""
+"""Checking arrays in SI, and turning them into the numbers and labels that people read."""
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.value import readable
 
 
@@ -25,6 +26,15 @@ def quantity(values: ArrayLike, unit: str, name: str) -> xr.DataArray:
     xarray.DataArray
     """
     return xr.DataArray(np.asarray(values), attrs={"units": unit, "long_name": name})
+
+
+def check_points(figure: str, **arrays: ArrayLike | None) -> None:
+    """Refuse arrays that are not lists of real numbers, all of one length."""
+    given = {name: np.asarray(array) for name, array in arrays.items() if array is not None}
+    usable = all(array.ndim == 1 and array.dtype.kind in "biuf" for array in given.values())
+    if not usable or len({array.size for array in given.values()}) > 1:
+        found = ", ".join(f"{name} {array.dtype} {array.shape}" for name, array in given.items())
+        raise InputError(f"{figure} needs lists of real numbers of one length, but got {found}")
 
 
 def _unit(array: ArrayLike) -> tuple[float, str]:

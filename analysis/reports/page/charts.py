@@ -44,6 +44,14 @@ def _quantity(array: xr.DataArray) -> Chart:
     return {"name": name_of(array), "unit": unit_of(array), "label": label_of(array)}
 
 
+def _natural_scale(along: xr.DataArray) -> str:
+    """Choose a logarithmic axis for positive places whose middle one lies in the first quarter."""
+    places = along.to_numpy()
+    if places.dtype.kind != "f" or not places.min() > 0:
+        return "linear"
+    return "log" if np.median(places) < places.min() + np.ptp(places) / 4 else "linear"
+
+
 class Charts:
     """Collects the charts of one page, whose stacks share the room that there is.
 
@@ -108,12 +116,12 @@ class Charts:
             }
             for overlay in appearance.overlays(figure)
         ]
-        flags = None if figure.flags is None else np.nan_to_num(figure.flags.to_numpy())
+        flags = None if figure.flags is None else np.nan_to_num(np.asarray(figure.flags))
         return {
             **chart,
             **_quantity(image),
             "flags": None if flags is None else pack.flags(flags[::stride, ::stride]),
-            "flagsHaveWords": figure.flags is not None and "flag_masks" in figure.flags.attrs,
+            "flagsHaveWords": "flag_masks" in getattr(figure.flags, "attrs", ()),
             "overlays": overlays,
             "colours": figure.colours,
             "keepsShape": appearance.keeps_shape(image),
@@ -152,7 +160,7 @@ class Charts:
             "start": int(
                 np.abs(kept - telling[len(telling) // 2 * (unit_of(along) == "s")]).argmin()
             ),
-            "curveScale": figure.images.attrs.get("scale", "linear"),
+            "curveScale": figure.images.attrs.get("scale", _natural_scale(along)),
             "stride": stride * int(figure.images.attrs.get("stride", 1)),
         }
         if (fit := self._fits.get(figure)) is not None:
@@ -165,7 +173,7 @@ class Charts:
             slice(None, None, 1 + side // (2 * _SCALE_SAMPLE)) for side in images.shape[1:]
         )
         flags = figure.flags
-        some = None if flags is None else flags.to_numpy()[::stride, ::stride][rows, columns]
+        some = None if flags is None else np.asarray(flags)[::stride, ::stride][rows, columns]
         signed, factor = figure.colours == "coolwarm", factor_of(figure.images)
         return [
             appearance.span(factor * image[rows, columns], some, signed=signed) for image in images

@@ -103,6 +103,14 @@ def test_a_figure_of_the_wrong_array_says_what_it_needs():
         Map(np.zeros((3, 3)))
     with pytest.raises(InputError, match="did you mean 'magma'"):
         Map(image(np.zeros((3, 3))), colours="magna")
+    with pytest.raises(InputError, match="flags and regions"):
+        Map(image(np.zeros((3, 3))), image(np.zeros((3, 4))))
+    with pytest.raises(InputError, match="of one length"):
+        Line([1, 2, 3], [1, 2, 3], fitted=[1, 2])
+    with pytest.raises(InputError, match="1 labels for 2 points"):
+        Markers([1, 2], [1, 2], "label", ["a"])
+    with pytest.raises(InputError, match="not a Line"):
+        Panels([Line([1], [1])])
     with pytest.raises(InputError, match="3 times but"):
         pixel_curves([1, 2, 3], np.zeros((2, 3, 3)), unit="K")
 

@@ -78,6 +78,27 @@ def test_a_method_without_a_report_shows_each_array_in_a_fitting_figure():
     assert only_values.plot().axes[0].tables[0][1, 1].get_text().get_text() == "3.00 ± 0.50 K"
 
 
+@pytest.mark.parametrize(
+    "array",
+    [
+        (("y", "x"), np.zeros((1, 1), bool)),
+        (("y", "x"), np.full((2, 3), np.inf)),
+        (("y", "x"), np.full((2, 3), 1e300)),
+        (("name", "y", "x"), np.full((2, 2, 3), np.nan)),
+        (("name", "y", "x"), np.arange(12, dtype=np.uint16).reshape(2, 2, 3)),
+        (("day", "name"), np.ones((20, 2), np.float16)),
+        (("name", "day"), np.ones((2, 20))),
+        (("name",), [1, 2]),
+    ],
+)
+def test_the_generic_report_draws_odd_arrays(array):
+    days = np.datetime64("2020-01-01", "ns") + np.arange(20) * np.timedelta64(1, "D")
+    result = Result(
+        "not-installed", data=xr.Dataset({"a": array}, {"name": ["p", "q"], "day": days})
+    )
+    assert render(result).count("<figure") == 1
+
+
 def reported_by(report, monkeypatch):
     monkeypatch.setattr(views, "find_method", lambda name: Method(len, report=report))
     return replace(made_up(), method="mine")

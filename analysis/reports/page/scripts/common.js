@@ -9,13 +9,13 @@ function plain(text) {
   return String(text ?? "").replace(/[&<>%]/g, (letter) => `&#${letter.charCodeAt(0)};`);
 }
 
-function short(number) {
+function short(number, digits = DIGITS) {
   if (!Number.isFinite(number)) return "no value";
-  return String(Math.abs(number) >= 10 ** DIGITS ? Math.round(number) : +number.toPrecision(DIGITS));
+  return String(Math.abs(number) >= 10 ** digits ? Math.round(number) : +number.toPrecision(digits));
 }
 
-function withUnit(number, unit) {
-  return Number.isFinite(number) ? `${short(number)} ${unit}`.trim() : short(number);
+function withUnit(number, unit, digits = DIGITS) {
+  return Number.isFinite(number) ? `${short(number, digits)} ${unit}`.trim() : short(number);
 }
 
 function element(tag, parent, properties = {}) {

@@ -35,7 +35,7 @@ function logarithmicTicks(low, high) {
   for (let power = Math.floor(low); power <= high; power++) {
     for (const digit of high - low > 3 ? [1] : [1, 2, 5]) ticks.push(digit * 10 ** power);
   }
-  return { tickvals: ticks.map(Math.log10), ticktext: ticks.map(short) };
+  return { tickvals: ticks.map(Math.log10), ticktext: ticks.map((tick) => short(tick)) };
 }
 
 class MapView {
@@ -45,6 +45,12 @@ class MapView {
     this.plot = element("div", figure, { className: "plot" });
     if (chart.kind === "stack") this.addSlider();
     this.addRange();
+  }
+
+  // A map that varies by less than a tenth, such as one of temperatures in kelvin, needs a digit more.
+  get digits() {
+    const [low, high] = this.chart.limits[this.index];
+    return DIGITS + (Math.abs(high) > 10 * (high - low) ? 1 : 0);
   }
 
   addSlider() {
@@ -93,7 +99,7 @@ class MapView {
     const { x, y, label, colours, flags, overlays, logarithmic } = this.chart;
     const scaled = logarithmic ? Math.log10 : Number;
     const limits = this.chart.limits[this.index].map((limit, end) => this.chosen[end] ?? limit);
-    this.fields.forEach((field, end) => (field.value = short(limits[end])));
+    this.fields.forEach((field, end) => (field.value = short(limits[end], this.digits)));
     const [zmin, zmax] = limits.map(scaled);
     const image = this.chart.values.subarray(this.index * this.size, (this.index + 1) * this.size);
     const grid = { type: "heatmap", x: x.edges, y: y.edges, zsmooth: false };
@@ -175,7 +181,7 @@ class MapView {
   }
 
   hover(place, event) {
-    const value = `${this.chart.name} ${withUnit(this.valueAt(place), this.chart.unit)}`;
+    const value = `${this.chart.name} ${withUnit(this.valueAt(place), this.chart.unit, this.digits)}`;
     const lines = [value, this.describe(place), this.flagWords(place), ...this.markerWords(place)];
     Object.assign(tip, { textContent: lines.filter(Boolean).join("\n"), hidden: false });
     tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;

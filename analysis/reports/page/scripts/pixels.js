@@ -64,11 +64,13 @@ class PixelPanel {
     if (!this.stack) return;
     const { along, label, unit, residuals } = this.stack.chart;
     const scale = this.logarithmic.checked ? "log" : "linear";
+    const lines = this.picked.map((place, n) => this.line(place, look.lines[n]));
+    const mostlyPositive = lines.every(({ y }) => y.filter((value) => value <= 0).length < y.length / 4);
     const chart = {
       title: residuals ? "dots: measured; lines: fitted" : "",
-      lines: this.picked.map((place, n) => this.line(place, look.lines[n])),
+      lines,
       labels: [along.label, label, unit ? `residual (${unit})` : "residual"],
-      scales: [scale, scale],
+      scales: [scale, mostlyPositive ? scale : "linear"],
       residuals: Boolean(residuals),
       legend: false,
     };
@@ -80,7 +82,7 @@ class PixelPanel {
     const flagged = this.views.find((view) => view.chart.flagsHaveWords && view.sharesAxes(this.source));
     const rows = new Map([["place", (place) => this.source.describe(place).replace(", ", "\n")]]);
     for (const view of maps) {
-      rows.set([view.chart.title, view.chart.label].filter(Boolean).join(": "), (place) => short(view.valueAt(place)));
+      rows.set([view.chart.title, view.chart.label].filter(Boolean).join(": "), (place) => short(view.valueAt(place), view.digits));
     }
     if (flagged) rows.set("flags", (place) => flagged.flagWords(place).replaceAll(", ", "\n") || "none");
     const table = this.panel.querySelector("table");
