@@ -17,7 +17,7 @@ from photherm.devices.core.errors import DeviceError, InterruptedShotError, Limi
 from photherm.devices.supply.device import Supply
 from photherm.plans.stubs.arguments import checked_plan, rate_of, whole
 from photherm.plans.stubs.run import filmed_run, metadata
-from photherm.plans.stubs.shot import follow, rest_until, start_filming
+from photherm.plans.stubs.shot import expect_wait, follow, rest_until, start_filming
 from photherm.plans.stubs.temperature_rise import RiseWatch
 
 _SUPPLY_PERIOD, _COOLING_PERIOD = 1.0, 30.0
@@ -165,6 +165,7 @@ def step(
 
 
 def _cool(camera: Camera, watch: RiseWatch, within: float, patience: float) -> MsgGenerator[None]:
+    yield from expect_wait(patience)
     give_up = camera.clock.now() + patience
     while True:
         yield from rest_until(camera.clock, camera.clock.now() + _COOLING_PERIOD, "cooling")

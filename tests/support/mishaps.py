@@ -10,7 +10,7 @@ from bluesky.run_engine import TransitionError
 from bluesky.utils import RunEngineInterrupted
 
 from photherm.devices.core.clock import Timer
-from photherm.devices.core.heat_source import Source
+from photherm.devices.core.heat_source import HeatSource
 from photherm.simulators.core.faults import first_heat
 
 INTERRUPTIONS = {
@@ -109,7 +109,7 @@ class Mishap:
     def _hear(self, message):
         world = self.session.world
         waits = message.command == "set" and isinstance(message.obj, Timer)
-        last = isinstance(message.obj, Source) or message.obj is self.session.camera
+        last = isinstance(message.obj, HeatSource) or message.obj is self.session.camera
         if {
             "ready": message.command == "kickoff",
             "between": waits and first_heat(world, self.began) < world.clock.now(),
