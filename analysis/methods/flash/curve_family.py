@@ -20,8 +20,16 @@ from photherm.analysis.processing.parallel import in_chunks
 Model = Callable[[Any, Any], Floats]
 """Binned curves from two parameters, which broadcast ahead of the last axis."""
 
-_CHUNK, _LONG_CHUNK = 2048, 8192
-_STEPS = 80
+_CHUNK, _LONG_CHUNK = 2048, 8192  # pixels whose curves, or whose coordinates, stay in the cache
+_STEPS = 80  # enough to follow a sound area's long valley to its end
+_GRID = (40, 24)  # points of a search, about two nodes apart
+_ROUNDING = 1e-14  # share of a sum of squares that is left to rounding
+_LANES = 8  # the kernels take this many coordinates at a time, and any left over one by one
+_UNKNOWNS = 4  # two parameters, amplitude and baseline
+# A misfit doubles the mean square residual, and noise alone does as much in one pixel of 10 000.
+_LEAST_MISFIT, _CHANCE = 2.0, 1e-4
+_HOPELESS = 200  # excess of χ² per degree of freedom, beyond which the quality is zero anyway
+_SLOPE_STEP = 1e-4  # relative, for derivatives: far above rounding, far below any curvature
 
 
 def _squares(rows: Floats) -> Floats:
@@ -97,7 +105,7 @@ class Fit:
     @property
     def quality(self) -> Floats:
         """Likelihood per degree of freedom, relative to a fit that leaves only noise."""
-        return np.exp(-np.clip(self.chi_square - 1, 0, 200) / 2)
+        return np.exp(-np.clip(self.chi_square - 1, 0, _HOPELESS) / 2)
 
     def flags(self, tolerances: tuple[float, float]) -> NDArray[np.uint8]:
         """Flag each parameter, given the relative uncertainty that is still acceptable."""
@@ -140,10 +148,14 @@ class CurveFamily:
         unit = self._whiten(self.curves).reshape(-1, count.size)
         unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), 1e-300)
         power, vectors = np.linalg.eigh(unit.T @ unit)
-        needed = int(np.count_nonzero(power > 1e-14 * power[-1]))
-        # The kernels take eight coordinates at a time, and any that are left over one by one.
-        self._basis = np.ascontiguousarray(vectors[:, -needed // 8 * 8 :])
+        needed = int(np.count_nonzero(power > _ROUNDING * power[-1]))
+        self._basis = np.ascontiguousarray(vectors[:, -needed // _LANES * _LANES :])
         self._table = self.spline((unit @ self._basis).reshape(*self.shape, -1))
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom of a fit."""
+        return max(self._count.size - _UNKNOWNS, 1)
 
     def _whiten(self, curves: Floats) -> Floats:
         baseline = curves @ self._count / self._count.sum()
@@ -195,7 +207,7 @@ class CurveFamily:
     def fit(self, data: Projection, start: Floats | None = None, *, refined: bool = True) -> Fit:
         """Fit from ``start``, or from the best point of a grid over the whole table."""
         if start is None:
-            start, _ = self.search(data, self.grid(np.zeros(2), self.shape - 1.0, (40, 24)))
+            start, _ = self.search(data, self.grid(np.zeros(2), self.shape - 1.0, _GRID))
 
         def refine_some(part: slice) -> Floats:
             steps = _STEPS if refined else 0
@@ -203,13 +215,13 @@ class CurveFamily:
 
         found = np.concatenate(in_chunks(refine_some, len(start), _LONG_CHUNK))
         nodes, (misfit, amplitude, uu, uv, vv) = found[:, :2].copy(), found[:, 2:].T
-        freedom = max(self._count.size - 4, 1)
+        freedom = self.freedom
         chi_square = (misfit + data.outside) / data.variance / freedom
         variance = data.variance * np.maximum(chi_square, 1)
         # The prior's own width keeps the covariance finite where the data say nothing.
         uu, vv = uu / variance + 12 / self.shape[0] ** 2, vv / variance + 12 / self.shape[1] ** 2
         uv = uv / variance
-        determinant = np.maximum(uu * vv - uv * uv, 1e-14 * uu * vv)
+        determinant = np.maximum(uu * vv - uv * uv, _ROUNDING * uu * vv)
         scale = np.exp(self._origin + self._step * nodes)
         return Fit(
             nodes=nodes,
@@ -218,9 +230,41 @@ class CurveFamily:
             correlation=-uv / np.sqrt(uu * vv),
             at_bound=(nodes <= 0) | (nodes >= self.shape - 1),
             chi_square=chi_square,
-            misfit=chi_square > max(2.0, fdtri(freedom, data.freedom, 1 - 1e-4)),
+            misfit=chi_square > max(_LEAST_MISFIT, fdtri(freedom, data.freedom, 1 - _CHANCE)),
             significance=amplitude / np.sqrt(data.variance),
         )
+
+    def fit_near(self, data: Projection, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """Fit the second parameter alone, linearly about a ``point`` in the table.
+
+        Returns its value, its noise, and χ² per degree of freedom.
+        """
+        here, beside = interpolate(self._table, point + np.array([[0, 0], [0, _SLOPE_STEP]]))
+        basis, triangle = np.linalg.qr(np.c_[here, (beside - here) / _SLOPE_STEP])
+        inside = data.inside @ basis
+        left = _squares(data.inside) - _squares(inside) + data.outside
+        chi_square = left / data.variance / self.freedom
+        amplitude, moved = np.linalg.solve(triangle, inside.T)
+        std = np.sqrt(data.variance * np.maximum(chi_square, 1)) / abs(triangle[1, 1])
+        scale = np.exp(self._origin + self._step * point)[1]
+        per_node = scale * self._step[1] / amplitude
+        return scale - self._knee[1] + per_node * moved, np.abs(per_node) * std, chi_square
+
+    def responses(self, parameters: Floats, significance: Floats) -> tuple[Floats, Floats]:
+        """Return how fits at some pairs of parameters move with each bin, and their curves' sizes.
+
+        The first is (pair, parameter, bin), for a change in a curve of amplitude one. A parameter
+        on which a curve of that ``significance`` says nothing stays where it is.
+        """
+        scale = parameters + self._knee
+        steps = _SLOPE_STEP * scale * np.array([[0, 0], [1, 0], [0, 1]])[:, None]
+        shapes = self._whiten(self.model(*np.moveaxis(parameters + steps, -1, 0)[..., None]))
+        size = np.linalg.norm(shapes[0], axis=1)
+        shapes[1:] = (shapes[1:] - shapes[0]) * (self._step / _SLOPE_STEP)[:, None, None]
+        design = shapes.transpose(1, 0, 2) / size[:, None, None]
+        prior = np.diag(np.r_[0, 12 / self.shape**2]) / significance[:, None, None] ** 2
+        moves = np.linalg.solve(design @ design.transpose(0, 2, 1) + prior, design)[:, 1:]
+        return moves * self._weight * (scale * self._step / size[:, None])[..., None], size
 
     def overlay(self, measured: Floats, parameters: Floats) -> tuple[Floats, Floats]:
         """Return one measured curve and its fitted model, both as rises above the baseline."""
@@ -232,7 +276,7 @@ class CurveFamily:
 
     def _linearised(self, parameters: Floats) -> tuple[Floats, Floats]:
         """Return small steps of the parameters, and as rows the curve and its change with each."""
-        steps = 1e-4 * (parameters + self._knee)
+        steps = _SLOPE_STEP * (parameters + self._knee)
         curve = self.model(*parameters)
         slopes = [self.model(*(parameters + step)) - curve for step in np.diag(steps)]
         return steps, np.array([curve, *slopes])

@@ -13,7 +13,9 @@ from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.flash.bins import Curves
 
-_SIGNIFICANT = 4.0
+_SIGNIFICANT = 4.0  # standard deviations, which chance does not reach among fifty regions
+_FEWEST_FREE_BINS = 6  # left over after the fit, to judge the scatter by
+# Shares of a value: the accuracy that the methods reach at best, and the most that they tolerate.
 _WORTH_A_WARNING, _WORTH_A_FLAG = 0.005, 0.02
 _CAUSES = {
     "baseline_drift": (
@@ -38,7 +40,7 @@ def find_departures(pooled: Curves, pixel: int, shapes: Floats) -> dict[str, Flo
     patterns = np.array([age, np.where(age > 0, age[age > 0][0] / age, 0) ** 2])
     design = (np.vstack([patterns, shapes, np.ones(age.size)]) * weight).T
     freedom, sizes = age.size - design.shape[1], np.linalg.norm(design, axis=0)
-    if freedom < 6 or not (np.isfinite(sizes) & (sizes > 0)).all():
+    if freedom < _FEWEST_FREE_BINS or not (np.isfinite(sizes) & (sizes > 0)).all():
         return {}
     measured = pooled.mean(np.array([pixel]))[:, 0]
     measured = (measured - measured[-1]) * weight

@@ -2,6 +2,6 @@
 
 from photherm.analysis.methods.flash.shared_fit.causes import likely_causes
 from photherm.analysis.methods.flash.shared_fit.fit import fit_shared
-from photherm.analysis.methods.flash.shared_fit.outcome import Shared
+from photherm.analysis.methods.flash.shared_fit.outcome import Shared, alike
 
-__all__ = ["Shared", "fit_shared", "likely_causes"]
+__all__ = ["Shared", "alike", "fit_shared", "likely_causes"]

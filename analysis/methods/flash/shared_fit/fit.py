@@ -1,6 +1,7 @@
 """The steps of the shared fit: from rough weights to honest ones, and with a sound area or not."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +24,21 @@ from photherm.analysis.methods.flash.stack_model import Behind, is_weak
 # the early bins do not trap the search. No paint is a perfect layer, so the second stays.
 _ROUGH, _MODEL_ERROR = 1e-2, 3e-4
 _CURVATURE_STARTS = (-1.0, 0.0, 0.5, 1.0)  # deviations from its guess
+_ROUGH_FIT = 0.02  # mean square residual, against the rough errors, that leaves no gross misfit
+# Deviations from the guess of each property of a paint, and how many of those starts are followed.
+_PAINT_STEPS, _RESTARTS = np.array([-2.0, -0.7, 0.7, 2.0]), 3
 _OTHER_VALLEY = 1.0  # in the logarithm of a depth or resistance: over two cells of the coarse grid
 _CHANCE_MISFIT = 1.5  # mean square residual that a hundred bins rarely exceed by chance
 # A misfit is smooth, so about this many neighbouring bins err together and count as one.
 _BINS_THAT_ERR_TOGETHER = 8
 _REWEIGHTINGS, _SAME_WEIGHT = 4, 1.3  # until no group's deviation changes by this factor
 _CLEAR = 4.0  # standard deviations, for a steady drift and against a sound area
+_GROSS = 10.0  # a widening of the errors that no ordinary imperfection of a sample calls for
+
+FIRST_FRAME = (
+    "The first frame after the flash does not follow the later ones, and was left out. The lamp "
+    "may still have glowed in it, or flash_time may be off."
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,22 @@ def _settled(problem: Problem, point: Floats, widening: Floats) -> Solution:
     return Solution(problem, point, widening)
 
 
+def _out_of_traps(rough: Problem, point: Floats) -> Floats:
+    """If no group fits well, start again from other paints: a thick one can mimic a thin one."""
+    count = rough.shared
+    paint = np.flatnonzero([name.startswith("coating.") for name in rough.unknowns.names])
+    if not paint.size or rough.misfits(point).min() < _ROUGH_FIT:
+        return point
+    starts = np.tile(point, (_PAINT_STEPS.size**paint.size, 1))
+    starts[:, paint] = list(product(_PAINT_STEPS, repeat=paint.size))
+    starts = starts[np.abs(starts - point)[:, :count].max(axis=1) > 1]
+    for start in sorted(starts, key=rough.cost)[:_RESTARTS]:
+        point = min(point, rough.solve(start), key=rough.cost)
+        if rough.misfits(point).min() < _ROUGH_FIT:
+            break
+    return point
+
+
 def _roughly(problem: Problem) -> Floats:
     """Solve from the guesses. One of an unknown curvature may be far off, so several are tried."""
     guesses = np.zeros((1, problem.shared))
@@ -77,7 +103,7 @@ def _roughly(problem: Problem) -> Floats:
         rough = problem.weighted(shared, _ROUGH)
         trials.append((rough, rough.start(shared)))
     rough, point = min(trials, key=lambda trial: trial[0].cost(trial[1]))
-    point = rough.solve(point)
+    point = _out_of_traps(rough, rough.solve(point))
     # Better shared values may show that a group had started in the wrong valley.
     again = rough.start(point[: rough.shared])
     if np.abs(again - point).max() > _OTHER_VALLEY:
@@ -105,36 +131,43 @@ def _is_sound(solution: Solution) -> bool:
 def _problem(groups: Groups, setup: SetupT, drift: Floats) -> Problem:
     rise, gain = groups.rises(None)
     unknowns = Unknowns(setup, groups.parts.response, float(np.abs(rise).max()))
-    return Problem(groups, unknowns, Behind.candidates(setup)[0], False, drift, groups.noise, gain)
+    return Problem(groups, unknowns, Behind.candidates(setup)[0], True, drift, groups.noise, gain)
 
 
 def quick_misfit(groups: Groups, setup: SetupT, drift: Floats) -> float:
     """Return the least mean square residual of the groups, as their geometric mean."""
-    problem = _problem(groups, setup, drift)
+    problem = replace(_problem(groups, setup, drift), sound=False)
     point = _roughly(problem)
     problem = problem.weighted(point, _MODEL_ERROR)
     return float(np.exp(np.log(problem.misfits(problem.solve(point))).mean()))
 
 
-def _solve(groups: Groups, setup: SetupT, drift: Floats) -> Solution:
-    """Fit the groups with a sound area in view, and without one if that fails."""
-    plain = _problem(groups, setup, drift)
-    best: Solution | None = None
-    for sound in True, False:
-        for behind in Behind.candidates(setup):
-            problem = replace(plain, behind=behind, sound=sound)
-            found = _settled(problem, _roughly(problem), np.ones(len(problem.error)))
-            found = _with_steady_drift(found)
-            if sound and not _is_sound(found):
-                continue
-            if found.fits and (best is None or found.badness < best.badness):
-                return found
-            # A free depth can absorb any small misfit, so giving up the sound area must gain much.
-            bins = 0 if sound else problem.error.shape[1]
-            if best is None or found.badness < best.badness - bins:
-                best = found
-    assert best is not None
-    return best
+def _settled_from_guesses(problem: Problem) -> Solution:
+    return _settled(problem, _roughly(problem), np.ones(len(problem.error)))
+
+
+def _without_first_bin(solution: Solution) -> Solution | None:
+    """Fit again without the first bin after the flash, if it alone spoilt every group."""
+    problem, parts = solution.problem, solution.problem.groups.parts
+    later = parts.since(parts.age[parts.age > 0][1])
+    groups, kept = replace(problem.groups, parts=later), np.isin(parts.age, later.age)
+    other = _settled_from_guesses(_problem(groups, problem.unknowns.setup, problem.drift[kept]))
+    return other if other.widening.min() < solution.widening.min() / _GROSS else None
+
+
+def _best_explanation(first: Solution) -> Solution:
+    """While the fit is poor, try a steady drift, other kinds of defect, and no sound area."""
+    best = _with_steady_drift(first)
+    for behind in Behind.candidates(first.problem.unknowns.setup)[1:]:
+        if not best.fits and first.problem.unknowns.setup.defect_kind is None:
+            other = _settled_from_guesses(replace(first.problem, behind=behind))
+            best = min(best, _with_steady_drift(other), key=lambda each: each.badness)
+    if best.fits and _is_sound(best):
+        return best
+    other = _with_steady_drift(_settled_from_guesses(replace(best.problem, sound=False)))
+    # A free depth can absorb any small misfit, so giving up the sound area must gain much.
+    gains = other.badness < best.badness - best.problem.error.shape[1]
+    return other if gains or other.fits or not _is_sound(best) else best
 
 
 def fit_shared(
@@ -165,10 +198,15 @@ def fit_shared(
     linear = raw.linearised()
     if not (drift.size or invites_a_fit(setup, raw.response)):
         return Shared(setup, linear)
-    solution = _solve(Groups.find(raw, linear, pixels, shape, setup), setup, drift)
+    groups = Groups.find(raw, linear, pixels, shape, setup)
+    solution = _settled_from_guesses(_problem(groups, setup, drift))
+    if solution.widening.min() > _GROSS and (later := _without_first_bin(solution)):
+        solution, parts = later, later.problem.groups.parts
+        raw = replace(raw.since(parts.age[parts.age > 0][0]), warnings=(*raw.warnings, FIRST_FRAME))
     if raw.response and raw.response.needs_curvature:
         # Before the counts are straight, an uneven lamp passes for contrast.
         curvature = solution.problem.unknowns.at(solution.point[: solution.problem.shared])[1]
         groups = Groups.find(raw, raw.linearised(curvature), pixels, shape, setup)
-        solution = _solve(groups, setup, drift)
+        solution = _settled_from_guesses(_problem(groups, setup, solution.problem.drift))
+    solution = _best_explanation(solution)
     return Shared.of(raw, solution.problem, solution.point)

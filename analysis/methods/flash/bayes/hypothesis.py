@@ -1,0 +1,122 @@
+"""Fitting depth and resistance to curves, given what lies behind the resistance."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.methods.flash.curve_family import CurveFamily, Fit, Projection
+from photherm.analysis.methods.flash.setup import BayesSetup
+from photherm.analysis.methods.flash.shared_fit import Shared
+from photherm.analysis.methods.flash.spline_fit import interpolate
+from photherm.analysis.methods.flash.stack_model import Behind, is_weak
+from photherm.analysis.processing.regions import otsu_thresholds
+
+_COARSE, _FINE = (24, 20), (12, 12)  # the grids' points, about as many as the paper's
+_CONFIDENT = 0.6  # the paper's least relative probability of a pixel that sets a fine grid
+_SPAN = (2, 98)  # percentiles of those pixels that the fine grid covers, leaving out strays
+_CLASS_CONTRAST = 0.1  # in the heat retained: about one step of the coarse grid
+# Relative uncertainties of depth and resistance beyond which they are poorly determined.
+_TOLERANCES = (0.02, 0.05)
+# A resistance under this share of its cover's may be a false minimum at the end of the valley.
+# The second try starts with this share of depth + k R in the resistance.
+_SUSPECT, _RETRY = 0.1, 0.3
+SOUND_DEPTH = 0.9
+"""A share of the first layer's thickness: less is more than a rough conductivity explains."""
+
+
+class Hypothesis:
+    """The family of curves for one kind of defect, with what the image shares held fixed."""
+
+    def __init__(self, behind: Behind, shared: Shared[BayesSetup]) -> None:
+        self.behind, self.shared = behind, shared
+        setup, curves = shared.setup, shared.curves
+        self.family = CurveFamily(behind.model(setup, curves), *behind.axes(setup), curves.weight)
+        # How much heat a curve retains is well determined even where its parameters are not.
+        retained = np.log(self.family.curves @ np.sqrt(np.maximum(curves.age, 0)))
+        self._retention = self.family.spline(retained[..., None])
+
+    def retained(self, nodes: Floats) -> Floats:
+        """Return the logarithm of the heat that the curves at some places in the table retain."""
+        return np.asarray(interpolate(self._retention, nodes)[:, 0])
+
+    def fit(self, data: Projection, start: Floats | None = None) -> Fit:
+        """Fit from ``start``, or else from the best nodes of the grids."""
+        if start is None:
+            start = self._search(data)
+            if not self.shared.setup.refine:
+                return self.family.fit(data, start, refined=False)
+        fit = self.family.fit(data, start)
+        return self._escape_valley(data, fit) if self.behind is Behind.NEXT_LAYER else fit
+
+    def _search(self, data: Projection) -> Floats:
+        """Search the coarse grid, then a fine grid for each Otsu class of the coarse map."""
+        family, top = self.family, self.family.shape - 1.0
+        nodes, chi_square = family.search(data, family.grid(np.zeros(2), top, _COARSE))
+        coarse_map = self.retained(nodes)
+        classes = np.digitize(coarse_map, otsu_thresholds(coarse_map, _CLASS_CONTRAST))
+        cell = top / (np.array(_COARSE) - 1)
+        for index in np.unique(classes):
+            members = np.flatnonzero(classes == index)
+            # The coarse grid's own error dwarfs the noise, so a class's typical misfit is the
+            # scale against which its pixels are probable or not.
+            relative = chi_square[members] / max(np.median(chi_square[members]), 1e-300)
+            confident = nodes.take(members[relative <= 1 - 2 * np.log(_CONFIDENT)], axis=0)
+            low, high = np.percentile(confident, _SPAN, axis=0)
+            fine, better = family.search(data, family.grid(low - cell, high + cell, _FINE), members)
+            improved = better < chi_square[members]
+            nodes[members[improved]] = fine[improved]
+        return nodes
+
+    def _escape_valley(self, data: Projection, fit: Fit) -> Fit:
+        """Try again where a fit may have slid, along depth + k R = constant, to a false minimum."""
+        conductivity = self.shared.setup.layers[0].conductivity
+        depth, resistance = fit.parameters.T
+        suspects = np.flatnonzero(resistance * conductivity < _SUSPECT * depth)
+        if not suspects.size:
+            return fit
+        total = (depth + conductivity * resistance)[suspects, None]
+        start = self.family.locate(total * [1 - _RETRY, _RETRY / conductivity])
+        return fit.improved(suspects, self.family.fit(data[suspects], start))
+
+    def is_weak(self, fit: Fit) -> NDArray[np.bool_]:
+        """Find resistances that only mimic a thicker cover."""
+        weak = is_weak(self.shared.setup, *fit.parameters.T)
+        return np.asarray(weak & (len(self.shared.setup.layers) > 1) & self._at_bond(fit))
+
+    def _at_bond(self, fit: Fit) -> NDArray[np.bool_]:
+        """Find the fits whose resistance lies directly on the next layer."""
+        at_end = fit.parameters[:, 0] > SOUND_DEPTH * self.shared.setup.layers[0].thickness
+        return np.asarray(at_end | (self.behind is Behind.NEXT_LAYER))
+
+    def flags(self, fit: Fit, std: Floats, *, sound: bool = False) -> NDArray[np.uint8]:
+        """Flag the depth and the resistance of some fits, given their whole uncertainty.
+
+        A wall has no resistance to find, and in a ``sound`` area a weak one is no fault.
+        """
+        vague = (std > np.array(_TOLERANCES) * fit.parameters) | (
+            self.is_weak(fit)[:, None] & (not sound)
+        )
+        flags = fit.flags(_TOLERANCES) | vague * np.uint8(Flag.POORLY_DETERMINED)
+        if self.behind is Behind.AIR or self.shared.setup.defect_kind == "hole":
+            flags[:, 1] = flags[:, 0]
+        return np.asarray(flags, np.uint8)
+
+    def determined(self, fit: Fit) -> Floats:
+        """Return the parameters, with NaN for those that the data do not give."""
+        return np.where([True, self.behind is not Behind.AIR], fit.determined(), np.nan)
+
+    def shared_covariances(
+        self, fit: Fit, data: Projection, rows: NDArray[np.intp], *, summed: bool = False
+    ) -> dict[str, Floats]:
+        """Return what the shared fit leaves open of some fits' (depth, resistance), by source."""
+        if not self.shared.fitted:
+            return {}
+        parameters, significance = fit.parameters[rows], np.maximum(fit.significance[rows], 1)
+        respond, size = self.family.responses(parameters, significance)
+        return self.shared.covariances(
+            respond,
+            lambda setup: self.behind.model(setup, self.shared.curves)(*parameters.T[..., None]),
+            significance * np.sqrt(data.variance[rows]) / size,
+            summed=summed,
+        )

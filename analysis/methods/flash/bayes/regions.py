@@ -1,0 +1,148 @@
+"""The values of a region, from a fit to the mean curve of its core."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.flash.bayes.hypothesis import SOUND_DEPTH
+from photherm.analysis.methods.flash.bayes.maps import (
+    PixelMaps,
+    combined,
+    covariance,
+    deviation,
+    quantities,
+)
+from photherm.analysis.methods.flash.curves import Curves
+from photherm.analysis.methods.flash.setup import BayesSetup
+from photherm.analysis.methods.flash.stack_model import Behind
+from photherm.analysis.methods.flash.systematics import systematic_error_flag
+from photherm.analysis.processing.budget import Budget
+
+QUANTITIES = {
+    "depth": ("m", "depth"),
+    "resistance": ("m^2 K/W", "thermal resistance"),
+    "gap": ("m", "gap thickness"),
+    "total_thickness": ("m", "depth plus gap"),
+}
+_FIRST = np.arange(1)
+# A measured diffusivity contradicts the setup's beyond these deviations, and matters beyond this
+# share, which moves a depth by its tolerance.
+_CLEAR, _MATTERS = 4.0, 0.04
+
+
+class Region:
+    """One of the ``pooled`` curves, fitted as most of its ``members`` among the ``maps`` are."""
+
+    def __init__(
+        self, maps: PixelMaps, members: NDArray[np.intp], pooled: Curves, number: int
+    ) -> None:
+        kind = int(np.bincount(maps.kind[members]).argmax())
+        self._hypothesis, self._pooled, self._number = maps.hypotheses[kind], pooled, number
+        self._setup, self._members = self._hypothesis.shared.setup, members
+        self._data = self._hypothesis.family.project(pooled, number + _FIRST)
+        start = np.median(maps.fits[kind].nodes[members], axis=0, keepdims=True)
+        self.fit = self._hypothesis.fit(self._data, start)
+
+    @property
+    def is_sound(self) -> bool:
+        """The curve is that of the whole first layer, in good contact with any behind it."""
+        top, (depth, resistance) = self._setup.layers[0], self.fit.parameters[0]
+        if self._hypothesis.behind is Behind.AIR:
+            return bool(depth > SOUND_DEPTH * top.thickness)
+        if self._hypothesis.behind is Behind.REST:
+            # A plate's sound area is a wall, and within a stack's first layer nothing is found.
+            contact = resistance * top.conductivity < (1 - SOUND_DEPTH) * top.thickness
+            weak = self._hypothesis.is_weak(self.fit)[0]
+            return len(self._setup.layers) > 1 and bool(contact or weak)
+        deep = depth + top.conductivity * resistance > SOUND_DEPTH * top.thickness
+        return bool(deep and self._hypothesis.is_weak(self.fit)[0])
+
+    @cached_property
+    def _inputs(self) -> dict[str, dict[str, float]]:
+        """What each source of error other than the region's own noise adds to each quantity."""
+        family, parameters = self._hypothesis.family, self.fit.parameters[0]
+
+        def at(setup: BayesSetup, shift: Floats | float) -> dict[str, Floats]:
+            return {q: combined(row, parameters + shift) for q, row in quantities(setup).items()}
+
+        def refitted(setup: BayesSetup) -> dict[str, Floats]:
+            model = self._hypothesis.behind.model(setup, self._pooled)
+            return at(setup, family.shift(parameters, model))
+
+        budget = Budget(at(self._setup, 0.0))
+        budget.perturb(self._setup, refitted)
+        for source, shift in family.departures(parameters, self._pooled, self._number).items():
+            budget.add(source, at(self._setup, shift))
+        shared = self._hypothesis.shared_covariances(self.fit, self._data, _FIRST)
+        return {
+            quantity: budget.inputs(quantity)
+            | {source: float(deviation(row, spread[0])) for source, spread in shared.items()}
+            for quantity, row in quantities(self._setup).items()
+        }
+
+    @property
+    def depth_std(self) -> float:
+        """The whole uncertainty of the depth, in metres."""
+        return float(np.linalg.norm([self.fit.std[0, 0], *self._inputs["depth"].values()]))
+
+    def _flags(self, pixel_flags: NDArray[np.uint8], sound: bool) -> list[Flag]:
+        """Flag depth and resistance by the region's own fit, and as most of its pixels are."""
+        # The mean of many pixels shows errors of the model too small to matter in any of them.
+        own = self._hypothesis.flags(self.fit, self.fit.std, sound=sound)[0] & ~np.uint8(Flag.MISFIT)
+        common = [
+            sum(bit for bit in Flag if np.mean(column & bit.value > 0) > 0.5)
+            for column in pixel_flags[self._members].T
+        ]
+        return [Flag(int(own[n]) | common[n]) for n in range(2)]
+
+    def values(self, pixel_flags: NDArray[np.uint8], *, sound: bool) -> dict[str, Value]:
+        """Return each quantity that the region has, with its budget and its flag."""
+        depth, resistance = self._flags(pixel_flags, sound)
+        reasons = {"depth": depth, "total_thickness": depth | resistance}
+        parameters = self._hypothesis.determined(self.fit)[0]
+        noise = covariance(self.fit.std, self.fit.correlation)[0]
+        values = {}
+        for quantity, row in quantities(self._setup).items():
+            if self._hypothesis.behind is Behind.AIR and quantity != "depth":
+                continue
+            value = float(combined(row, parameters))
+            known = np.isfinite(value)
+            std = float(deviation(row, noise)) if known else np.nan
+            found = Value(value, std, QUANTITIES[quantity][0], self._inputs[quantity] if known else {})
+            flag = reasons.get(quantity, resistance) | systematic_error_flag(found)
+            values[quantity] = replace(found, flag=flag.words)
+        return values
+
+    def overlay(self) -> tuple[Floats, Floats]:
+        """Return the measured and the fitted rise."""
+        measured = self._pooled.mean(self._number + _FIRST)[:, 0]
+        return self._hypothesis.family.overlay(measured, self.fit.parameters[0])
+
+
+def sound_diffusivity(setup: BayesSetup, depth: Value) -> tuple[dict[str, Value], list[str]]:
+    """Return the diffusivity at which the sound area's ``depth`` is the first layer's thickness.
+
+    A warning comes with it if it contradicts the setup's.
+    """
+    top = setup.layers[0]
+    if not np.isfinite(depth.value):
+        return {}, []
+    value = top.diffusivity * (top.thickness / depth.value) ** 2
+    inputs = {source: 2 * value * std / depth.value for source, std in depth.inputs.items()}
+    if top.thickness_std:
+        inputs["layers.1.thickness"] = 2 * value * top.thickness_std / top.thickness
+    found = Value(value, 2 * value * depth.noise / depth.value, "m^2/s", inputs, depth.flag)
+    apart = abs(value - top.diffusivity)
+    if found.flag or apart < max(_CLEAR * found.std, _MATTERS * value):
+        return {"diffusivity": found}, []
+    return {"diffusivity": found}, [
+        f"At its stated thickness the sound area has a diffusivity of {found}, which is "
+        f"{100 * (value / top.diffusivity - 1):+.0f} % from the first layer's in the setup. Depths "
+        "and resistances rest on the setup's. Add conductivity_std to that layer to have it "
+        "fitted, or correct its thickness."
+    ]

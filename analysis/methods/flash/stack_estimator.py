@@ -1,0 +1,141 @@
+"""What the estimators of defects in a stack share: the steps before and after their pixel fits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
+from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.estimator import MAP, variable
+from photherm.analysis.methods.flash.base import FlashEstimator
+from photherm.analysis.methods.flash.curves import Curves
+from photherm.analysis.methods.flash.setup import StackSetup
+from photherm.analysis.methods.flash.shared_fit import Shared, fit_shared, likely_causes
+from photherm.analysis.methods.flash.sideways import SIDEWAYS_WARNING
+from photherm.analysis.methods.flash.systematics import departure_warnings
+
+StackSetupT = TypeVar("StackSetupT", bound=StackSetup)
+Mask = NDArray[np.bool_]
+
+MOST_REGIONS = 50  # a longer table would not be read
+# Edges and odd pixels misfit too, but a cause that the whole image shares spoils this many.
+_WIDESPREAD = 0.25
+
+
+@dataclass(frozen=True)
+class Prepared(Generic[StackSetupT]):
+    """The ``raw`` curves, the ``pixels`` worth fitting, the ``flags`` of all, and what is shared."""
+
+    raw: Curves
+    pixels: NDArray[np.intp]
+    flags: NDArray[np.uint8]
+    shared: Shared[StackSetupT]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Of each fitted pixel: its flags, whether it is sound, and whether sideways flow spoils it."""
+
+    flags: NDArray[np.uint8]
+    sound: Mask
+    sideways: Mask
+
+
+def region_members(
+    labels: NDArray[Any], cores: Mask, spoilt: Mask
+) -> tuple[dict[str, NDArray[np.intp]], list[str]]:
+    """Return the pixels that stand for each of the largest regions, by name, and a warning.
+
+    They are those of its core that sideways flow has spared, if there are any.
+    """
+    members = np.where(cores, labels, -1)
+    sizes = np.bincount(members[members >= 0], minlength=1)
+    listed = [n for n in np.sort(np.argsort(-sizes, kind="stable")[:MOST_REGIONS]) if sizes[n]]
+    groups = {}
+    for label in listed:
+        core = np.flatnonzero(members == label)
+        spared = core[~spoilt[core]]
+        groups[f"region_{label}" if label else "background"] = spared if spared.size else core
+    too_many = np.count_nonzero(sizes) > len(listed)
+    note = f"Only the {MOST_REGIONS} largest regions are listed; the maps hold all."
+    return groups, [note] if too_many else []
+
+
+class StackEstimator(FlashEstimator[StackSetupT]):
+    """A flash estimator that first fits what the whole image shares."""
+
+    fits_curvature = True
+
+    def __init__(self, setup: StackSetupT, unit: str = "counts") -> None:
+        super().__init__(setup, unit)
+        self._raw_unit = unit
+
+    def _prepare(self, raw: Curves) -> Prepared[StackSetupT]:
+        pixels, flags = self._screen(raw, raw.jumped())
+        shared = fit_shared(self.setup, raw, pixels, self.shape)
+        if self.response.curved:  # counts that no temperature gives have become NaN
+            pixels, flags = self._screen(shared.curves, flags == 0)
+        return Prepared(raw, pixels, flags, shared)
+
+    def _estimate(
+        self, key: str, pixels: NDArray[np.intp], found: tuple[Floats, Floats, Floats], *about: str
+    ) -> dict[str, Any]:
+        """Describe a map from its pixels' values, their own noise, and their shared uncertainty.
+
+        ``about`` is the quantity's unit and its name.
+        """
+        (unit, name), (value, noise, shared) = about, found
+        noise = np.where(np.isnan(value), np.nan, noise)
+        maps = {
+            key: (value, name),
+            f"{key}_std": (np.sqrt(noise**2 + shared**2), f"uncertainty of {name}"),
+            f"{key}_noise": (noise, f"noise in {name}"),
+        }
+        return {
+            label: variable(MAP, self._image(pixels, numbers), unit, words)
+            for label, (numbers, words) in maps.items()
+        }
+
+    def _causes(self, prepared: Prepared[StackSetupT], verdict: Verdict, departs: bool) -> list[str]:
+        """Name what the setup may have left out, if the model fails throughout the image."""
+        misfit = (verdict.flags & Flag.MISFIT.value > 0) & ~verdict.sideways
+        shortened = prepared.shared.curves.age.size < prepared.raw.age.size
+        if not (departs or shortened or misfit.mean() > _WIDESPREAD):
+            return []
+        causes = likely_causes(self.setup, prepared.raw, prepared.pixels, self.shape, self._raw_unit)
+        return causes or self._bins.clipping().warnings
+
+    def _finish(
+        self,
+        prepared: Prepared[StackSetupT],
+        verdict: Verdict,
+        values: Mapping[str, Value],
+        arrays: Mapping[str, Any],
+        notes: list[str],
+    ) -> Result:
+        """Add the flags, the sound area and what is shared to a method's own values and arrays."""
+        shared, flags = prepared.shared, prepared.flags.copy()
+        flags[prepared.pixels] = verdict.flags
+        sound = np.zeros(flags.size, np.uint8)
+        sound[prepared.pixels] = verdict.sound
+        drift, course = shared.drift_report(self.scale, self.unit)
+        trusted = {key: v for key, v in values.items() if v.flag in ("", Flag.MISFIT.words)}
+        departures = departure_warnings(trusted)
+        warnings = [*self.setup.assumptions, *shared.curves.warnings, *shared.warnings]
+        warnings += [*self._causes(prepared, verdict, bool(departures)), *notes, *departures]
+        if count := np.count_nonzero(verdict.sideways):
+            warnings.append(SIDEWAYS_WARNING.format(count=count))
+        maps = {
+            "sound": variable(MAP, sound.reshape(self.shape), "1", "sound (1) or not (0)"),
+            "flag": flag_variable(MAP, flags.reshape(self.shape)),
+        }
+        return self.make_result(
+            {**values, **shared.values, **drift},
+            {**arrays, **maps, **course},
+            [*warnings, *flag_warnings(flags & ~np.uint8(Flag.EDGE))],
+        )
