@@ -74,9 +74,6 @@ class HeatSource(Device):
         return unstaged
 
 
-Source = HeatSource
-
-
 class Permit:
     """Staged ahead of a run, it refuses the run unless all its sources are armed.
 

@@ -11,7 +11,7 @@ from photherm.analysis.methods.registry import find_method
 from photherm.devices.camera.device import Camera
 from photherm.devices.core.heat_source import HeatSource, Permit
 
-# Seconds. It lets the RunEngine deliver the end of jobs that were just stopped, and no user notices.
+# Seconds in which the RunEngine learns that the stopped jobs have ended. No user notices them.
 _LAST_FRAMES_WAIT = 0.01
 
 

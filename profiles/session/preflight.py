@@ -44,10 +44,6 @@ class _Walk:
         match message.command:
             case "open_run":
                 self.runs += 1
-                if message.kwargs.get("repeat", 1) > 1 and (
-                    cooling := message.kwargs.get("plan_args", {}).get("longest_cooling")
-                ):
-                    self.expect(cooling, None)
                 self.check_start(message.kwargs)
             case "sleep":
                 timeline.pass_time(timeline.time + message.args[0])
