@@ -58,7 +58,7 @@ def anchors(text):
 
 def test_every_link_leads_to_a_heading_and_the_readme_lists_every_page():
     for page, text in PAGES.items():
-        for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^)]*)\)", text):
+        for name, anchor in re.findall(r"\]\((?!https:)([^)#:]*)#?([^)]*)\)", text):
             target = page.parent / name if name else page
             assert target.exists(), (page.name, name)
             assert not anchor or anchor in anchors(PAGES[target]), (page.name, name, anchor)

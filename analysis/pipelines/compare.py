@@ -38,7 +38,7 @@ class Comparison:
     def maps(self) -> xr.Dataset:
         """The difference of each map that both have, with its ``NAME_std`` and both flags."""
         old, new = self.first.data, self.second.data
-        if any(axis not in old.coords or not old[axis].equals(new.get(axis)) for axis in "xy"):
+        if not all(a in old.coords and a in new.coords and old[a].equals(new[a]) for a in "xy"):
             raise InputError("the two results have no maps on the same pixels")
         both = [str(key) for key in old if key in new and old[key].dims == ("y", "x")]
         found = xr.Dataset()
@@ -49,8 +49,8 @@ class Comparison:
                 found[name] = np.hypot(old[name], new[name])
             elif old[name].dtype.kind == "f":
                 found[name] = new[name] - old[name]
-        for name, array in found.items():
-            array.attrs = old[name].attrs
+        for key, array in found.items():
+            array.attrs = old[key].attrs
         return found
 
     def __repr__(self) -> str:
