@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 from benches import small_flash
 
-from photherm.analysis.core.registry import resolved
 from photherm.analysis.inputs.settings import Settings
 from photherm.analysis.methods.registry import all_methods, setup_keys
 from photherm.profiles.bench.file import Simulation, load_bench
 from photherm.profiles.bench.instruments import INSTRUMENTS
 from photherm.profiles.bench.instruments.camera import SOURCES
+from photherm.profiles.bench.ophyd_device import OphydDevice
 from photherm.simulators.core.sample import SAMPLES
 
 ROOT = Path(__file__).parents[1]
@@ -77,9 +77,7 @@ def keys(kind):
 
 def test_every_setting_is_in_the_manual():
     tables = [Simulation, *(method.setup_class for method in all_methods().values())]
-    home = "photherm.profiles.bench.instruments."
-    tables += [resolved(home + n) if isinstance(n, str) else n for n in INSTRUMENTS.values()]
-    tables += map(resolved, [*SOURCES.values(), *SAMPLES.values()])
+    tables += [OphydDevice, *INSTRUMENTS.values(), *SOURCES.values(), *SAMPLES.values()]
     manual = "".join(PAGES.values())
     named = set(re.findall(r"`(\w+)[` ]", manual))
     named |= {f"{name}_std" for name in re.findall(r"`(\w+)` ±", manual)}
