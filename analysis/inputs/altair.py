@@ -1,5 +1,6 @@
 """The calibration tables of a Cedip or FLIR Altair camera, and the XML file that holds them."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -13,6 +14,8 @@ from photherm.analysis.inputs.quantities import Duration, Length, si, to_si
 from photherm.analysis.inputs.settings import Settings
 
 ZERO_CELSIUS = 273.15
+CALIBRATION_OPTIONS = ("calibration", "housing_temperature")
+"""Settings of the camera that are also options for opening a file."""
 # Planck's law is tabulated over this range, which also catches degrees Celsius given as kelvin.
 Kelvin = Annotated[float, si("K"), Field(ge=100, le=5000)]
 Readings = tuple[tuple[float, Kelvin], ...]
@@ -118,3 +121,19 @@ def read_altair(path: Path) -> dict[str, Any]:
     if (integration := root.find("IntegrationTime")) is not None:
         content["integration_time"] = _number(integration, "Value", path)
     return content
+
+
+def with_calibration_read(setup: Mapping[str, Any], home: Path) -> dict[str, Any]:
+    """Put a calibration file's content in place of its path, which starts from ``home``.
+
+    A setup then holds all that analysis needs, wherever the file goes later.
+    """
+    if not isinstance(path := setup.get("calibration"), str | Path):
+        return dict(setup)
+    return {**setup, "calibration": read_altair(home / Path(path).expanduser())}
+
+
+def split_calibration(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the options that say how to read a file, and those that calibrate it."""
+    camera = {key: options[key] for key in CALIBRATION_OPTIONS if options.get(key) is not None}
+    return {key: options[key] for key in options if key not in CALIBRATION_OPTIONS}, camera

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -21,8 +21,8 @@ KelvinStd = Annotated[float, si("K"), NOT_NEGATIVE]
 NotNegative = Annotated[float, NOT_NEGATIVE]
 # From visible light to the far infrared, in metres. Outside it, a unit has been left out.
 SHORTEST_WAVELENGTH, LONGEST_WAVELENGTH = 5e-7, 1e-4
-CURVE_KEYS = ("kelvin_per_count", "blackbody", "calibration", "curvature")
-"""Each of these says how counts turn into temperature, so a setup has one of them at most."""
+CURVE_KEYS = ("blackbody", "calibration", "curvature")
+"""Each of these says how counts that follow radiance turn into temperature."""
 
 
 def check_band(band: tuple[float, float] | None) -> None:
@@ -61,6 +61,9 @@ class CameraSetup(ReadOptions):
         that further spread, in pixels.
     """
 
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = (CURVE_KEYS,)
+    """Giving one of a group displaces the others, if a stored run holds them."""
+
     kelvin_per_count: Annotated[float, si("K"), POSITIVE] | None = None
     saturation: float | None = None
     band: tuple[Length, Length] | None = None
@@ -97,7 +100,8 @@ class CameraSetup(ReadOptions):
 
     @model_validator(mode="after")
     def _one_curve(self) -> Self:
-        if len(given := [key for key in CURVE_KEYS if getattr(self, key) is not None]) > 1:
+        keys = "kelvin_per_count", *CURVE_KEYS
+        if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
             raise ValueError(
                 f"{' and '.join(given)} each say how counts turn into temperature; keep one. "
                 "A camera that states kelvin_per_count has converted its counts already"

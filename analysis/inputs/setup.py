@@ -1,6 +1,7 @@
 """The settings that every method shares."""
 
-from typing import ClassVar, Literal, Self
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +9,18 @@ from pydantic import NonNegativeInt, model_validator
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.altair import with_calibration_read
 from photherm.analysis.inputs.camera import CameraSetup
 from photherm.analysis.inputs.distortion import Lens
 from photherm.analysis.inputs.quantities import Length, LengthOrZero, Time
-from photherm.analysis.inputs.settings import Settings
+from photherm.analysis.inputs.settings import Settings, read_toml
 
 Heating = Literal["flash", "step", "scan"]
+
+
+def read_setup(path: Path) -> dict[str, Any]:
+    """Read a setup file, and the calibration file that it may name, counting from its folder."""
+    return with_calibration_read(read_toml(path), path.parent)
 
 
 class Crop(Settings):

@@ -55,6 +55,8 @@ class Estimator(ABC, Generic[SetupT]):
     """The name under which the method is registered."""
     converts_counts = False
     """Set this to get the counts as they are, and convert means of them with `response`."""
+    starts_at_ambient = True
+    """Clear this if the first frame shows a warm scene, and so is no measure of fixed offsets."""
     fits_curvature = False
     """Set this if the method fits the curvature of a camera of which only the band is known."""
 
@@ -79,6 +81,8 @@ class Estimator(ABC, Generic[SetupT]):
 
     def _heating_start(self) -> float:
         """Return the time up to which the sample is at ambient, or infinity if it is unknown."""
+        if not self.starts_at_ambient:
+            return -np.inf
         start = getattr(self.setup, self.setup.onset_key or "", None)
         return np.inf if start is None else float(np.min(start))
 
@@ -137,7 +141,8 @@ class Estimator(ABC, Generic[SetupT]):
     ) -> Result:
         """Wrap values, arrays (see `variable`) and warnings, adding coordinates and provenance."""
         data, notes = self._pixels.blanked(xr.Dataset(arrays))
-        notes += self._linear.warnings(self.fits_curvature)
+        if self.starts_at_ambient or not self.converts_counts:
+            notes += self._linear.warnings(self.fits_curvature)
         if not self.converts_counts:
             data, values, clipping = self._linear.mark_clipping(data, values)
             notes += clipping

@@ -187,8 +187,10 @@ class CameraResponse:
                     'bare number is in seconds; write a unit, as in "10 ms", or record for longer'
                 )
 
-    def range_warnings(self, lowest: ArrayLike, highest: ArrayLike) -> list[str]:
-        """Say if pixels, whose extreme counts these are, went beyond the calibration."""
+    def range_warnings(
+        self, lowest: ArrayLike, highest: ArrayLike, things: str = "pixels"
+    ) -> list[str]:
+        """Say if ``things``, whose extreme counts these are, went beyond the calibration."""
         if not self.curve:
             return []
         first, last = self.curve.known_kelvin[[0, -1]]
@@ -207,7 +209,7 @@ class CameraResponse:
                     else "Some match no temperature and are left out"
                 )
                 warnings.append(
-                    f"The counts of {counts.size} pixels go beyond the calibration, {side} its "
+                    f"The counts of {counts.size} {things} go beyond the calibration, {side} its "
                     f"{first:.0f} to {last:.0f} K. {outcome}. Calibrate over a wider range, at "
                     "the integration time of the recording."
                 )

@@ -17,6 +17,7 @@ from photherm.analysis.models.radiance import Band, blackbody_temperature, radia
 _MISS_KELVIN, _MISS_SHARE, _MISS_DEVIATIONS = 1.0, 0.02, 4.0
 # Without a band, a narrow one is sought among these wavelengths (m), which span thermal cameras.
 _WAVELENGTHS = np.geomspace(1e-6, 16e-6, 57)
+_FITTED = 3  # a gain, an offset and that wavelength
 _NARROW = 1.01  # its long edge over its short one
 # The housing's own glow is close to linear in its temperature for about this many kelvin.
 _HOUSING_REACH = 10.0
@@ -56,6 +57,15 @@ class CountCurve:
         """Return the temperature of a blackbody that gives these counts; NaN if none does."""
         known = radiance(self.known_kelvin, self.band)
         return blackbody_temperature(_through(counts, self.known_counts, known), self.band)
+
+    @property
+    def scatter(self) -> float:
+        """By how many kelvin the points scatter about Planck's law; zero if too few can tell."""
+        readings = tuple(zip(self.known_counts.tolist(), self.known_kelvin.tolist(), strict=True))
+        if (spare := len(readings) - _FITTED) < 1:
+            return 0.0
+        misses = _straight(readings, _likeliest_band(readings))[1]
+        return float(np.sqrt(misses @ misses / spare))
 
 
 def _straight(readings: Readings, band: Band) -> tuple[CountCurve, Floats]:

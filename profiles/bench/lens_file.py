@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,22 @@ from photherm.analysis.core.safe_write import replacing
 from photherm.analysis.inputs.distortion import Lens
 from photherm.analysis.inputs.quantities import Length, LengthOrZero
 from photherm.analysis.inputs.settings import Settings
+
+_HEADING = "A lens calibration. Delete this file if the camera, its lens or its focus change."
+
+
+def write_calibration(path: Path, heading: str, table: Mapping[str, Any]) -> None:
+    """Write settings, and then any tables of them, as a TOML file under a comment."""
+    sections = {key: rows for key, rows in table.items() if isinstance(rows, Mapping)}
+    lines = [f"# {heading}"]
+    for name, rows in {"": {k: table[k] for k in table if k not in sections}, **sections}.items():
+        lines += ["", f"[{name}]"] if name else []
+        lines += [f"{key} = {json.dumps(value)}" for key, value in rows.items()]
+    try:
+        with replacing(path) as scratch:
+            scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error}") from error
 
 
 class LensFile(Settings):
@@ -45,15 +62,4 @@ class LensFile(Settings):
         return {"lens": self.lens.to_table(), "pixel_size_std": self.pixel_size_std}
 
     def write(self, path: Path) -> None:
-        table = self.to_table()
-        lens = table.pop("lens")
-        lines = [
-            "# A lens calibration. Delete this file if the camera, its lens or its focus change."
-        ]
-        for heading, rows in [([], table), (["", "[lens]"], lens)]:
-            lines += [*heading, *(f"{key} = {json.dumps(value)}" for key, value in rows.items())]
-        try:
-            with replacing(path) as scratch:
-                scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error}") from error
+        write_calibration(path, _HEADING, self.to_table())

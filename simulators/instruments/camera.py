@@ -201,7 +201,12 @@ class SimulatedCamera:
 
     def _light(self, times: Floats) -> Images:
         """Return what reaches the detector, in kelvin or in radiance that is scaled like them."""
-        light, model = self.scene(times), self.model
+        model, blackbody = self.model, self.world.emulators.get("blackbody")
+        if blackbody is None:
+            light = self.scene(times)
+        else:
+            rise = blackbody.get() - self.sample.ambient
+            light = np.full((times.size, *self.optics.shape), rise, np.float32)
         if self._radiance:
             light = self._radiance(light + np.float32(self.sample.ambient))
         if model.halo:

@@ -28,6 +28,8 @@ _CLOCK = record(
     since_midnight=(301, "<u8"),
 )
 _LOCK_IN_MARK = struct.pack("<4H", 1220, 3907, 1204, 2382)
+# Outside these, in kelvin and seconds, a field of the header was never filled in.
+_COLDEST_HOUSING, _HOTTEST_HOUSING, _SHORTEST_INTEGRATION = 220.0, 370.0, 1e-8
 
 
 def read_ptw(path: Path, options: ReadOptions) -> Movie:
@@ -35,7 +37,8 @@ def read_ptw(path: Path, options: ReadOptions) -> Movie:
     head = read_at(path, 0, 411)
     main, extra, with_extra, words, claimed = struct.unpack_from("<5I", head, 11)
     width, height, bits = struct.unpack_from("<3H", head, 377)
-    (period,) = struct.unpack_from("<f", head, 403)
+    period, integration_time = struct.unpack_from("<2f", head, 403)
+    (housing,) = struct.unpack_from("<f", head, 212)
     check_size(path, claimed, height, width)
     if main < len(head):
         raise InputError(f"{path} is damaged: its header cannot be {main} bytes long")
@@ -62,7 +65,11 @@ def read_ptw(path: Path, options: ReadOptions) -> Movie:
         warnings += ("The first row of each frame holds lock-in data and is left out.",)
     read = strided(path, main + extra + 2 * width * lock_in, stride, shape, "<u2")
     rate = 1 / period if period > 0 else None
-    setup = {"saturation": 2**bits - 1} if 12 <= bits <= 16 else {}
+    setup: dict[str, float] = {"saturation": 2**bits - 1} if 12 <= bits <= 16 else {}
+    if _COLDEST_HOUSING < housing < _HOTTEST_HOUSING:
+        setup["housing_temperature"] = housing
+    if _SHORTEST_INTEGRATION < integration_time <= period:
+        setup["integration_time"] = integration_time
     return Movie(
         "Cedip PTW", count, shape, read, "counts", stamps, rate, None, None, warnings, setup
     )

@@ -19,12 +19,21 @@ from photherm.analysis.methods.estimator import MAP, Estimator
 from photherm.analysis.onset.streaming_jump import JumpWatch
 from photherm.analysis.plotting import pixel_curves
 from photherm.analysis.processing.parallel import in_chunks, serial_blas
-from photherm.analysis.processing.saturation import clipping_level
+from photherm.analysis.processing.saturation import (
+    Clipping,
+    ClippingWatch,
+    clipping_level,
+    clipping_warning,
+)
 
 ContrastSetupT = TypeVar("ContrastSetupT", bound=ContrastSetup)
 T = TypeVar("T")
-_CHUNK = 4096
-_FEWEST_FRAMES = 8
+_CHUNK = 4096  # pixels whose bins fit in the cache together
+_FEWEST_FRAMES = 8  # a curve of fewer has no shape to speak of
+_WIDELY = 0.05  # of the pixels: if more clip in a frame, it is left out for all of them
+_ROUNDING = 2e-7  # two steps of single precision
+# Time constants after which a lagging detector only delays a cooling curve, to within 2 %.
+_LAG_SETTLED = 6.0
 
 
 @dataclass
@@ -67,13 +76,14 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
     def __init__(self, setup: ContrastSetupT, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._bins: ContrastBins | None = None
-        self._jump = JumpWatch()
+        self._jump, self._clipping = JumpWatch(), ClippingWatch(setup.saturation)
         self._dtype: np.dtype[Any] = np.dtype(float)
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         self._dtype, flat = frames.dtype, frames.reshape(len(frames), -1)
         if flat.dtype == np.float16:
             flat = flat.astype(np.float32)
+        self._clipping.add(time, flat)
         bins = self._bins = self._bins or ContrastBins(flat[0])
         found, cold, hot = self._jump.add(time, flat), 0, 0
         if (flash := self.setup.flash_time) is not None:
@@ -109,6 +119,8 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
                 f"{len(self._bins.time)}; record for longer, or check flash_time"
             )
         sequence = self._screen(self._bins)
+        if self.setup.detector_lag:
+            self._allow_for_lag(sequence, self.setup.detector_lag)
         if between := self._jump.between:
             self._note_onset(sequence, *between)
         with serial_blas:
@@ -139,6 +151,18 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
             logarithmic=flash is not None,
         )
 
+    def _allow_for_lag(self, sequence: Sequence, lag: float) -> None:
+        """Leave out the frames that still hold the flash's spike, and take the delay off the rest."""
+        start = sequence.bins.time[0] if self.flash_time is None else self.flash_time
+        early = sum(time[0] < start + _LAG_SETTLED * lag for time in sequence.times)
+        if len(sequence.times) - early < _FEWEST_FRAMES:
+            raise NoSignalError(
+                f"with detector_lag = {lag:g} s, too few frames follow once the detector has "
+                "settled; check its unit, or record for longer"
+            )
+        sequence.first += early
+        sequence.times = [time - lag for time in sequence.times[early:]]
+
     def _note_onset(self, sequence: Sequence, before: float, after: float) -> None:
         step, flash = after - before, self.setup.flash_time
         if flash is None:
@@ -161,19 +185,31 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
         if not alive.any():
             raise NoSignalError("no pixel changes after the flash; check the recording")
         level = clipping_level(high + bins.origin, self.setup.saturation, self._dtype)
-        clipped, first, warnings = high + bins.origin >= level, 0, []
-        if clipped.mean() > 0.05:
+        seen = self._clipping.result()
+        soft = bool(seen.top and seen.top.soft)
+        # Means are kept in single precision, so that of clipped readings may fall just short.
+        level = min(level, seen.level)
+        level -= _ROUNDING * abs(level) if np.isfinite(level) else 0
+        clipped, first, warnings = high + bins.origin >= level, 0, seen.warnings
+        if clipped.mean() > _WIDELY:
             clips = [
                 t / len(n) + bins.origin >= level for t, n in zip(bins.totals, times, strict=True)
             ]
-            first = next((n for n, clip in enumerate(clips) if clip.mean() <= 0.05), len(clips))
+            first = next((n for n, clip in enumerate(clips) if clip.mean() <= _WIDELY), len(clips))
             if first > len(clips) - _FEWEST_FRAMES:
-                raise InputError("most frames are saturated; lower the energy or the exposure")
+                raise InputError(f"most frames are saturated. {clipping_warning()}")
             clipped = np.logical_or.reduce(clips[first:])
             if first:
-                warnings.append(
-                    f"The camera saturated in the first {bins.edges[first]} frames after the "
-                    "flash, which were left out."
+                detail = (
+                    f"in the first {bins.edges[first]} frames after the flash, which were left out"
                 )
+                warnings = [
+                    clipping_warning(detail, soft=soft),
+                    *Clipping(None, seen.floor).warnings,
+                ]
+        if (clipped & alive).any() and not warnings:
+            warnings = [clipping_warning(f"in {np.count_nonzero(clipped & alive)} pixels")]
+        # Neither soft clipping nor a clipped baseline can be cut out.
+        clipped |= soft or bool(seen.floor)
         flags = clipped * Flag.SATURATED.value | ~alive * Flag.NO_SIGNAL.value
         return Sequence(bins, first, times[first:], flags.astype(np.uint8), warnings)

@@ -12,13 +12,15 @@ from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.emissivity.setup import EmissivitySetup
 from photherm.analysis.methods.estimator import MAP, Estimator, variable
+from photherm.analysis.models.count_curve import count_curve
 from photherm.analysis.models.radiance import radiance, surface_temperature
 from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.rectangle import window
-from photherm.analysis.processing.saturation import clipping_level
+from photherm.analysis.processing.saturation import clipping_level, clipping_warning
 
-_FEWEST_READINGS = 3
-# Kelvin between the tape and the reflected temperature.
+_FEWEST_READINGS = 3  # as ASTM E1933 asks
+# Kelvin between the tape and the reflected temperature: a camera's own accuracy, and what the
+# standard asks for.
 _LEAST_CONTRAST, _GOOD_CONTRAST = 1.0, 10.0
 
 
@@ -31,9 +33,14 @@ def _emissivities(setup: EmissivitySetup, apparent: Floats) -> Floats:
 class Emissivity(Estimator[EmissivitySetup]):
     """The non-contact method of ASTM E1933: ε = ε_tape (L − L_reflected)/(L_tape − L_reflected)."""
 
+    converts_counts, starts_at_ambient = True, False
+
     def __init__(self, setup: EmissivitySetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
-        (self.scale, self._zero), self.unit = setup.to_kelvin(unit), "K"
+        if curve := self.response.curve:
+            self.setup = setup.model_copy(update={"band": curve.band})
+        else:
+            (self.scale, self.zero), self.unit = setup.to_kelvin(unit), "K"
         self._readings: dict[int, Floats] = {}
         self._total: Any = 0.0
         self._peaks: Any = None
@@ -42,6 +49,11 @@ class Emissivity(Estimator[EmissivitySetup]):
     def _windows(self) -> list[tuple[slice, slice]]:
         names = "tape_region", "surface_region"
         return [window(name, getattr(self.setup, name), self.setup, self.shape) for name in names]
+
+    def _apparent(self, setup: EmissivitySetup, readings: Floats) -> Floats:
+        """Return the temperatures of blackbodies that would give these readings."""
+        curve = count_curve(setup) if self.response.curve else None
+        return curve.kelvin(readings) if curve else self.scale * readings + self.zero
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         means = [frames[:, y, x].mean(axis=(1, 2), dtype=float) for y, x in self._windows]
@@ -59,9 +71,12 @@ class Emissivity(Estimator[EmissivitySetup]):
             raise NoSignalError("no frame has a number in every pixel of the two regions")
         sums = np.array(list(self._readings.values()))
         time = sums[:, 1] / sums[:, 0]
-        apparent = self.scale * sums[:, 2:] / sums[:, :1] + self._zero
+        means = sums[:, 2:] / sums[:, :1]
+        apparent = self._apparent(setup, means)
         if not np.isfinite(radiance(apparent, setup.band)).all():
-            raise InputError("the frames are not absolute temperatures; check kelvin_per_count")
+            raise InputError(
+                "the frames are not absolute temperatures; check kelvin_per_count or the calibration"
+            )
         contrast = np.abs(apparent[:, 0] - setup.reflected_temperature).min()
         if contrast < _LEAST_CONTRAST:
             raise NoSignalError(
@@ -69,16 +84,19 @@ class Emissivity(Estimator[EmissivitySetup]):
                 f"warm the sample by {_GOOD_CONTRAST:g} K or more"
             )
         readings = _emissivities(setup, apparent)
-        mean, image = float(readings.mean()), self.scale * self._total / self.frames + self._zero
+        mean, image = float(readings.mean()), self._apparent(setup, self._total / self.frames)
         budget = Budget({"mean": mean})
-        budget.perturb(setup, lambda moved: {"mean": _emissivities(moved, apparent).mean()})
+        budget.perturb(
+            setup, lambda moved: {"mean": _emissivities(moved, self._apparent(moved, means)).mean()}
+        )
         inputs = budget.inputs("mean")
         # Repeating a reading does not average the sensor's fixed pattern away.
-        errors = [image[part].std() / np.sqrt(image[part].size) for part in self._windows]
+        errors = [np.nanstd(image[part]) / np.sqrt(image[part].size) for part in self._windows]
         shifts = [_emissivities(setup, apparent + step).mean() - mean for step in np.diag(errors)]
         inputs["unevenness"] = float(np.nan_to_num(np.hypot(*shifts)))
         scatter = float(readings.std(ddof=1)) if readings.size > 1 else np.nan
         flag, warnings = self._verdict(mean, readings.size, contrast)
+        warnings += self.response.range_warnings(means, means, "readings")
         found = np.nan if flag & Flag.SATURATED else mean
         inputs = {source: std for source, std in inputs.items() if std}
         true = surface_temperature(
@@ -100,7 +118,7 @@ class Emissivity(Estimator[EmissivitySetup]):
             (
                 any((self._peaks[part] >= level).any() for part in self._windows),
                 Flag.SATURATED,
-                "The camera saturates in a region; cool the sample or change the range.",
+                clipping_warning("in a region"),
             ),
             (
                 count < _FEWEST_READINGS,

@@ -15,8 +15,10 @@ from photherm.analysis.methods.lens.dot_grid import Points, find_grid
 from photherm.analysis.methods.lens.setup import GridTargetSetup
 
 _TERMS = ("k1", "k2", "p1", "p2")
-_TOLERATED_RESIDUAL = 0.3  # pixels
-_LEAST_REACH = 0.7
+_TOLERATED_RESIDUAL = 0.3  # pixels: several times the noise of a dot's centre
+_LEAST_REACH = 0.7  # of the way to a corner, where the highest term has only a sixth of its size
+# A dot misses by over this many times the median, and this many pixels more, only if it is spoilt.
+_OUTLIER, _LEAST_MISS = 5.0, 0.05
 
 
 def _corrected(lens: Lens, dots: Points) -> Points:
@@ -41,8 +43,13 @@ class LensCalibration(Estimator[GridTargetSetup]):
     it is, to first order, what the tangential terms do.
     """
 
+    # A dot is as symmetric in counts as in kelvin, so they need no conversion.
+    converts_counts, starts_at_ambient = True, False
+
     def __init__(self, setup: GridTargetSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
+        if self.response.curved:
+            self.scale, self.unit = 1.0, unit
         self._total: Any = 0.0
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
@@ -60,7 +67,7 @@ class LensCalibration(Estimator[GridTargetSetup]):
         design = np.array([*shifts, numbers, 1j * numbers, one, 1j * one]).T
         solution, covariance, residual = _solve(design, dots)
         # A dot that is dirty, or has a bad pixel, must not bend the lens.
-        sound = np.abs(residual) < 5 * np.median(np.abs(residual)) + 0.05
+        sound = np.abs(residual) < _OUTLIER * np.median(np.abs(residual)) + _LEAST_MISS
         dots, design = dots[sound], design[sound]
         solution, covariance, residual = _solve(design, dots)
 

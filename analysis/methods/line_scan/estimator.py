@@ -20,13 +20,22 @@ from photherm.analysis.methods.line_scan.defect_table import MOST_LISTED, defect
 from photherm.analysis.methods.line_scan.defects import DefectFinder
 from photherm.analysis.methods.line_scan.setup import LineScanSetup
 from photherm.analysis.methods.line_scan.track import Track, find_track
-from photherm.analysis.processing.saturation import clipping_level
+from photherm.analysis.processing.saturation import (
+    Clipping,
+    ClippingWatch,
+    clipping_level,
+    clipping_warning,
+)
 
 _FEWEST_AGES = 6
 _MOST_WINDOWS = 8
 _AGES_PER_WINDOW = 3
 # Errors in the line's arrival make bands across the scan, but fainter than this.
 _FAINTEST_BAND = 0.015
+_WIDELY = 0.05  # of the pixels: if more clip, the sequence starts later for all of them
+# The line's arrival is seen late by a detector's lag, as is all that follows. After this many
+# time constants, that delay is all that is left of the lag, and so it cancels.
+_LAG_SETTLED = 5.0
 _TOO_SHORT = "too few frames follow the line; record for longer after it has passed"
 
 
@@ -42,11 +51,13 @@ class LineScan(Estimator[LineScanSetup]):
     def __init__(self, setup: LineScanSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._bins: LineBins | None = None
+        self._clipping = ClippingWatch(setup.saturation)
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         flat = frames.reshape(len(frames), -1)
         if flat.dtype == np.float16:
             flat = flat.astype(np.float32)
+        self._clipping.add(time, flat)
         self._bins = self._bins or LineBins(flat[0])
         self._bins.add(time, flat)
 
@@ -118,17 +129,19 @@ class LineScan(Estimator[LineScanSetup]):
         self, bins: LineBins, track: Track
     ) -> tuple[NDArray[np.uint8], Floats, Floats, list[str]]:
         """Return the flags, the ages that the other pixels share, their frames, and warnings."""
-        warnings = []
-        first = max(3 * track.rise_time, 2.5 * self._step)
+        seen = self._clipping.result()
+        warnings, lag = seen.warnings, self.setup.detector_lag
+        first = max(3 * track.rise_time, 2.5 * self._step, _LAG_SETTLED * lag)
         peaks = bins.peak + bins.origin
-        clipped = peaks >= clipping_level(peaks, self.setup.saturation, bins.dtype)
+        clipped = peaks >= min(clipping_level(peaks, self.setup.saturation, bins.dtype), seen.level)
         held = bins.peak_times[1] - track.arrival + 1.5 * self._step
-        if (clipped & track.crossed).sum() > 0.05 * track.crossed.sum():
+        if (clipped & track.crossed).sum() > _WIDELY * track.crossed.sum():
             first = max(first, np.percentile(held[clipped & track.crossed], 99) + self._step)
-            warnings.append(
-                f"The camera saturated under the line, so the sequence starts {first:.2g} s after "
-                "it. Lower the power to see the shallowest defects."
-            )
+            detail = f"under the line, so the sequence starts {first:.2g} s after it"
+            soft = bool(seen.top and seen.top.soft)
+            warnings = [clipping_warning(detail, soft=soft), *Clipping(None, seen.floor).warnings]
+        elif (count := np.count_nonzero(clipped & track.crossed)) and not warnings:
+            warnings = [clipping_warning(f"in {count} pixels")]
         left = self.last_time - track.arrival
         last, longest = left[track.crossed].min(), left[track.crossed].max()
         if last < max(0.1 * longest, 8 * first):

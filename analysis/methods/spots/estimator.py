@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
-from photherm.analysis.core.flags import flag_variable, flag_warnings
+from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, Estimator, estimate, variable
@@ -21,6 +21,7 @@ from photherm.analysis.methods.spots.setup import SpotsSetup
 from photherm.analysis.methods.spots.tracks import WAIT
 from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.robust_noise import robust_std
+from photherm.analysis.processing.saturation import ClippingWatch, clipping_warning
 
 SPOT = ("spot",)
 _ESTIMATES = {
@@ -97,12 +98,14 @@ class Spots(Estimator[SpotsSetup]):
     def __init__(self, setup: SpotsSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._series = SpotSeries(setup, self.response, self._published)
+        self._clipping = ClippingWatch(setup.saturation)
         self._moved = {
             name: SpotSeries(moved, self.response, self._published)
             for name, moved in _moved_setups(setup)
         }
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
+        self._clipping.add(time, frames)
         for series in (self._series, *self._moved.values()):
             series.add(time, frames)
 
@@ -117,28 +120,31 @@ class Spots(Estimator[SpotsSetup]):
             for name, median in medians.items()
         }
 
-    def _nothing_seen(self) -> NoSignalError:
+    def _why_nothing_is_seen(self) -> str:
         setup, duration = self.setup, self.setup.pulse_duration
         first = setup.pulse_times[0] if setup.pulse_times else np.inf
         if duration and first < self.last_time < first + duration * (1 + WAIT):
-            return NoSignalError(
+            return (
                 f"spots are measured as they cool, but the frames end at {self.last_time:.3g} s, "
                 f"during or just after the first pulse of {duration:g} s; film for longer"
             )
         if duration and setup.lifetime(duration) < duration * WAIT:
-            return NoSignalError(
+            return (
                 f"spot_lifetime is {setup.spot_lifetime:g} s, too short for a spot to spread "
                 f"after a pulse of {duration:g} s; make it several pulse lengths, or leave it out"
             )
-        return NoSignalError(
+        return (
             "no laser spot was seen; check the power, the aim and pulse_times, and that "
             "frames precede the first pulse"
         )
 
     def compute(self) -> Result:
         spots, camera = self._series.result()
+        clipping = self._clipping.result()
         if not any(spot.estimates for spot in spots):
-            raise self._nothing_seen()
+            raise NoSignalError(". ".join([self._why_nothing_is_seen(), *clipping.warnings]))
+        if clipping.floor or (clipping.top and clipping.top.soft):  # neither can be cut out
+            spots = [replace(spot, flag=spot.flag | Flag.SATURATED) for spot in spots]
         flags = np.array([spot.flag for spot in spots], np.uint8)
         arrays: dict[str, Any] = {"flag": flag_variable(SPOT, flags)}
         for key, label in (_ESTIMATES | ({} if self._published else _TENSOR)).items():
@@ -156,6 +162,8 @@ class Spots(Estimator[SpotsSetup]):
         values |= {"spots_in_maps": Value(int(trusted.sum()), 0, "1")} | camera.values
         arrays |= self._maps(arrays, trusted) | self._curves(spots)
         warnings = [*self._remarks(spots), *flag_warnings(flags, "spots")]
+        if clipped := np.count_nonzero(flags & Flag.SATURATED.value) or clipping:
+            warnings += clipping.warnings or [clipping_warning(f"in {clipped} spots")]
         if not camera.settled:
             warnings.append(_UNSETTLED)
         return self.make_result(values, arrays, warnings)

@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.inputs.camera import CameraSetup
 from photherm.analysis.methods.registry import parse_setup
 from photherm.analysis.methods.spots.measure import measure
 from photherm.analysis.methods.spots.setup import SpotsSetup
+from photherm.analysis.methods.spots.shared_fit import fit_shared
 from photherm.analysis.methods.spots.tracks import Track, Tracker
+from photherm.analysis.models.camera_response import CameraResponse
 
-FEWEST_SPOTS = 5
-_WORST = 0.5  # pixels
+FEWEST_SPOTS = 5  # three fix an affine map, and two more can show that one is wrong
+_WORST = 0.5  # pixels: ten times the noise of a centre, so a spot that misses by more is another
 
 
 class SpotLocator:
@@ -33,7 +36,10 @@ class SpotLocator:
     def centres(self) -> Floats:
         """Return (x, y) for each of the pulse times, or NaN where no spot was seen."""
         found = np.full((len(self.setup.pulse_times or ()), 2), np.nan)
-        for spot in map(measure, [*self._over, *self._tracker.live]):
+        # A halo or a curvature leaves a spot's centre where it is.
+        perfect = CameraResponse(CameraSetup(halo=0))
+        camera, fits = fit_shared([*self._over, *self._tracker.live], perfect)
+        for spot in (measure(fitted, camera) for fitted in fits):
             if spot.estimates:
                 found[spot.number] = spot.estimates["spot_x"][0], spot.estimates["spot_y"][0]
         return found

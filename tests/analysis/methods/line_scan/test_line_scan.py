@@ -147,7 +147,7 @@ def test_saturation_under_the_line_costs_only_the_first_frames(movie):
     time, frames, labels = movie
     result = scan(time, np.minimum(frames, 31000), saturation=31000)
     assert_found(result, labels)
-    assert "saturated under the line" in result.warnings[0]
+    assert "saturated) under the line" in result.warnings[0]
 
 
 def test_a_scan_cut_short_masks_what_had_no_time_to_cool(movie):
