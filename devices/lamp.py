@@ -10,7 +10,10 @@ from photherm.devices.core.rehearsal import Rehearsal, Timeline
 from photherm.devices.core.waveform import Waveform
 from photherm.devices.daq.device import Daq
 
+# Seconds of the trigger pulse: long enough for an opto-coupled input, and ten samples by default.
 TRIGGER_WIDTH = 1e-3
+# Seconds within which a waveform starts after it was admitted. Too much only lengthens a wait.
+_START_DELAY = 0.25
 
 
 class FlashLamp(HeatSource):
@@ -76,8 +79,7 @@ class FlashLamp(HeatSource):
             if edges[0] < self.charged_at:
                 wait = self.charged_at - edges[0]
                 raise DeviceError(f"{self.name} is still recharging; wait {wait:.1f} s more")
-            # The waveform starts a moment after this call; the margin errs towards waiting.
-            self.last_flash = float(edges[-1]) + 0.25
+            self.last_flash = float(edges[-1]) + _START_DELAY
 
     def rehearsal(self, timeline: Timeline) -> Rehearsal:
         return _Flashes(self, timeline)

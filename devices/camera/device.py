@@ -1,8 +1,10 @@
 """The infrared camera: a flyer that streams to HDF5."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from photherm.devices.camera.disk import Disk
 from photherm.devices.camera.frame_file import FrameFile, frame_bytes
 from photherm.devices.camera.frame_source import Frames, FrameSource
 from photherm.devices.camera.free_running_sync import CuedSource
+from photherm.devices.camera.rate_check import RateCheck, RateTrial
 from photherm.devices.camera.rehearsal import CameraRehearsal
 from photherm.devices.core.clock import Clock, WallClock
 from photherm.devices.core.errors import DeviceError, LimitError
@@ -134,8 +137,24 @@ class Camera(Device):
         self._job = Job(self.name, snap)
         return self._job
 
-    def prepare(self, acquisition: Acquisition) -> Job:
+    def _try_rate(self, frame_rate: float, job: Job) -> None:
+        if getattr(self.source, "keeps_rate", False):
+            return
+        rate = RateCheck(frame_rate, self.name)
+        self.source.start(frame_rate, triggered=False)
+        try:
+            for block in self._stream(self.source, Acquisition(sys.maxsize, frame_rate), job):
+                rate.add(block)
+                if rate.passed:
+                    return
+        finally:
+            self.source.stop()
+
+    def prepare(self, acquisition: Acquisition | RateTrial) -> Job:
         self._check_idle()
+        if isinstance(acquisition, RateTrial):
+            self._job = Job(self.name, partial(self._try_rate, acquisition.frame_rate))
+            return self._job
         if acquisition.frames < 1 or not acquisition.frame_rate > 0:
             raise LimitError(f"{self.name} needs a positive frame rate and number of frames")
         self._acquisition = acquisition

@@ -15,11 +15,15 @@ from photherm.devices.camera.disk import Disk
 from photherm.devices.camera.frame_source import Sensor
 
 FORMAT = 1
+# Small frames share a chunk of this many pixels, and times one of this many, so that HDF5's index
+# stays small beside the data.
+_CHUNK_PIXELS, _CHUNK_TIMES = 2**15, 1024
+_TIME_BYTES = 8
 
 
 def frame_bytes(sensor: Sensor) -> int:
     """Return what one frame and its two times take on disk."""
-    return sensor.shape[0] * sensor.shape[1] * np.dtype(sensor.dtype).itemsize + 16
+    return sensor.shape[0] * sensor.shape[1] * np.dtype(sensor.dtype).itemsize + 2 * _TIME_BYTES
 
 
 class FrameFile:
@@ -36,15 +40,15 @@ class FrameFile:
         # With no chunk cache and no filling, pixels go to the file without being copied.
         self._file = h5py.File(self.path, "x", libver=("v110", "v110"), rdcc_nbytes=0)
         self._file.attrs.update(photherm_format=FORMAT, unit=sensor.unit, camera=sensor.model)
-        per_chunk = max(1, 2**15 // (sensor.shape[0] * sensor.shape[1]))
+        per_chunk = max(1, _CHUNK_PIXELS // (sensor.shape[0] * sensor.shape[1]))
         self._datasets = [
             self._file.create_dataset(
                 name, (0, *shape), dtype, maxshape=(None, *shape), chunks=chunk, fill_time="never"
             )
             for name, shape, dtype, chunk in [
                 ("frames", sensor.shape, sensor.dtype, (per_chunk, *sensor.shape)),
-                ("time", (), "<f8", (1024,)),
-                ("timestamp", (), "<f8", (1024,)),
+                ("time", (), "<f8", (_CHUNK_TIMES,)),
+                ("timestamp", (), "<f8", (_CHUNK_TIMES,)),
             ]
         ]
         # SWMR keeps the file readable after a crash. Some file systems refuse it.

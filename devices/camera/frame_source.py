@@ -1,6 +1,7 @@
 """The interface between the one camera device and whatever delivers its frames."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +20,9 @@ class Sensor:
         The reading at which the sensor clips, if known.
     latency
         Seconds from a trigger to the middle of its exposure.
+    settings
+        The camera's own settings that bear on its readings, such as its emissivity. Each run
+        records them as ``camera_settings``.
     """
 
     model: str
@@ -28,6 +32,7 @@ class Sensor:
     kelvin_per_count: float | None = None
     saturation: float | None = None
     latency: float = 0.0
+    settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True, eq=False)

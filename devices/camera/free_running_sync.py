@@ -6,6 +6,7 @@ from threading import Event
 import numpy as np
 
 from photherm.devices.camera.frame_source import Frames, FrameSource, Sensor
+from photherm.devices.camera.rate_check import RateCheck
 from photherm.devices.camera.silence import Silence
 from photherm.devices.core.clock import Clock
 from photherm.devices.core.errors import DeviceError
@@ -55,29 +56,32 @@ class CuedSource:
         return self._source.sensor
 
     def start(self, frame_rate: float, *, triggered: bool) -> None:
-        """Return once frames are coming, so that nothing is fired for a dead camera."""
+        """Return once frames are coming at this rate, so that nothing is fired in vain."""
         self._source.start(frame_rate, triggered=triggered)
         self._silence = Silence(self._timeout + 1 / frame_rate, self._cue.clock)
         try:
-            while not self._held:
-                self._drain()
+            rate = RateCheck(frame_rate, self._name)
+            while not rate.passed:
+                if block := self._drain():
+                    rate.add(block)
         except BaseException:
             self._source.stop()
             raise
 
-    def _drain(self) -> None:
+    def _drain(self) -> Frames | None:
         # A read that waited would let a dry run's clock skip ahead while the DAQ is being loaded.
         block = self._source.read(0.0)
         if block is not None and len(block.numbers):
             self._silence.restart()
             self._offset = min(self._offset, self._cue.clock.now() - block.timestamps[-1])
             self._held.append(block)
-        elif self._silence.too_long:
+            return block
+        if self._silence.too_long:
             raise DeviceError(
                 f"{self._name} stalled before the shot: nothing came for {self._timeout:g} s"
             )
-        else:
-            time.sleep(_NAP)
+        time.sleep(_NAP)
+        return None
 
     def await_cue(self, cancelled: Event) -> float:
         """Wait for the waveform to start; return how many seconds earlier frame 0 was taken."""

@@ -6,6 +6,7 @@ from typing import Any
 from photherm.devices.camera.acquisition import Acquisition
 from photherm.devices.camera.device import Camera
 from photherm.devices.camera.frame_source import Frames, Sensor
+from photherm.devices.camera.rate_check import RateTrial
 from photherm.devices.camera.rehearsal import CameraRehearsal
 from photherm.devices.core.errors import LimitError
 from photherm.devices.core.rehearsal import Rehearsal, Timeline
@@ -67,8 +68,10 @@ class VendorCamera(Camera):
     def trigger(self, frames: int = 1) -> Job:
         raise self.refuse("a snapshot")
 
-    def prepare(self, acquisition: Acquisition) -> Job:
-        if acquisition.triggers is None and acquisition.cue is None:
+    def prepare(self, acquisition: Acquisition | RateTrial) -> Job:
+        if isinstance(acquisition, RateTrial) or (
+            acquisition.triggers is None and acquisition.cue is None
+        ):
             raise self.refuse("this plan")
         return super().prepare(acquisition)
 

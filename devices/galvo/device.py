@@ -15,6 +15,7 @@ from photherm.devices.daq.daqmx import VOLTAGE_RANGE
 from photherm.devices.daq.device import Daq
 from photherm.devices.galvo.geometry import ScanGeometry
 
+# A path that touches a limit passes, though rounding has put it a shade beyond.
 _ROUNDING = 1 + 1e-9
 
 

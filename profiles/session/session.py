@@ -232,6 +232,8 @@ class Session:
     def _complete(self, md: Mapping[str, Any]) -> dict[str, Any]:
         """Put the bench's setup in a start document, and refuse a bad one before anything fires."""
         check_text(start := dict(md))
+        if "camera" in self.devices and (settings := self.camera.source.sensor.settings):
+            start["camera_settings"] = dict(settings)
         if "setup" in start:
             setup = {
                 **self.bench.setup,

@@ -37,6 +37,8 @@ class ReplayCamera:
         Returns when, on the bench's clock, heating starts after a given instant, if it does.
     """
 
+    keeps_rate = True  # a trial of its rate would use frames of the recording up
+
     def __init__(
         self,
         world: World,

@@ -12,6 +12,11 @@ import numpy as np
 
 KELVIN = 300.0
 HEADER = 0xABCD
+ROOM = 293.15
+# An A655sc's rows in each window, after MDSplus' driver for it. Three more are metadata.
+BANDS = {"Off": 480, "Half": 240, "Quarter": 120}
+# Entries that are named by a whole number, and the rates that they give.
+TRUE_RATES = {12: 12.5, 6: 6.25, 3: 3.125, 7: 7.5, 4: 3.75}
 
 
 @dataclass
@@ -23,6 +28,7 @@ class Node:
     high: float = 2**31
     step: int = 1
     writable: bool = True
+    implemented: bool = True
 
 
 def choice(*entries):
@@ -43,6 +49,13 @@ def _image(width, height, *formats):
 def _microbolometer(*rates):
     return {
         **_image(640, 480, "Mono16"),
+        "Height": Node("integer", 480, low=1, high=483),
+        # As a real A70 was found. A transmission of zero is estimated from the distance.
+        "ObjectEmissivity": Node("float", 0.95, high=1),
+        "ReflectedTemperature": Node("float", ROOM, high=5000),
+        "ObjectDistance": Node("float", 1.0, high=10_000),
+        "ExtOpticsTransmission": Node("float", 1.0, high=1),
+        "EstimatedTransmission": Node("float", 0.0, high=1),
         "IRFormat": choice("Radiometric", "TemperatureLinear100mK", "TemperatureLinear10mK"),
         "IRFrameRate": choice(*(f"Rate{rate}Hz" for rate in rates)),
         "NUCMode": choice("Automatic", "Off"),
@@ -64,9 +77,11 @@ def node_map(model):
             "NUCAction": Node("command"),
         }
     if model == "A655sc":
-        return {**_microbolometer(50, 25, 100, 200), "IRWindowing": choice("Full", "Half", "Q")}
+        return {**_microbolometer(50, 25, 12, 6, 3), "IRWindowing": choice(*BANDS)}
     if model == "A70":
-        return _microbolometer(30, 60, 15, 7, 4)
+        modes = {"ImageMode": choice("Thermal", "MSX", "Visual", "Macro", "FSX")}
+        modes["VideoSourceSelector"] = choice("IR", "Visual")
+        return {**_microbolometer(30, 60, 15, 7, 4), **modes}
     assert model == "A6751"
     return {
         **_image(640, 513, "Mono16"),
@@ -101,6 +116,7 @@ class EmulatedFlir:
         self.next_id, self.last_id = 1, 0xFFFF
         self.holes, self.lost, self.ignored = set(), set(), set()
         self.writes, self.commands = [], []
+        self.noise, self.byte_order, self.fastest = 0, "<", np.inf
         self.connected = self.filming = self.blocked = self.deaf = False
         self.ticks, self._queue, self._exposed = 10**12, deque(), 0
 
@@ -131,6 +147,8 @@ class EmulatedFlir:
             raise RuntimeError("disconnected")
         if name not in self.nodes or self.nodes[name].kind not in kinds:
             raise RuntimeError(f"node '{name}' does not support this access")
+        if not self.nodes[name].implemented:  # the library lists it all the same
+            raise RuntimeError("invalid address")
         return self.nodes[name]
 
     def get_integer(self, name):
@@ -166,10 +184,19 @@ class EmulatedFlir:
         if not node.writable or self.filming:
             raise RuntimeError("write protected")
         self.writes.append((name, value))
+        if name == "IRWindowing":
+            self._window(node.choices[value] if type(value) is int else value)
         if node.kind in ("integer", "float"):
             value = min(max(value, node.low), node.high)
         if name not in self.ignored:
             node.value = node.choices[value] if node.choices and type(value) is int else value
+
+    def _window(self, band):
+        """The image must fit the new window, and the camera then restarts its link."""
+        if self["Height"] > BANDS[band] + 3:
+            raise RuntimeError("invalid parameter")
+        self.nodes["Height"].high = BANDS[band] + 3
+        self.connected = False
 
     def set_integer(self, name, value):
         self._set(name, value, "integer", "enum")
@@ -196,9 +223,19 @@ class EmulatedFlir:
     @property
     def rate(self):
         if self.model == "A6751":
-            return self["PS0FrameRate"]
+            return min(self["PS0FrameRate"], self.fastest)
         entry = self["SensorVideoStandard" if self.model == "A35" else "IRFrameRate"]
-        return float("".join(filter(str.isdigit, entry)))
+        named = int("".join(filter(str.isdigit, entry)))
+        faster = 480 / BANDS[self["IRWindowing"]] if self.model == "A655sc" else 1
+        return min(faster * TRUE_RATES.get(named, named), self.fastest)
+
+    def _kelvin(self):
+        """What the camera makes of a black wall, with radiance taken as T⁴."""
+        if "ObjectEmissivity" not in self.nodes:
+            return KELVIN
+        air = self["EstimatedTransmission"] or np.exp(-0.007 * self["ObjectDistance"] ** 0.5)
+        share = self["ObjectEmissivity"] * self["ExtOpticsTransmission"] * air
+        return ((KELVIN**4 - (1 - share) * ROOM**4) / share) ** 0.25
 
     @property
     def waits_for_triggers(self):
@@ -211,7 +248,9 @@ class EmulatedFlir:
             high = self["TemperatureLinearResolution"] == "High"
             return KELVIN * (25 if high else 2.5) if linear else 4321
         scales = {"TemperatureLinear10mK": 100, "TemperatureLinear100mK": 10}
-        return KELVIN * scales[self["IRFormat"]] if self["IRFormat"] in scales else 4321
+        if self.model == "A70" and self["ImageMode"] + self["VideoSourceSelector"] != "ThermalIR":
+            return 128
+        return self._kelvin() * scales[self["IRFormat"]] if self["IRFormat"] in scales else 4321
 
     def start_acquisition(self, n_buffers, packet_size):
         assert not self.filming
@@ -229,6 +268,12 @@ class EmulatedFlir:
             self.ticks += round(125e6 / self.rate)
             pixels = np.full((self["Height"], self["Width"]), round(self._counts()), "<u2")
             pixels[0] = HEADER if self.model == "A6751" else pixels[0]
+            if self["Height"] - 3 in BANDS.values():
+                pixels[:3] = HEADER
+            if self.noise:
+                pixels += np.random.default_rng(number).integers(
+                    self.noise, size=pixels.shape, dtype="u2"
+                )
             pixels[-1, -1] = number - (number in self.holes and number > 0)
             frame = SimpleNamespace(
                 frame_id=frame_id,
@@ -240,7 +285,7 @@ class EmulatedFlir:
                 timestamp_ticks=self.ticks,
                 timestamp_ns=self.ticks * 8,
                 system_timestamp_ns=self.ticks * 8,
-                data=pixels.tobytes,
+                data=pixels.astype(f"{self.byte_order}u2").tobytes,
             )
             if number not in self.lost and not self.blocked:
                 self._queue.append(frame)

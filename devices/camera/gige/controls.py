@@ -6,13 +6,26 @@ import time
 from contextlib import suppress
 
 from photherm.devices.camera.frame_source import Sensor
+from photherm.devices.camera.gige import readout
 from photherm.devices.camera.gige.families import FAMILIES, recognise
 from photherm.devices.camera.gige.genicam import Nodes
+from photherm.devices.camera.gige.object_parameters import ObjectParameters
 from photherm.devices.camera.gige.options import GigeOptions
 from photherm.devices.core.errors import DeviceError, LimitError
+from photherm.devices.core.running_time import Deadline
+from photherm.devices.core.status import WAIT_SLICE
 
 _BITS = {"Mono16": 16, "Mono14": 14, "Mono12": 12, "Mono10": 10, "Mono8": 8}
+# Seconds after which a shutter correction has hung. A cooled camera's takes a few.
 _LONGEST_CORRECTION = 30.0
+# A new calibration or window takes this many times shutter_time. Public drivers wait 3.5 to 5 s.
+_RESTART_IN_SHUTTER_TIMES = 5
+# The share by which a calibration's integration time may differ from that asked: its rounding.
+_SAME_INTEGRATION = 1e-3
+# The share by which a rate may differ from the only one that is followed: 30 Hz is not 29.97 Hz.
+_SAME_SYNC_RATE = 5e-4
+# Hertz. Entries are named by whole numbers: Rate7Hz is 7.5 Hz, and NTSC30HZ is 29.97 Hz.
+_NAME_ROUNDING = 0.5
 
 
 class Controls:
@@ -21,7 +34,8 @@ class Controls:
     def __init__(self, nodes: Nodes, options: GigeOptions) -> None:
         self._nodes, self._options, self._name = nodes, options, nodes.name
         self.family = FAMILIES[options.family] if options.family else recognise(nodes)
-        self._preset = nodes.integer("ActivePreset") if "ActivePreset" in nodes else 0
+        self._preset = nodes.integer("ActivePreset") if nodes.works("ActivePreset") else 0
+        self._object = ObjectParameters(nodes, options.features.keys())
         self._integration = 0.0
         self._corrected = -math.inf
         self._triggered = False
@@ -30,19 +44,27 @@ class Controls:
     def _lacks(self, what: str, remedy: str) -> LimitError:
         return LimitError(f"{self._name}, a {self.family.title} camera, {what}; {remedy}")
 
+    def select_band(self) -> bool:
+        """Stop the camera and choose its band. Say whether it must be connected again."""
+        self._shape()  # write nothing to a camera whose registers read as nonsense
+        with suppress(DeviceError):  # a crash leaves it filming; an idle one may object
+            self._nodes.execute("AcquisitionStop")
+        if changed := readout.select_band(self._nodes, self.family, self._options.window):
+            time.sleep(_RESTART_IN_SHUTTER_TIMES * self._options.shutter_time)
+        return changed
+
     def configure(self, model: str) -> Sensor:
         """Apply all that stays the same from one acquisition to the next."""
         nodes, options = self._nodes, self._options
-        self._shape()  # write nothing to a camera whose registers read as nonsense
-        with suppress(DeviceError):  # a crash leaves it filming; an idle one may object
-            nodes.execute("AcquisitionStop")
         nodes.write_all(options.features)
         nodes.offer("AcquisitionMode", "Continuous")
         nodes.offer("ChunkModeActive", False)
+        self._object.choose_thermal_image()
         bits = self._set_pixel_format()
         kelvin = self._set_radiometry()
-        if options.window:
-            self._set_window(*options.window)
+        if kelvin:
+            self._object.neutralise()
+        readout.set_window(nodes, self.family, options.window)
         self._set_integration(calibrated=kelvin is not None)
         self._set_shutter()
         return Sensor(
@@ -53,6 +75,7 @@ class Controls:
             # Sixteen bits are often a container for fewer, so their ceiling says nothing.
             saturation=options.saturation or (2**bits - 1 if bits < 16 else None),
             latency=options.trigger_delay + self._integration / 2,
+            settings=self._object.read(),
         )
 
     def _shape(self) -> tuple[int, int]:
@@ -88,40 +111,21 @@ class Controls:
             )
         kelvin, features = scales[radiometry]
         prefix, wanted = f"PS{self._preset}Calibration", self._options.calibration
-        loaded = nodes.text(f"{prefix}Tag") if f"{prefix}Tag" in nodes else None
+        loaded = nodes.text(f"{prefix}Tag") if nodes.works(f"{prefix}Tag") else None
         if wanted and loaded is None:
             raise self._lacks("has no calibrations to load", "remove calibration")
         if wanted and wanted != loaded:
             nodes.write(f"{prefix}LoadTag", wanted)
             nodes.execute(f"{prefix}Load")
-            deadline = time.monotonic() + 5 * self._options.shutter_time
+            deadline = Deadline(_RESTART_IN_SHUTTER_TIMES * self._options.shutter_time)
             while nodes.text(f"{prefix}Tag") != wanted:
-                if time.monotonic() > deadline:
+                if deadline.passed:
                     raise DeviceError(f"{self._name} did not load the calibration {wanted!r}")
-                time.sleep(0.02)
+                time.sleep(WAIT_SLICE)
         elif kelvin and loaded == "":
             raise self._lacks("has no calibration loaded", 'set calibration, or radiometry = "raw"')
         nodes.write_all(features)
         return kelvin
-
-    def _set_window(self, rows: tuple[int, int], columns: tuple[int, int]) -> None:
-        nodes, height = self._nodes, rows[1] - rows[0]
-        if self.family.bands:
-            full, width = self.family.bands
-            bands = [((full - full // n) // 2, (full + full // n) // 2) for n in (1, 2, 4)]
-            if columns != (0, width) or rows not in bands:
-                choices = " or ".join(str(list(band)) for band in bands)
-                raise self._lacks("reads only bands", f"use x = [0, {width}] and y = {choices}")
-            nodes.write_all({"IRWindowing": bands.index(rows), "Height": height})
-            return
-        for size, offset, (first, end), extra in [
-            ("Width", "OffsetX", columns, 0),
-            ("Height", "OffsetY", rows, self.family.header_rows),
-        ]:
-            nodes.offer(offset, 0)  # an earlier offset limits the size
-            nodes.write(size, end - first + extra)
-            if first:
-                nodes.write(offset, first)
 
     def _set_integration(self, *, calibrated: bool) -> None:
         asked = self._options.integration_time
@@ -136,7 +140,7 @@ class Controls:
         present = self._nodes.number(node) * units[node]
         if asked and not calibrated:
             self._nodes.write(node, asked / units[node])
-        elif asked and not math.isclose(asked, present, rel_tol=1e-3):
+        elif asked and not math.isclose(asked, present, rel_tol=_SAME_INTEGRATION):
             raise self._lacks(
                 f"is calibrated for an integration time of {present * 1e3:g} ms only",
                 'remove integration_time, or set radiometry = "raw"',
@@ -159,16 +163,18 @@ class Controls:
             raise self._lacks("has no known shutter", "it cannot correct its offsets")
         self._nodes.execute(shutter.command)
         time.sleep(self._options.shutter_time)
-        deadline = time.monotonic() + _LONGEST_CORRECTION
-        while shutter.busy and shutter.busy in self._nodes and self._nodes.integer(shutter.busy):
-            if time.monotonic() > deadline:
+        deadline = Deadline(_LONGEST_CORRECTION)
+        while (
+            shutter.busy and self._nodes.works(shutter.busy) and self._nodes.integer(shutter.busy)
+        ):
+            if deadline.passed:
                 raise DeviceError(f"{self._name} does not finish its shutter correction")
-            time.sleep(0.05)
+            time.sleep(WAIT_SLICE)
         self._corrected = time.monotonic()
 
     def make_ready(self) -> None:
         """Check the cooler, and correct the offsets if that is due."""
-        if "FPACold" in self._nodes and not self._nodes.integer("FPACold"):
+        if self._nodes.works("FPACold") and not self._nodes.integer("FPACold"):
             raise DeviceError(f"{self._name}'s detector is not cold yet; wait for its cooler")
         due = time.monotonic() - self._corrected >= self._options.shutter_interval
         if due and self.family.shutter and self._options.shutter in (None, "before"):
@@ -177,9 +183,11 @@ class Controls:
     def check_triggers(self, frame_rate: float) -> None:
         """Refuse unless the camera can follow triggers at this rate."""
         family, remedy = self.family, "remove trigger_line from [camera] and let it run freely"
-        if not family.triggered or not all(node in self._nodes for node in family.triggered):
+        if not family.triggered or not all(map(self._nodes.works, family.triggered)):
             raise self._lacks("cannot follow frame triggers", remedy)
-        if family.sync_rate and not math.isclose(frame_rate, family.sync_rate, rel_tol=5e-4):
+        if family.sync_rate and not math.isclose(
+            frame_rate, family.sync_rate, rel_tol=_SAME_SYNC_RATE
+        ):
             raise self._lacks(
                 f"follows triggers at {family.sync_rate} Hz only, not {frame_rate:g} Hz",
                 f"use that rate, or {remedy}",
@@ -216,29 +224,34 @@ class Controls:
     def _set_rate(self, rate: float) -> None:
         nodes = self._nodes
         node = nodes.first(*(name.format(self._preset) for name in self.family.rates))
-        if node is None:  # it has one rate, and its timestamps will tell it
+        if node is None:  # it has one rate, and the camera device measures it
             return
         if entries := nodes.entries(node):
-            named = {float(m[1]): e for e in entries if (m := re.search(r"(\d+)hz", e.lower()))}
-            # The names are whole numbers: Rate7Hz is 7.5 Hz, and NTSC30HZ is 29.97 Hz.
-            near = [nominal for nominal in named if abs(nominal - rate) <= 0.5]
-            if not near:
-                rates = ", ".join(f"{nominal:g}" for nominal in sorted(named))
-                raise self._lacks(f"cannot film at {rate:g} Hz", f"choose from {rates} Hz")
-            nodes.write(node, named[near[0]])
+            self._set_named_rate(node, entries, rate)
             return
         nodes.offer("AcquisitionFrameRateEnable", True)
-        if f"{node}Max" in nodes and rate > (most := nodes.number(f"{node}Max")):
+        if nodes.works(f"{node}Max") and rate > (most := nodes.number(f"{node}Max")):
             raise self._lacks(
                 f"reaches {most:g} Hz as it is set, not {rate:g} Hz",
                 "lower the rate, the window or the integration time",
             )
         nodes.write(node, float(rate))
 
+    def _set_named_rate(self, node: str, entries: list[str], rate: float) -> None:
+        named = {float(m[1]): e for e in entries if (m := re.search(r"(\d+)hz", e.lower()))}
+        faster = readout.speed_up(self._nodes, self.family)
+        near = [nominal for nominal in named if abs(nominal - rate / faster) <= _NAME_ROUNDING]
+        if not near:
+            true = (faster * self.family.true_rates.get(n, n) for n in sorted(named))
+            rates = ", ".join(f"{each:g}" for each in true)
+            raise self._lacks(f"cannot film at {rate:g} Hz", f"choose from {rates} Hz")
+        self._nodes.write(node, named[near[0]])
+
     def release(self) -> None:
-        """Leave the camera running freely, with its shutter as it was found."""
+        """Leave the camera running freely, with its shutter and emissivity as they were found."""
         if self.family.shutter and self._shutter_as_found is not None:
             self._nodes.write(self.family.shutter.switch, self._shutter_as_found)
             self._shutter_as_found = None
         if self._triggered:
             self._run_freely()
+        self._object.restore()

@@ -6,8 +6,16 @@ from typing import Any
 from photherm.devices.core.errors import DeviceError
 
 _log = logging.getLogger(__name__)
+# GigE Vision 1 counts frames in 16 bits.
 _LAST_SHORT_ID = 0xFFFF
+# A first id that is further on than this says that the ids did not restart, not that so many
+# frames were lost.
 _MOST_LOST_AT_THE_START = 100
+# The two clocks may differ by these seconds of delay in transit, and this share. A wrong tick
+# frequency is off by a factor.
+_TRANSIT, _CLOCK_TOLERANCE = 0.5, 0.05
+# Seconds by which time goes on at least, between two acquisitions.
+_LEAST_STEP = 1e-6
 
 
 def ids_apart(earlier: int, later: int) -> int:
@@ -72,7 +80,7 @@ class Timebase:
         if self._last and self._first is None:
             self._restarts |= own + self._offset <= self._last[0]
             if self._restarts:
-                self._offset = self._last[0] + max(arrival - self._last[1], 1e-6) - own
+                self._offset = self._last[0] + max(arrival - self._last[1], _LEAST_STEP) - own
         elif self._last and own + self._offset <= self._last[0]:
             raise DeviceError(f"{self._name}'s timestamps do not increase, at {own:g} s")
         self._last = float(own + self._offset), arrival
@@ -83,7 +91,7 @@ class Timebase:
         """Compare the two clocks, for a wrong tick frequency would scale every diffusivity."""
         if self._first and self._last:
             own, host = self._last[0] - self._first[0], self._last[1] - self._first[1]
-            if abs(own - host) > 0.5 + 0.05 * host:
+            if abs(own - host) > _TRANSIT + _CLOCK_TOLERANCE * host:
                 message = (
                     "%s counted %.3g s while the computer counted %.3g s; check tick_frequency"
                 )

@@ -44,6 +44,10 @@ class Family:
         Rows at the top of each frame that are not pixels.
     bands
         If windows are only centred bands of the full width, the image's height and width.
+    heights_with_metadata
+        Values of ``Height`` at which it adds rows of metadata, each with the height of the image.
+    true_rates
+        In hertz, for the entries whose names are rounded.
     """
 
     title: str
@@ -58,6 +62,8 @@ class Family:
     shutter: Shutter | None = None
     header_rows: int = 0
     bands: tuple[int, int] | None = None
+    heights_with_metadata: Mapping[int, int] = field(default_factory=dict)
+    true_rates: Mapping[float, float] = field(default_factory=dict)
 
 
 _IR_FORMATS: Mapping[str, tuple[float | None, Features]] = {
@@ -66,6 +72,7 @@ _IR_FORMATS: Mapping[str, tuple[float | None, Features]] = {
     "raw": (None, {"IRFormat": "Radiometric"}),
 }
 _NUC = Shutter("NUCMode", "Automatic", "Off", "NUCAction")
+_THREE_MORE_ROWS = {483: 480, 243: 240, 123: 120}
 _14_BITS: Features = {"CMOSBitDepth": "bit14bit"}
 _LINEAR: Features = {**_14_BITS, "TemperatureLinearMode": True}
 
@@ -116,8 +123,18 @@ FAMILIES = {
         ("IRFrameRate",),
         shutter=_NUC,
         bands=(480, 640),
+        heights_with_metadata=_THREE_MORE_ROWS,
+        true_rates={12: 12.5, 6: 6.25, 3: 3.125},
     ),
-    "a70": Family("FLIR A70", "IRFormat", "Mono16", _IR_FORMATS, ("IRFrameRate",), shutter=_NUC),
+    "a70": Family(
+        "FLIR A70",
+        "IRFormat",
+        "Mono16",
+        _IR_FORMATS,
+        ("IRFrameRate",),
+        shutter=_NUC,
+        heights_with_metadata=_THREE_MORE_ROWS,
+    ),
     "generic": Family(
         "generic GenICam",
         "Width",
@@ -134,4 +151,4 @@ FAMILIES = {
 
 def recognise(nodes: Nodes) -> Family:
     """Tell a camera's family from its features."""
-    return next((f for f in FAMILIES.values() if f.mark in nodes), FAMILIES["generic"])
+    return next((f for f in FAMILIES.values() if nodes.works(f.mark)), FAMILIES["generic"])

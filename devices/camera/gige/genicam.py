@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from photherm.devices.core.errors import DeviceError, LimitError
@@ -48,9 +48,24 @@ class Nodes:
         with self.trying(f"look up {node}"):
             return bool(self._link.has_feature(node))
 
+    def works(self, node: str) -> bool:
+        """Say whether the camera has a feature with a value that can be read.
+
+        One description may serve several models, and telegenicam also lists the features that it
+        marks as not implemented in this one.
+        """
+        if node not in self:
+            return False
+        for kind in ("integer", "float", "boolean", "enum", "string"):
+            with suppress(DeviceError):
+                self._read(kind, node)
+                return True
+        self.integer("Width")  # every camera has this, so it raises if the link is at fault
+        return False
+
     def first(self, *nodes: str) -> str | None:
-        """Return the first of these that the camera has."""
-        return next((node for node in nodes if node in self), None)
+        """Return the first of these that works."""
+        return next(filter(self.works, nodes), None)
 
     def _read(self, kind: str, node: str) -> Any:
         with self.trying(f"read {node}"):
@@ -140,5 +155,5 @@ class Nodes:
 
     def offer(self, node: str, value: Feature) -> None:
         """Set a feature if the camera has it."""
-        if node in self:
+        if self.works(node):
             self.write(node, value)

@@ -17,6 +17,7 @@ class GigeOptions:
     radiometry: str | None = None
     calibration: str | None = None
     pixel_format: str | None = None
+    byte_order: str | None = None
     saturation: float | None = None
     window: tuple[tuple[int, int], tuple[int, int]] | None = None
     integration_time: float | None = None

@@ -15,11 +15,24 @@ from photherm.devices.camera.gige.counters import Numbering, Timebase
 from photherm.devices.camera.gige.genicam import Nodes
 from photherm.devices.camera.gige.options import GigeOptions
 from photherm.devices.core.errors import DeviceError, LimitError
+from photherm.devices.core.running_time import Deadline
+from photherm.devices.core.status import WAIT_SLICE
 
 _log = logging.getLogger(__name__)
-_BUFFERED_SECONDS = 4
-_BUFFERED_BYTES = 2**29
+# Buffers bridge a stall of the disk of some seconds, but take no more than 512 MB. A slow camera
+# still gets enough for frames that wait for a packet to be sent again.
+_BUFFERED_SECONDS, _BUFFERED_BYTES, _FEWEST_BUFFERS = 4, 2**29, 16
+# Frames that may still come from before a start: one being exposed, and one being sent.
 _MOST_STALE_FRAMES = 2
+# Seconds for such a frame to cross the network, and the longest that one is waited for.
+_TRANSIT, _LONGEST_REST = 0.02, 1.0
+# Swapped bytes turn noise of one count into 256. Pixels that are this many times smoother when
+# swapped are in the wrong order; no scene comes near that.
+_SWAPPED_ROUGHNESS = 16
+
+
+def _roughness(image: NDArray[Any]) -> float:
+    return float(np.median(np.abs(np.diff(image.astype(float)))))
 
 
 class GigeSource:
@@ -79,27 +92,31 @@ class GigeSource:
         with self.nodes.trying("identify itself"):
             info = self._link.device_info()
         model = " ".join(filter(None, [info.manufacturer, info.model, info.serial]))
+        if self._controls.select_band():
+            self._link.disconnect()
+            self._connect()
         sensor = self._controls.configure(model)
         self._stopped = time.monotonic()
         return sensor
 
     def _tick_frequency(self) -> int | None:
         node = "GevTimestampTickFrequency"
-        return self.nodes.integer(node) if node in self.nodes else None
+        return self.nodes.integer(node) if self.nodes.works(node) else None
 
     def _trial(self, frame_rate: float, timeout: float) -> int:
         """Take two whole frames, so that a blocked stream is found before anything is fired."""
         self._controls.set_timing(frame_rate, triggered=False)
         self._open(frame_rate)
         ids, whole = [], 0
-        deadline = time.monotonic() + timeout + 2 / frame_rate
+        deadline = Deadline(timeout + 2 / frame_rate)
         try:
             while whole < 2:
-                arrived = self._receive(0.05)
+                arrived = self._receive(WAIT_SLICE)
                 ids += [frame.frame_id for frame in arrived]
                 if block := self._assemble(arrived):
                     whole += len(block.numbers)
-                if whole < 2 and time.monotonic() > deadline:
+                    self._check_byte_order(block.pixels[0])
+                if whole < 2 and deadline.passed:
                     raise DeviceError(
                         f"{self._name} answers, but its frames "
                         + (
@@ -111,6 +128,15 @@ class GigeSource:
         finally:
             self.stop()
         return int(ids[0])
+
+    def _check_byte_order(self, image: NDArray[Any]) -> None:
+        if self._options.byte_order or image.shape[1] < 2:
+            return
+        if _roughness(image) > _SWAPPED_ROUGHNESS * max(_roughness(image.byteswap()), 1):
+            raise DeviceError(
+                f"{self._name} seems to send each pixel's high byte first, as a FLIR A320G does; "
+                'set byte_order = "big", or "little" if its image is right'
+            )
 
     def check_triggers(self, frame_rate: float) -> None:
         """Raise `LimitError` unless the camera can follow triggers at this rate."""
@@ -129,6 +155,7 @@ class GigeSource:
             if (sensor := self._configure()) != self.sensor:
                 self._link.disconnect()
                 raise DeviceError(f"{self._name} came back as {sensor}; open the session anew")
+            self.sensor = sensor
         if not frame_rate > 0:
             raise LimitError(f"{self._name} needs a positive frame rate, not {frame_rate:g} Hz")
         if triggered:
@@ -148,7 +175,7 @@ class GigeSource:
 
     def _open(self, frame_rate: float) -> None:
         # A camera stops only at the end of a frame. Started before then, it would count on.
-        rest = min(2 / min(frame_rate, self._rate), 1.0)
+        rest = min(_MOST_STALE_FRAMES / min(frame_rate, self._rate), _LONGEST_REST)
         time.sleep(max(0.0, self._stopped + rest - time.monotonic()))
         self._rate = frame_rate
         height, width = self.sensor.shape
@@ -156,13 +183,15 @@ class GigeSource:
         self.incomplete, self._numbering = 0, Numbering(self._first_id)
         with self.nodes.trying("start filming"):
             self._stream = self._link.start_acquisition(
-                n_buffers=max(16, int(buffers)), packet_size=self._options.packet_size
+                n_buffers=max(_FEWEST_BUFFERS, int(buffers)), packet_size=self._options.packet_size
             )
 
     def _await_silence(self, frame_rate: float) -> None:
         """No trigger has been sent yet, so a frame now would shift the whole time axis."""
         stale = 0
-        while arrived := self._receive(min(0.02 + 2 / frame_rate, 1.0)):
+        while arrived := self._receive(
+            min(_TRANSIT + _MOST_STALE_FRAMES / frame_rate, _LONGEST_REST)
+        ):
             self._numbering.begin_after(arrived[-1].frame_id)
             stale += len(arrived)
             if stale > _MOST_STALE_FRAMES:
@@ -214,10 +243,11 @@ class GigeSource:
             )
         if len(data := frame.data()) < height * width * dtype.itemsize:
             return None
-        return np.frombuffer(data, dtype, height * width).reshape(height, width)[header:]
+        image = np.frombuffer(data, dtype, height * width).reshape(height, width)[header:]
+        return image.byteswap() if self._options.byte_order == "big" else image
 
     @contextmanager
-    def _come_what_may(self, action: str) -> Iterator[None]:
+    def _logging_failure(self, action: str) -> Iterator[None]:
         """An error in winding up must not hide the one that caused it."""
         try:
             yield
@@ -228,7 +258,7 @@ class GigeSource:
         stream, self._stream = self._stream, None
         if stream is not None:
             self._timebase.end_acquisition()
-            with self._come_what_may("stop filming"):
+            with self._logging_failure("stop filming"):
                 stream.stop()
             self._stopped = time.monotonic()
 
@@ -236,6 +266,6 @@ class GigeSource:
         """Stop, give the camera its shutter back, and release it for other programs."""
         self.stop()
         if self._link.is_connected():
-            with self._come_what_may("restore its settings"):
+            with self._logging_failure("restore its settings"):
                 self._controls.release()
         self._link.disconnect()

@@ -41,6 +41,7 @@ class GigeSettings(SourceSettings):
     radiometry: Literal["fine", "coarse", "raw"] | None = None
     calibration: str | None = None
     pixel_format: Literal["Mono8", "Mono10", "Mono12", "Mono14", "Mono16"] | None = None
+    byte_order: Literal["little", "big"] | None = None
     saturation: PositiveFloat | None = None
     window: Crop | None = None
     integration_time: Duration | None = None

@@ -143,7 +143,7 @@ def test_the_a6751s_header_row_is_no_part_of_its_window():
 def test_the_a655sc_reads_a_band():
     camera = EmulatedFlir("A655sc")
     source = connect(camera, 200, window=((180, 300), (0, 640)))
-    assert (source.sensor.shape, camera["IRWindowing"], camera.rate) == ((120, 640), "Q", 200)
+    assert (source.sensor.shape, camera["IRWindowing"], camera.rate) == ((120, 640), "Quarter", 200)
 
 
 def test_integration_time_reaches_the_camera_in_its_unit_and_sets_the_latency():
