@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from photherm.analysis.core.recording import Recording
+from photherm.analysis.formats.calibrated import calibrated
 from photherm.analysis.formats.movie import Movie, Read
 from photherm.analysis.formats.registry import open_movie
 from photherm.analysis.formats.timing import ASK_FOR_RATE, frame_times, stamped_rate
+from photherm.analysis.inputs.altair import split_calibration
 from photherm.analysis.inputs.read_options import ReadOptions
+from photherm.analysis.processing.rectangle import middle_window
 
 _MOST_PIXELS_SUMMED = 2**24  # a checksum is worth no more than a moment of reading
 
@@ -58,6 +61,9 @@ def _describe(movie: Movie, frame_rate: float | None, source: str) -> dict[str, 
         facts["first_frame_mean_kelvin"] = kelvin
         if unit != "mK":  # those are amplitudes
             facts["first_frame_mean_celsius"] = kelvin - 273.15
+            window = middle_window(movie.shape)
+            if middle := _first_frame(lambda *span: movie.read(*span)[:, *window])[0]:
+                facts["first_frame_middle_celsius"] = middle - 273.15
     small = movie.count * movie.shape[0] * movie.shape[1] <= _MOST_PIXELS_SUMMED
     if small and unit == "counts" and (frames := read(0, movie.count)).dtype.kind in "ui":
         facts["sum"] = int(frames.sum(dtype=np.int64))
@@ -66,8 +72,10 @@ def _describe(movie: Movie, frame_rate: float | None, source: str) -> dict[str, 
 
 def describe_file(path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     """Describe a file or a folder of frames, even one that does not tell its times."""
+    options, camera = split_calibration(options)
     settings = ReadOptions.parse(options, str(path))
-    return _describe(open_movie(path, settings), settings.frame_rate, str(path))
+    movie = calibrated(open_movie(path, settings), camera, str(path))
+    return _describe(movie, settings.frame_rate, str(path))
 
 
 def describe_recording(run: Recording) -> dict[str, Any]:

@@ -15,9 +15,11 @@ from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.registry import Registry, resolved
 from photherm.analysis.core.text_decoding import is_text
+from photherm.analysis.formats.calibrated import calibrated
 from photherm.analysis.formats.movie import Movie, Read, check_size
 from photherm.analysis.formats.timing import ASK_FOR_RATE, frame_times
 from photherm.analysis.formats.units import in_kelvin
+from photherm.analysis.inputs.altair import split_calibration
 from photherm.analysis.inputs.read_options import ReadOptions
 
 _log = logging.getLogger(__name__)
@@ -204,14 +206,18 @@ def open_recording(path: str | Path, **options: Any) -> Recording:
         For a file that does not state them, such as "ms" and "degC".
     counts
         Leave a FLIR file's counts unconverted.
+    calibration, housing_temperature
+        An Altair XML file that turns counts into kelvin, and the camera's own temperature in
+        kelvin, if the file does not state it.
 
     Raises
     ------
     InputError
         If the file cannot be read with certainty. The message names the option that is needed.
     """
+    options, camera = split_calibration(options)
     settings = ReadOptions.parse(options, str(path))
-    movie = open_movie(Path(path), settings)
+    movie = calibrated(open_movie(Path(path), settings), camera, str(path))
     time, warnings = frame_times(movie, settings.frame_rate, str(path))
     if time is None:
         raise InputError(f"{path} has no usable timestamps and no rate; {ASK_FOR_RATE}")

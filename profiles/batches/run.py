@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from photherm.analysis.core.errors import InputError, unknown
-from photherm.analysis.inputs.settings import read_toml
+from photherm.analysis.inputs.setup import read_setup
 from photherm.analysis.methods.registry import find_method, setup_keys
 from photherm.analysis.pipelines.overrides import UNSET
 from photherm.analysis.runs.data_folder import DataFolder
@@ -23,7 +23,7 @@ SUMMARY = "summary.csv"
 
 def _read_setup(setup: Table | str | Path | None) -> Table:
     source = str(setup) if isinstance(setup, str | Path) else "setup"
-    table = read_toml(Path(setup)) if isinstance(setup, str | Path) else dict(setup or {})
+    table = read_setup(Path(setup)) if isinstance(setup, str | Path) else dict(setup or {})
     if table and (misspelt := sorted(table.keys() - setup_keys() - {UNSET})):
         raise InputError(f"{source}: {unknown('setting', misspelt[0], setup_keys())}")
     return table
