@@ -2,16 +2,17 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 # Beyond this, the threads would mostly wait for the interpreter.
 _THREADS = min(os.cpu_count() or 1, 8)
@@ -30,6 +31,12 @@ def abandoned_when(unwanted: Callable[[], bool]) -> Iterator[None]:
         yield
     finally:
         _unwanted.reset(token)
+
+
+def check_wanted() -> None:
+    """Raise `AbandonedError` if nobody waits for this estimate any more."""
+    if _unwanted.get()():
+        raise AbandonedError
 
 
 @cache
@@ -63,20 +70,23 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
+def each_of(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    """Return ``work(item)`` for each item, in order, using all cores."""
+    context = copy_context()
+
+    def checked(item: Item) -> T:
+        check_wanted()
+        return work(item)
+
+    if len(items) <= 1:
+        return [checked(item) for item in items]
+    with serial_blas, ThreadPoolExecutor(_THREADS, "photherm-pixels") as pool:
+        return list(pool.map(lambda item: context.copy().run(checked, item), items))
+
+
 def in_chunks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
     """Return ``work(part)`` for consecutive parts of ``range(count)``, in order.
 
     The parts do not depend on the number of cores, so neither does the result.
     """
-    unwanted = _unwanted.get()
-
-    def run(start: int) -> T:
-        if unwanted():
-            raise AbandonedError
-        return work(slice(start, start + size))
-
-    starts = range(0, max(count, 1), size)
-    if len(starts) == 1:
-        return [run(0)]
-    with serial_blas, ThreadPoolExecutor(_THREADS, "photherm-pixels") as pool:
-        return list(pool.map(run, starts))
+    return each_of(work, [slice(start, start + size) for start in range(0, max(count, 1), size)])

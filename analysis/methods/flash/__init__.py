@@ -20,3 +20,9 @@ register_method(
     setup=f"{__name__}.slab.setup:SlabSetup",
     report=f"{__name__}.slab.report",
 )
+register_method(
+    "flash-3d",
+    f"{__name__}.solid.estimator:Flash3D",
+    setup=f"{__name__}.solid.setup:SolidSetup",
+    report=f"{__name__}.solid.report",
+)

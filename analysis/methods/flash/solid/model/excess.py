@@ -17,6 +17,9 @@ from photherm.analysis.models.laplace import Inversion
 
 _FILTER_TERMS = 8  # about two for each decade between a cell's own time and the shot's length
 _FILTER_RIDGE = 1e-3  # of the wide defect's excess: a smaller error is not worth a larger filter
+# Cells: a grid lets too little heat around a sharp edge, as if the edge lay this much further
+# out. The figure comes from halving the cells twice around weak and insulating delaminations.
+_OVERREACH = 0.22
 _SAFETY = 1.001  # keeps rounding from carrying a rate over the bound, where the series diverges
 
 
@@ -67,10 +70,16 @@ class ExcessSolver:
     def _wide(self, defects: Sequence[Defect]) -> Singles:
         return self._terms((np.ones(1), np.ones(1)), [(d, np.ones((1, 1))) for d in defects])
 
+    def _cover(self, defect: Defect) -> Floats:
+        outline = defect.outline
+        if defect.kind == "delamination":
+            outline = outline.moved(-_OVERREACH * np.hypot(*(outline.normals * self._mesh.cell).T))
+        return outline.coverage(self._mesh.x, self._mesh.y)
+
     def __call__(self, defects: Sequence[Defect]) -> Singles:
         """Return the excess (bin, y, x) on the mesh, in kelvin for 1 J/m²."""
         mesh = self._mesh
-        terms = self._terms(self._widths, [(d, d.outline.coverage(mesh.x, mesh.y)) for d in defects])
+        terms = self._terms(self._widths, [(d, self._cover(d)) for d in defects])
         terms -= self._sound
         return (self._to_bins @ terms).reshape(-1, mesh.y.size - 1, mesh.x.size - 1)
 

@@ -1,15 +1,13 @@
-"""The cells in which heat is followed around a defect, and how the camera sees them."""
+"""The cells in which heat is followed around a defect."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
-from scipy.interpolate import CubicSpline
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.solid.model.plate import Defect, Plate
@@ -65,21 +63,6 @@ def _faces(span: Floats, cell: float, reach: float, limits: tuple[float, float])
     return np.r_[low - before[::-1], even, high + after]
 
 
-def blur_matrix(count: int, variance: float) -> Floats:
-    """Return the matrix of a Gaussian blur along ``count`` pixels, mirrored at the ends."""
-    modes = fft.dct(np.eye(count), axis=0, norm="ortho")
-    kept = np.exp(-variance * (1 - np.cos(np.pi * np.arange(count) / count)))
-    return np.asarray(modes.T @ (kept[:, None] * modes))
-
-
-def _to_pixels(faces: Floats, pixels: slice) -> Floats:
-    """Return the matrix from cells' means to pixels' means, by a spline of the running sum."""
-    widths = np.diff(faces)
-    sums = np.tril(np.ones((faces.size, widths.size)), -1) * widths
-    edges = np.clip(np.arange(pixels.start, pixels.stop + 1) - 0.5, faces[0], faces[-1])
-    return np.asarray(np.diff(CubicSpline(faces, sums, bc_type="natural")(edges), axis=0))
-
-
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """A grid of boxes. It keeps its cells while a defect changes a little, so slopes are smooth.
@@ -88,6 +71,8 @@ class Mesh:
     ----------
     x, y
         The cells' faces, in pixels.
+    spans
+        The bounds of the outlines for which it was made.
     cell
         The size of those at the outline, along x and y.
     below
@@ -98,6 +83,7 @@ class Mesh:
 
     x: Floats
     y: Floats
+    spans: Floats
     cell: Floats
     below: int
     image: tuple[int, ...]
@@ -129,12 +115,17 @@ class Mesh:
         )
         rest = max(plate.delays[-1] - delay, 0)
         below = min(_count(delay / _CELLS_ABOVE, rest), _MOST_CELLS_BELOW)
-        return cls(x, y, cell, max(below, 2), image)
+        return cls(x, y, spans, cell, max(below, 2), image)
+
+    def holds(self, defect: Defect) -> bool:
+        """Say whether an outline is still among the even cells."""
+        moves = np.abs(defect.outline.bounds - self.spans) / self.cell[:, None]
+        return bool(moves.max() < _MARGIN - 1)
 
     def halved(self) -> Self:
         """Return the mesh with cells half as large along every axis."""
         x, y = _split(self.x, 2), _split(self.y, 2)
-        return type(self)(x, y, self.cell / 2, self.below, self.image, 2 * self.parts)
+        return replace(self, x=x, y=y, cell=self.cell / 2, parts=2 * self.parts)
 
     def depths(self, plate: Plate, defects: Sequence[Defect]) -> Floats:
         """Return the faces' delays. One is the shallowest defect's; interfaces get the nearest."""
@@ -158,44 +149,3 @@ class Mesh:
             for f, n in zip((self.y, self.x), self.image, strict=True)
         )
         return rows, columns
-
-    @cached_property
-    def _sharp(self) -> tuple[Floats, Floats]:
-        return _to_pixels(self.y, self.window[0]), _to_pixels(self.x, self.window[1])
-
-    def camera(self, blur: float, part: Window | None = None) -> "Camera":
-        """Return the map to the window's pixels, or a part's, under a blur of this variance."""
-        rows, columns = (
-            (blur_matrix(len(sharp), blur) @ sharp)[within].astype(np.float32)
-            for sharp, within in zip(
-                self._sharp, relative(part or self.window, self.window), strict=True
-            )
-        )
-        return Camera(rows, columns)
-
-
-@dataclass(frozen=True)
-class Camera:
-    """The linear map from a mesh's cells to pixels."""
-
-    rows: Singles
-    columns: Singles
-
-    def __call__(self, cells: NDArray[Any]) -> Singles:
-        """Turn (..., y, x) on cells into the same on pixels."""
-        across = cells.reshape(-1, cells.shape[-1]) @ self.columns.T
-        return np.asarray(self.rows @ across.reshape(*cells.shape[:-1], -1))
-
-    @property
-    def transposed(self) -> "Camera":
-        """The transposed map."""
-        return Camera(self.rows.T, self.columns.T)
-
-
-def relative(part: Window, whole: Window) -> Window:
-    """Return where a part of a window lies within it."""
-    rows, columns = (
-        slice(inner.start - outer.start, inner.stop - outer.start)
-        for inner, outer in zip(part, whole, strict=True)
-    )
-    return rows, columns

@@ -70,9 +70,34 @@ class Outline:
         along = np.roll(self.points, -1, axis=0) - np.roll(self.points, 1, axis=0)
         return np.asarray(along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None])
 
+    def in_view(self, shape: tuple[int, ...]) -> tuple[float, float, float]:
+        """Return the area of the part within an image, and the x and y of that part's centre."""
+        path = np.clip(self.path, -0.5, np.array(shape[::-1]) - 0.5)
+        areas = _signed_areas(path)
+        area = max(float(areas.sum()), np.finfo(float).eps)
+        x, y = areas @ (path[1:] + path[:-1]) / (3 * area)
+        return area, x, y
+
     def moved(self, outwards: Floats) -> Self:
         """Return the outline with each point moved outwards by so many pixels."""
         return type(self)(self.points + outwards[:, None] * self.normals)
+
+    def untangled(self) -> Floats:
+        """Return `path` without the loops that form where a sharp corner moves inwards."""
+        path = self.path[::2]
+        while True:
+            starts, steps = path[:-1] @ [1, 1j], np.diff(path, axis=0) @ [1, 1j]
+            offsets = starts - starts[:, None]
+            sides = [(steps[:, None].conj() * to).imag for to in (offsets, offsets + steps)]
+            straddles = sides[0] * sides[1] < 0
+            crossing = np.triu(straddles & straddles.T, 2)
+            crossing[0, -1] = False
+            if not crossing.any():
+                return path
+            first, second = np.argwhere(crossing)[0] + 1
+            loop = np.vstack([path[first:second], path[first]])
+            rest = np.vstack([path[:first], path[second:]])
+            path = max(loop, rest, key=lambda part: _signed_areas(part).sum())
 
     def coverage(self, x_faces: Floats, y_faces: Floats) -> Floats:
         """Return the share of each cell (y, x) of a grid that lies inside, by Green's theorem."""

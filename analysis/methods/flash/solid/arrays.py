@@ -1,0 +1,116 @@
+"""The maps, outlines and curves of a flash-3d result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.flags import flag_variable
+from photherm.analysis.methods.estimator import MAP, variable
+from photherm.analysis.methods.flash.solid.findings import UNITS, Finding, to_metres
+from photherm.analysis.methods.flash.solid.fit.drift import sound_weights
+from photherm.analysis.methods.flash.solid.fit.scene import Scene
+from photherm.analysis.methods.flash.solid.fit.search import contrast
+from photherm.analysis.methods.flash.solid.model.outline import Outline
+from photherm.analysis.methods.flash.solid.shot import Shot
+from photherm.analysis.plotting import pixel_curves
+
+# An array cannot share its name with its axis, and the map of labels is called "defect".
+EACH = ("defect_number",)
+_OUTLINE_POINTS = 96  # twice as many as a fit moves, so that corners are drawn round
+_CLEAR = 0.03  # a contrast that stands out of a plate's own unevenness, yet has hardly spread
+_CLEAR_SCATTERS = 5.0  # of a pixel's noise
+
+
+def _on_camera_pixels(shot: Shot, images: NDArray[Any], shape: tuple[int, int]) -> NDArray[Any]:
+    """Undo the averaging in blocks, and blank the pixels that were not used."""
+    rows, columns = (np.arange(count) // shot.block for count in shape)
+    return np.where(shot.usable, images, np.nan)[..., rows[:, None], columns]
+
+
+def quick_maps(scene: Scene, shape: tuple[int, int]) -> dict[str, Any]:
+    """Describe each pixel's greatest excess over the typical pixel, and the depth it suggests.
+
+    Over a wide insulating defect the contrast sets in as 2 exp(-delay²/t).
+    """
+    shot, plate = scene.conditions.shot, scene.conditions.plate
+    ratios = contrast(scene) + scene.model / scene.sound
+    ratios = ratios / np.median(ratios[:, shot.usable], axis=1)[:, None, None] - 1
+    typical = np.median(shot.rise[:, shot.usable], axis=1)
+    noise = np.sqrt(shot.covariance.diagonal()) / np.abs(typical)
+    clear = ratios > np.maximum(_CLEAR, _CLEAR_SCATTERS * noise)[:, None, None]
+    onset = clear.argmax(axis=0)
+    at_onset = np.clip(np.take_along_axis(ratios, onset[None], 0)[0], _CLEAR, 1)
+    faces = [plate.depth(delay) for delay in plate.delays]
+    depth = np.interp(np.sqrt(shot.age[onset] * np.log(2 / at_onset)), plate.delays, faces)
+    peak = (ratios * typical[:, None, None]).argmax(axis=0)
+    maps = {
+        "contrast": (np.take_along_axis(ratios, peak[None], 0)[0], "1", "greatest contrast"),
+        "apparent_depth": (np.where(clear.any(axis=0), depth, np.nan), "m", "apparent depth"),
+    }
+    return {
+        key: variable(MAP, _on_camera_pixels(shot, image, shape), unit, name)
+        for key, (image, unit, name) in maps.items()
+    }
+
+
+def defect_arrays(scene: Scene, found: Sequence[Finding], shape: tuple[int, int]) -> dict[str, Any]:
+    """Describe the table of defects, their outlines and their maps."""
+    conditions, block = scene.conditions, scene.conditions.shot.block
+    arrays: dict[str, Any] = {EACH[0]: (EACH, np.arange(1, len(found) + 1))}
+    for name, unit in UNITS.items():
+        values = [finding.values.get(name) for finding in found]
+        numbers = np.array([v.value if v else np.inf for v in values], float)
+        stds = np.array([v.std if v else np.nan for v in values], float)
+        arrays[f"defect_{name}"] = variable(EACH, numbers, unit, name)
+        arrays[f"defect_{name}_std"] = variable(EACH, stds, unit, f"uncertainty of {name}")
+    arrays["defect_flag"] = flag_variable(EACH, np.array([f.flag.value for f in found], int))
+    arrays["defect_kind"] = EACH, np.array([finding.defect.kind for finding in found], str)
+    paths = [Outline.along(f.defect.outline.path, _OUTLINE_POINTS).points for f in found]
+    places = to_metres(conditions, np.reshape(paths, (-1, _OUTLINE_POINTS, 2)))
+    for axis, along in zip("xy", np.moveaxis(places, -1, 0), strict=True):
+        arrays[f"outline_{axis}"] = variable((*EACH, "outline_point"), along, "m", axis)
+    labels, depth = np.zeros(shape, np.int32), np.full(shape, np.nan)
+    for number, finding in sorted(enumerate(found, 1), key=lambda pair: -pair[1].defect.delay):
+        outline = Outline(finding.defect.outline.points * block + (block - 1) / 2)
+        inside = outline.on_pixels(shape) >= 0.5
+        labels[inside], depth[inside] = number, finding.values["depth"].value
+    arrays["defect"] = variable(MAP, labels, "1", "defect (0 is sound)")
+    arrays["depth"] = variable(MAP, depth, "m", "depth")
+    faces = conditions.plate.thickness[conditions.plate.first :].cumsum()
+    arrays["layer_bottom"] = variable(("layer",), faces, "m", "depth of each layer's rear")
+    return arrays
+
+
+def fit_arrays(
+    scene: Scene, found: Sequence[Finding], shape: tuple[int, int], scale: float, unit: str
+) -> dict[str, Any]:
+    """Describe the measured and fitted curves, and the residual. ``scale`` gives them ``unit``."""
+    shot = scene.conditions.shot
+    measured = scale * scene.steady
+    fitted = scale * scene.comparison.amplitude * scene.model
+    areas = [f.defect.outline.on_pixels(shot.shape).ravel() * shot.usable.ravel() for f in found]
+    weights: Floats = np.array([sound_weights(scene), *(a / (a.sum() or 1) for a in areas)])
+    names = ["background", *(f"defect_{number}" for number in range(1, len(found) + 1))]
+    noise = scale * np.sqrt(np.outer((weights**2).sum(axis=1), shot.covariance.diagonal()))
+    # Weighted as the noise is, the few frames of the first bins do not drown the rest.
+    precision = 1 / shot.covariance.diagonal()
+    residual = np.sqrt(np.tensordot(precision / precision.sum(), (measured - fitted) ** 2, 1))
+    dims, flat = ("curve", "time"), (shot.age.size, -1)
+    return {
+        "curve": (("curve",), names),
+        "time": variable(("time",), shot.age, "s", "time since the flash"),
+        "measured": variable(dims, weights @ measured.reshape(flat).T, unit, "measured rise"),
+        "measured_std": variable(dims, noise, unit, "noise in the measured rise"),
+        "fitted": variable(dims, weights @ fitted.reshape(flat).T, unit, "fitted rise"),
+        "residual": variable(MAP, _on_camera_pixels(shot, residual, shape), unit, "rms residual"),
+    } | pixel_curves(
+        shot.age,
+        lambda kept: _on_camera_pixels(shot, measured[kept], shape),
+        lambda kept: _on_camera_pixels(shot, fitted[kept], shape),
+        unit=unit,
+        time_name="time since the flash",
+        logarithmic=True,
+    )

@@ -1,0 +1,41 @@
+"""What solving each defect alone on a coarse grid leaves out."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from photherm.analysis.methods.flash.solid.fit.conditions import Conditions
+from photherm.analysis.methods.flash.solid.fit.scene import Patch, Placed, mesh_for, solver_for
+from photherm.analysis.methods.flash.solid.model.optics import onto_cells
+from photherm.analysis.methods.flash.solid.model.plate import Defect
+
+# The error that is left on the halved grid, as a share of the change that halving made. It would
+# be a third if errors fell as the square of the cell, and one if in proportion; edges lie between.
+LEFT_ON_FINE_GRID = 0.5
+_NEIGHBOUR_DEPTHS = 4.0  # further apart, one defect sends the other little but evenly spread heat
+
+
+def grid_correction(conditions: Conditions, placed: Placed) -> Patch:
+    """Return what to add to a defect's excess to make it that of an infinitely fine grid."""
+    mesh, coarse = placed.patch.mesh, placed.patch.cells
+    fine = Placed.solved(conditions, placed.defect, mesh.halved()).patch
+    change = fine.cells - onto_cells(mesh, fine.mesh)(coarse)
+    return Patch(fine.mesh, np.float32(1 + LEFT_ON_FINE_GRID) * change)
+
+
+def neighbours(conditions: Conditions, defects: Sequence[Defect]) -> list[tuple[Defect, Defect]]:
+    """Return the pairs of defects that are in the way of each other's heat."""
+    speed = np.sqrt(conditions.plate.diffusivities).max()
+    return [
+        (a, b)
+        for a, b in combinations(defects, 2)
+        if a.outline.gap_to(b.outline) < _NEIGHBOUR_DEPTHS * speed * max(a.delay, b.delay)
+    ]
+
+
+def pair_correction(conditions: Conditions, pair: tuple[Defect, Defect]) -> Patch:
+    """Return the excess of two defects together, less that of each alone."""
+    mesh = mesh_for(conditions, *pair)
+    solve = solver_for(conditions, mesh, *pair)
+    return Patch(mesh, solve(pair) - solve(pair[:1]) - solve(pair[1:]))

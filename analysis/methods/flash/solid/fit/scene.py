@@ -1,0 +1,248 @@
+"""The model of a whole shot, and how it is compared with the frames.
+
+Each pixel reads its own amplitude times (sound + cover × the defects' excess). The amplitudes
+are never searched for: every comparison projects them out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.methods.flash.solid.fit.conditions import (
+    BROAD_SHARE,
+    FINE_SHARE,
+    Conditions,
+)
+from photherm.analysis.methods.flash.solid.model.excess import ExcessSolver
+from photherm.analysis.methods.flash.solid.model.lighting import lighting
+from photherm.analysis.methods.flash.solid.model.mesh import Mesh, Singles, Window
+from photherm.analysis.methods.flash.solid.model.optics import View
+from photherm.analysis.methods.flash.solid.model.plate import Defect
+
+# The model errs by about this share of the defects' excess. Counting that as noise keeps the
+# long late bins from outweighing the early ones, which hold the depth.
+_MODEL_ERROR = 0.004
+_LEAST_AMPLITUDE = 0.05  # of the typical one; it keeps a logarithm finite
+_CURVE_NODES = 256  # straight pieces then follow a camera's curve to a few parts in a million
+
+
+def mesh_for(conditions: Conditions, *defects: Defect) -> Mesh:
+    """Lay out cells around some defects."""
+    shot = conditions.shot
+    return Mesh.around(defects, conditions.plate, shot.duration, shot.shape, conditions.bounded)
+
+
+def solver_for(conditions: Conditions, mesh: Mesh, *defects: Defect) -> ExcessSolver:
+    """Prepare to solve for some defects' excess."""
+    duration = conditions.shot.oldest_heat
+    return ExcessSolver(conditions.plate, defects, mesh, conditions.invert, duration)
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """An excess (bin, y, x) on the cells of a mesh."""
+
+    mesh: Mesh
+    cells: Singles
+
+    def add_to(self, images: Singles, conditions: Conditions, factor: float = 1.0) -> None:
+        """Add a multiple of it, as the camera sees it, to whole images."""
+        images[:, *self.mesh.window] += View.of(self.mesh, conditions.lens)(factor * self.cells)
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A defect and its excess."""
+
+    defect: Defect
+    patch: Patch
+
+    @classmethod
+    def solved(cls, conditions: Conditions, defect: Defect, mesh: Mesh | None = None) -> Self:
+        """Solve for a defect, on a new mesh if none is given."""
+        mesh = mesh or mesh_for(conditions, defect)
+        return cls(defect, Patch(mesh, solver_for(conditions, mesh, defect)([defect])))
+
+
+def along_bins(matrix: NDArray[Any], images: Singles) -> Singles:
+    """Apply a matrix to the bins of images (..., bin, y, x)."""
+    flat = images.reshape(*images.shape[:-2], -1)
+    return np.asarray(matrix @ flat).reshape(images.shape)
+
+
+def pixel_dot(first: Singles, second: Singles) -> Singles:
+    """Return the sum over the bins of a product, for each pixel."""
+    return np.asarray(np.einsum("...tyx,tyx->...yx", first, second))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Data against a model in some window, in units of the noise.
+
+    Attributes
+    ----------
+    direction
+        Each pixel's model curve, of length one.
+    amplitude
+        Of each pixel, and zero where it is not usable.
+    """
+
+    whitening: Singles
+    direction: Singles
+    amplitude: Singles
+    residual: Singles
+
+    @classmethod
+    def of(cls, whitening: Singles, data: Singles, model: Singles) -> Self:
+        """Compare ``data``, which are whitened already, with a model of unit amplitude."""
+        direction = along_bins(whitening, model)
+        length = np.sqrt(pixel_dot(direction, direction))
+        direction /= length
+        along = pixel_dot(data, direction)
+        return cls(whitening, direction, along / length, data - along * direction)
+
+    @property
+    def cost(self) -> float:
+        """The sum of the squared residuals."""
+        return float(pixel_dot(self.residual, self.residual).sum(dtype=float))
+
+    def projected(self, whitened: Singles) -> Singles:
+        """Remove, in place, what the pixels' amplitudes can take up."""
+        whitened -= pixel_dot(whitened, self.direction)[..., None, :, :] * self.direction
+        return whitened
+
+    def effect(self, change: Singles) -> Singles:
+        """Return how much of the residual a small change of the model would remove."""
+        return self.projected(along_bins(self.whitening, change * self.amplitude))
+
+
+def systematic_energy(residual: Singles) -> float:
+    """Return the part of a residual's sum of squares that neighbours share, as noise does not."""
+    products = pixel_dot(residual[..., 1:], residual[..., :-1]).sum(dtype=float)
+    products += pixel_dot(residual[:, 1:], residual[:, :-1]).sum(dtype=float)
+    return max(float(products) / 2, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A state of the fit.
+
+    Attributes
+    ----------
+    first_image
+        Each pixel's amplitude in the first frames.
+    sound, cover
+        The sound plate's response, and the factor on the defects' excess: (bin, y, x).
+    corrections
+        For the grid's coarseness, and for neighbours. They are renewed only now and then.
+    drift
+        What all pixels read too much in each bin; see `Shot.shared_pattern`.
+    whitening
+        Turns a pixel's curve into numbers whose errors are independent and of size one.
+    """
+
+    conditions: Conditions
+    first_image: Floats
+    sound: Singles
+    cover: Singles
+    drift: Floats
+    whitening: Singles
+    placed: tuple[Placed, ...] = ()
+    corrections: tuple[Patch, ...] = ()
+
+    @classmethod
+    def sound_plate(cls, conditions: Conditions) -> "Scene":
+        """Start with no defect."""
+        shot = conditions.shot
+        ones = np.ones(shot.rise.shape, np.float32)
+        blank = cls(conditions, np.ones(shot.shape), ones, ones, np.zeros(shot.age.size), ones)
+        return blank.relit().reweighted()
+
+    @property
+    def defects(self) -> list[Defect]:
+        """The defects alone."""
+        return [each.defect for each in self.placed]
+
+    def under(self, conditions: Conditions) -> Self:
+        """Return the scene with the sound plate's response under other conditions."""
+        shot, plate, invert = conditions.shot, conditions.plate, conditions.invert
+        shares = conditions.values[BROAD_SHARE], conditions.values[FINE_SHARE]
+        sound, cover = lighting(
+            plate, invert, shot.age, shot.early, self.first_image, shares, conditions.bounded
+        )
+        even = invert(plate.sound_transfer(invert.p)).astype(np.float32)
+        return replace(self, conditions=conditions, sound=sound * even[:, None, None], cover=cover)
+
+    def relit(self, conditions: Conditions | None = None) -> Self:
+        """Read the lamp's pattern anew, allowing for the defects that show in the first frames."""
+        conditions = conditions or self.conditions
+        early, invert = conditions.shot.early, conditions.invert
+        even = early @ invert(conditions.plate.sound_transfer(invert.p))
+        first = np.tensordot(early, self.steady, 1)
+        first /= even + np.tensordot(early, self.excess, 1)
+        first = np.maximum(first, _LEAST_AMPLITUDE * np.median(first))
+        return replace(self, first_image=first).under(conditions)
+
+    def reweighted(self) -> Self:
+        """Weigh the bins for the noise, and for the model's error on the present defects."""
+        peaks = [float(np.abs(each.patch.cells).max()) for each in self.placed]
+        floor = _MODEL_ERROR * np.median(peaks or [0.0]) * np.median(self.first_image)
+        covariance = self.conditions.shot.covariance + floor**2 * np.eye(self.drift.size)
+        whitening = linalg.inv(linalg.cholesky(covariance, lower=True))
+        return replace(self, whitening=whitening.astype(np.float32))
+
+    def with_defects(self, placed: Sequence[Placed]) -> Self:
+        """Return the scene with other defects."""
+        return replace(self, placed=tuple(placed))
+
+    @cached_property
+    def rise(self) -> Singles:
+        """The measured rise, with any curvature that the calibration has missed taken out."""
+        conditions = self.conditions
+        rise, curvature = conditions.shot.rise, conditions.values["curvature"]
+        if not curvature:
+            return rise
+        counts = np.linspace(min(rise.min(), 0), rise.max(), _CURVE_NODES)
+        linear = conditions.response.linear_rise(counts, curvature)
+        known = np.isfinite(linear)
+        return np.asarray(np.interp(rise, counts[known], linear[known]), np.float32)
+
+    @cached_property
+    def excess(self) -> Singles:
+        """That of all defects together."""
+        excess = np.zeros(self.sound.shape, np.float32)
+        for patch in (*(each.patch for each in self.placed), *self.corrections):
+            patch.add_to(excess, self.conditions)
+        return excess
+
+    @cached_property
+    def model(self) -> Singles:
+        """The response (bin, y, x) for an amplitude of one."""
+        return self.sound + self.cover * self.excess
+
+    @property
+    def steady(self) -> Singles:
+        """The rise less the drift."""
+        pattern = self.conditions.shot.shared_pattern
+        return self.rise - self.drift.astype(np.float32)[:, None, None] * pattern
+
+    @cached_property
+    def data(self) -> Singles:
+        """The steady rise, whitened, and zero where it is not usable."""
+        return along_bins(self.whitening, self.steady) * self.conditions.shot.usable
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        """Of the whole image."""
+        return Comparison.of(self.whitening, self.data, self.model)
+
+    def compared(self, window: Window, change: Singles) -> Comparison:
+        """Compare a window with the model after a change of its excess."""
+        model = self.model[:, *window] + self.cover[:, *window] * change
+        return Comparison.of(self.whitening, self.data[:, *window], model)

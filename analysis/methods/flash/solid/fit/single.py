@@ -1,0 +1,122 @@
+"""Fitting one defect while everything else stays as it is, by Levenberg and Marquardt's method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.methods.flash.solid.fit.conditions import Conditions
+from photherm.analysis.methods.flash.solid.fit.scene import Placed, Scene, mesh_for
+from photherm.analysis.methods.flash.solid.fit.slopes import (
+    DELAY,
+    OUTLINE,
+    RESISTANCE,
+    Linearised,
+    Slopes,
+    allowed,
+    fit_window,
+    moved,
+)
+from photherm.analysis.methods.flash.solid.model.mesh import Singles, Window
+from photherm.analysis.methods.flash.solid.model.optics import View, overlap, within
+from photherm.analysis.methods.flash.solid.model.outline import Outline
+from photherm.analysis.methods.flash.solid.model.plate import Defect
+
+_FEWEST_POINTS, _MOST_POINTS = 10, 48  # on an outline: enough for an ellipse, and for a star
+_CELLS_PER_POINT = 1.6  # closer points would move the same cells
+_DELAY_STRIDE, _RESISTANCE_STRIDE = 0.25, 1.0  # of logarithms in a step: about the linear range
+_OUTLINE_STRIDE = 0.2  # of the defect's width in a step, so that the outline cannot cross itself
+_DAMPINGS = (1e-4, 1e-2, 0.1, 1.0)  # tried in turn until the fit improves
+_STEPS_PER_SLOPES = 4  # a step costs one solution, and new slopes cost dozens
+_SETTLED = 0.03  # a move by this share of the strides is too small to need new slopes
+SMALLEST_WIDTH = 1.0  # pixels: an outline that shrinks to this has vanished
+NEAR = 0.3  # slopes still serve after a move by this share of the strides
+
+
+def respaced(conditions: Conditions, defect: Defect) -> Placed:
+    """Give a defect evenly spaced points, as many as the heat can tell apart, and a new mesh."""
+    outline, mesh = defect.outline, mesh_for(conditions, defect)
+    depth = defect.delay * np.sqrt(conditions.plate.diffusivities).min()
+    spacing = max(_CELLS_PER_POINT * mesh.cell.min(), depth / 2)
+    count = int(np.clip(outline.perimeter / spacing, _FEWEST_POINTS, _MOST_POINTS))
+    defect = replace(defect, outline=Outline.along(outline.untangled(), count))
+    return Placed.solved(conditions, defect, mesh)
+
+
+def stride_share(defect: Defect, move: Floats) -> float:
+    """Return a move's length, as a share of the longest that a step may be."""
+    return float(
+        max(
+            abs(move[DELAY]) / _DELAY_STRIDE,
+            abs(move[RESISTANCE]) / _RESISTANCE_STRIDE,
+            np.abs(move[OUTLINE]).max() / (_OUTLINE_STRIDE * defect.outline.width),
+        )
+    )
+
+
+def stepped(conditions: Conditions, defect: Defect, move: Floats) -> Defect:
+    """Return a defect after as much of a move as is safe."""
+    move = move.copy()
+    move[RESISTANCE] = np.clip(move[RESISTANCE], -_RESISTANCE_STRIDE, _RESISTANCE_STRIDE)
+    other = allowed(conditions.plate, moved(defect, move / max(1, stride_share(defect, move))))
+    return other if other.outline.width > SMALLEST_WIDTH else replace(other, outline=defect.outline)
+
+
+def distance(before: Defect, after: Defect) -> float:
+    """Return how far a defect has moved, as a share of a stride. Its points must correspond."""
+    shifts = np.hypot(*(after.outline.points - before.outline.points).T)
+    logs = np.log([after.delay / before.delay, after.resistance / before.resistance])
+    return stride_share(before, np.r_[logs, shifts])
+
+
+def descend(scene: Scene, counted: Placed | None, start: Placed, slopes: Slopes) -> Placed:
+    """Take a few steps with one set of slopes.
+
+    Parameters
+    ----------
+    counted
+        The version of the defect that the scene holds, if it holds any.
+    start
+        The version to start from, on the mesh of the slopes.
+    """
+    conditions, mesh = scene.conditions, start.patch.mesh
+    window = fit_window(conditions.plate, slopes.placed)
+    view, old = View.of(mesh, conditions.lens, window), excess_in(scene, counted, window)
+    best, now = start, scene.compared(window, view(start.patch.cells) - old)
+    problem = Linearised(scene, slopes, now)
+    cost = now.cost + (problem.kinks(best.defect) ** 2).sum()
+    for _ in range(_STEPS_PER_SLOPES):
+        pull = problem.pull(now.residual) + problem.smoothing_pull(best.defect)
+        for damping in _DAMPINGS:
+            move = problem.solve(pull, damping) @ slopes.directions
+            trial = Placed.solved(conditions, stepped(conditions, best.defect, move), mesh)
+            then = scene.compared(window, view(trial.patch.cells) - old)
+            trial_cost = then.cost + (problem.kinks(trial.defect) ** 2).sum()
+            if trial_cost < cost or stride_share(best.defect, move) < _SETTLED:
+                break
+        if not trial_cost < cost:
+            break
+        previous, best, now, cost = best, trial, then, trial_cost
+        if distance(previous.defect, best.defect) < _SETTLED or not mesh.holds(best.defect):
+            break
+    return best
+
+
+def excess_in(scene: Scene, placed: Placed | None, window: Window) -> Singles:
+    """Return a defect's excess in any window."""
+    excess = np.zeros(scene.model[:, *window].shape, np.float32)
+    if placed and (shared := overlap(window, placed.patch.mesh.window)):
+        view = View.of(placed.patch.mesh, scene.conditions.lens, shared)
+        excess[within(shared, window)] = view(placed.patch.cells)
+    return excess
+
+
+def fitted(scene: Scene, counted: Placed | None, defect: Defect, rounds: int, rough: bool) -> Placed:
+    """Fit a defect with up to ``rounds`` new meshes and slopes. See `descend` and `Slopes.of`."""
+    for _ in range(rounds):
+        start = respaced(scene.conditions, defect)
+        placed = descend(scene, counted, start, Slopes.of(scene.conditions, start, rough))
+        defect = placed.defect
+        if distance(start.defect, defect) < NEAR:
+            break
+    return placed

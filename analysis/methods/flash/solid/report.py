@@ -1,0 +1,113 @@
+"""Figures of flash-3d."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.result import Result
+from photherm.analysis.plotting import (
+    Curves,
+    Description,
+    Line,
+    Map,
+    Markers,
+    Outline,
+    Panels,
+    Surface,
+    Table,
+    fitted_curves,
+    quantity,
+)
+
+_COLUMNS = "depth", "resistance", "diameter", "area", "x", "y"
+_MOST_SECTIONS = 4  # more would push the other figures off the page
+
+
+def _outlines(data: xr.Dataset) -> list[Markers | Outline]:
+    """Draw each outline as far as it is in view, with its number."""
+    lines: list[Markers | Outline] = []
+    for xs, ys in zip(data["outline_x"].to_numpy(), data["outline_y"].to_numpy(), strict=True):
+        x, y = (
+            np.clip(np.r_[along, along[0]], *data[axis].to_numpy()[[0, -1]])
+            for along, axis in ((xs, "x"), (ys, "y"))
+        )
+        lines.append(Outline(x, y))
+    labels = [str(number) for number in data["defect_number"].to_numpy()]
+    return [*lines, Markers(data["defect_x"], data["defect_y"], "label", labels)] if lines else []
+
+
+def overview(result: Result) -> Description:
+    """Describe the outlines on the image. While the shot lasts there are only the quick maps."""
+    data = result.data
+    if "defect" not in data:
+        return Panels([Map(data["contrast"], colours="inferno"), Map(data["apparent_depth"])])
+    overlays = _outlines(data)
+    image = Map(data["contrast"], overlays=overlays, colours="inferno")
+    if not np.isfinite(data["depth"]).any():
+        return image
+    limits = 0.0, max(float(data["layer_bottom"][0]), float(data["depth"].max()))
+    return Panels([image, Map(data["depth"], overlays=overlays, limits=limits)])
+
+
+def table(result: Result) -> Table:
+    """Describe a row for each defect."""
+    kinds = result.data["defect_kind"].to_numpy() if "defect" in result.data else ()
+    rows = [
+        [f"defect {n}", str(kind), *(result.values.get(f"defect_{n}_{c}") for c in _COLUMNS)]
+        for n, kind in enumerate(kinds, 1)
+    ]
+    return Table(["", "kind", *_COLUMNS], rows)
+
+
+def _section(data: xr.Dataset, row: int) -> Curves:
+    """Describe a cut along one row of pixels, with the lit face on top."""
+    x, labels = data["x"].to_numpy(), data["defect"].to_numpy()[row]
+    faces = np.r_[0, data["layer_bottom"]]
+    deepest = float(np.nanmax(data["depth"]))
+    faces = faces[: np.searchsorted(faces, deepest) + 1]  # a thick backing would dwarf the rest
+
+    def line(along: object, depths: object, label: str) -> Line:
+        heights = quantity(-np.asarray(depths, float), "m", "height above the lit face")
+        return Line(quantity(np.asarray(along), "m", "x"), heights, label)
+
+    ends = np.tile([x[0], x[-1], np.nan], faces.size)
+    lines = [line(ends, np.repeat(faces, 3), "faces of the layers")]
+    for number in np.unique(labels[labels > 0]):
+        defect = data.isel(defect_number=number - 1)
+        steps = np.flatnonzero(np.diff(np.r_[0, labels == number, 0]))
+        edges = (x[0] + (steps - 0.5) * (x[1] - x[0])).reshape(-1, 2)
+        depth, kind = float(defect["defect_depth"]), str(defect["defect_kind"].item())
+        rear = depth if kind == "delamination" else faces[1]
+        along = np.column_stack([edges.repeat(2, axis=1), np.full(len(edges), np.nan)]).ravel()
+        depths = np.tile([rear, depth, depth, rear, np.nan], len(edges))
+        lines.append(line(along, depths, f"{kind} {number}"))
+    return Curves(lines, title=f"y = {1e3 * float(data['y'][row]):.1f} mm")
+
+
+def _section_rows(data: xr.Dataset) -> list[int]:
+    """Choose rows of pixels that between them cut every defect, the unflagged ones first."""
+    labels, rows = data["defect"].to_numpy(), list[int]()
+    poor = data["defect_flag"].to_numpy() & Flag.POORLY_DETERMINED.value
+    for index in np.argsort(poor, kind="stable"):
+        held = np.flatnonzero((labels == index + 1).any(axis=1))
+        if held.size and not np.isin(rows, held).any():
+            rows.append(int(held[held.size // 2]))
+    return sorted(rows[:_MOST_SECTIONS])
+
+
+def details(result: Result) -> Iterator[tuple[str, Description]]:
+    """Yield the report's further figures with their headings."""
+    data = result.data
+    if "defect" not in data:
+        return
+    if np.isfinite(data["depth"]).any():
+        sections = [_section(data, row) for row in _section_rows(data)]
+        yield "Section", Panels(sections, columns=min(len(sections), 2))
+        rear = max(float(data["layer_bottom"][0]), float(data["depth"].max()))
+        yield "The defects in three dimensions", Surface(data["depth"].fillna(rear), downwards=True)
+    yield "Measured and fitted curves", fitted_curves(data, logarithmic=True)
+    residual = Map(data["residual"], overlays=_outlines(data), colours="magma")
+    caption = "A good fit leaves even noise. A pattern shows where the model fails."
+    yield "Residual", Panels([residual], caption=caption)
