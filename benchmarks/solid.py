@@ -1,0 +1,79 @@
+"""flash-3d on the published sample, filmed with heat flowing sideways."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import cycle, product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tests.support.solid_movies import Flaw, Specimen, rectangle
+
+from benchmarks import baselines, movies
+from benchmarks.figures import Figure, expect, typical
+from photherm.analysis import Recording, Result, analyze
+
+SHAPE, PIXEL, RATE = (218, 234), 3e-4, 200
+_FLUENCE = 2500.0  # J/m², as in the other flash movies
+_SETUP: dict[str, Any] = {
+    "pixel_size": PIXEL,
+    "flash_time": 0.0,
+    "heat_loss": 10.0,
+    "gap_conductivity": 0.025,
+    "defect_kind": "pocket",
+    "layers": [movies.COVER, movies.BACKING],
+}
+
+
+def _pockets(rows: int, columns: int, side: int) -> list[Flaw]:
+    """Spread square pockets of ``side`` pixels evenly, with the published depths in turn."""
+    ys, xs = (
+        np.rint((np.arange(count) + 0.5) * size / count) + 0.5
+        for count, size in zip((rows, columns), SHAPE, strict=True)
+    )
+    places = zip(product(ys, xs), cycle(movies.POCKETS), strict=False)
+    return [Flaw("pocket", rectangle(x, y, side), depth) for (y, x), (depth, _) in places]
+
+
+@cache
+def _response(rows: int, columns: int, side: int, duration: float) -> Any:
+    pockets = _pockets(rows, columns, side)
+    return Specimen(_SETUP, pockets, SHAPE, duration, contact=1e-3, split=1).response()
+
+
+def movie(frames: int, rows: int = 2, columns: int = 2, side: int = 40) -> Recording:
+    """The published size, with 0.1 s of baseline. By default it has the four 12 mm pockets."""
+    time = (np.arange(frames) + 0.5 - round(0.1 * RATE)) / RATE
+
+    def rise(part: slice) -> Any:
+        return _FLUENCE * _response(rows, columns, side, frames / RATE)(time[part])
+
+    return movies.filmed(time, SHAPE, rise, **_SETUP)
+
+
+def _check(result: Result, count: int, side: int) -> None:
+    expect("the count of defects", result.values["defects"].value, count, 0)
+    for number, (depth, resistance) in zip(range(1, count + 1), cycle(movies.POCKETS)):
+        truths = ("depth", depth, 0.03), ("resistance", resistance, 0.1)
+        for name, true, tolerance in (*truths, ("area", (side * PIXEL) ** 2, 0.12)):
+            key = f"defect_{number}_{name}"
+            expect(key, result.values[key].value, true, tolerance)
+
+
+def flash_3d(_: Path) -> Iterator[Figure]:
+    recording, frames = movies.in_memory(movie(4000))
+    work = partial(analyze, "flash-3d", recording)
+    ours, one = typical(work, partial(baselines.one_pass, frames))
+    _check(ours.answer, 4, 40)
+    yield Figure("flash-3d, in passes", ours.wall / one.wall, f"{ours}; a pass {one}", 300)
+
+
+def many_defects(_: Path) -> Iterator[Figure]:
+    """Forty pockets of 12 mm would not fit on the sample, so both movies have ones of 4.8 mm."""
+    timings = []
+    for rows, columns in (2, 2), (5, 8):
+        recording, _frames = movies.in_memory(movie(4000, rows, columns, 16))
+        timings += typical(partial(analyze, "flash-3d", recording))
+        _check(timings[-1].answer, rows * columns, 16)
+    few, many = timings
+    yield Figure("flash-3d, time at ten times the defects", many.wall / few.wall, f"{few} to {many}", 12)

@@ -1,0 +1,202 @@
+"""Flash recordings of plates with defects, by a solver that shares nothing with flash-3d.
+
+The whole plate is cut into equal columns, each wholly inside a defect or outside it, and marched
+in time by Douglas's alternating-direction scheme. Its edges are insulated.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numba
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+
+from photherm.analysis import Recording
+
+AIR_HEAT_CAPACITY = 1200.0
+LAMINATE = {"thickness": 3e-3, "conductivity": 0.6, "heat_capacity": 1.55e6}
+STEEL = {"thickness": 6e-3, "conductivity": 16.0, "heat_capacity": 3.9e6}
+POLYCARBONATE = {"thickness": 1e-3, "conductivity": 0.2, "heat_capacity": 1.44e6}
+ALUMINIUM = {"thickness": 5e-3, "conductivity": 200.0, "heat_capacity": 2.43e6}
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """``inside(x, y)`` takes pixels. Only a delamination has a ``resistance``."""
+
+    kind: str
+    inside: Callable
+    depth: float
+    resistance: float = 0.0
+
+
+def ellipse(x0, y0, width, height=None, turn=0.0, power=2):
+    """A superellipse; a high ``power`` makes it a rectangle."""
+
+    def inside(x, y):
+        z = ((x - x0) + 1j * (y - y0)) * np.exp(-1j * turn) * 2
+        return abs(z.real / width) ** power + abs(z.imag / (height or width)) ** power < 1
+
+    return inside
+
+
+def rectangle(x0, y0, width, height=None, turn=0.0):
+    return ellipse(x0, y0, width, height, turn, power=60)
+
+
+def union(*shapes):
+    return lambda x, y: np.any([shape(x, y) for shape in shapes], axis=0)
+
+
+@numba.njit(cache=True, error_model="numpy", fastmath=True)
+def _sweep(capacity, link, leak, change, step):
+    """Replace ``change`` by (C + step K)^-1 C change, along the middle axis of three."""
+    blocks, count, lanes = change.shape
+    ratio = np.zeros((count, lanes))
+    for b in range(blocks):
+        for i in range(count):
+            j = max(i - 1, 0)
+            for n in range(lanes):
+                before, after = step * link[b, j, n] * (i > 0), step * link[b, i, n]
+                own = capacity[b, i, n] + step * leak[b, i, n]
+                pivot = 1 / (own + after + before * (1 - ratio[j, n]))
+                ratio[i, n] = after * pivot
+                held = capacity[b, i, n] * change[b, i, n]
+                change[b, i, n] = (held + before * change[b, j, n]) * pivot
+        for i in range(count - 2, -1, -1):
+            for n in range(lanes):
+                change[b, i, n] += ratio[i, n] * change[b, i + 1, n]
+
+
+def _march(heat, capacity, links, leak, times):
+    """Yield the top cells' temperature at each of the times. Arrays are (z, y, x)."""
+    (nz, ny, nx), warmth, none = capacity.shape, heat / capacity, np.zeros(capacity.shape)
+    shapes = (1, nz, ny * nx), (nz, ny, nx), (nz * ny, nx, 1)
+    strides, flat = (ny * nx, nx, 1), warmth.reshape(-1)
+    for before, now in pairwise([0.0, *times]):
+        change = (-leak * warmth).reshape(-1)
+        for link, stride in zip(links, strides, strict=True):
+            flow = link.reshape(-1)[:-stride] * (flat[stride:] - flat[:-stride])
+            change[:-stride] += flow
+            change[stride:] -= flow
+        change *= (now - before) / capacity.reshape(-1)
+        for axis in 2, 1, 0:
+            parts = capacity, links[axis], none if axis else leak, change
+            _sweep(*(part.reshape(shapes[axis]) for part in parts), (now - before) / 2)
+        flat += change
+        yield warmth[0].copy()
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """A plate and its shot. ``setup`` holds the true inputs, in the words of a setup file.
+
+    The plate reaches ``beyond`` pixels past the image, and a pixel has ``split``² columns.
+    """
+
+    setup: dict
+    flaws: list = field(default_factory=list)
+    shape: tuple = (32, 40)
+    duration: float = 10.0
+    contact: float = 0.0
+    lamp: Callable = lambda x, y: 1 - 0.15 * ((x - 0.4) ** 2 + (y - 0.6) ** 2)
+    split: int = 2
+    beyond: int = 0
+    cells_above: int = 8
+    steps_per_e_fold: int = 10
+
+    def _places(self):
+        y, x = (
+            (np.arange((n + 2 * self.beyond) * self.split) + 0.5) / self.split - self.beyond - 0.5
+            for n in self.shape
+        )
+        return np.meshgrid(x, y)
+
+    def _on_pixels(self, images):
+        s, b, (height, width) = self.split, self.beyond, self.shape
+        images = images[..., b * s : (b + height) * s, b * s : (b + width) * s]
+        return images.reshape(*images.shape[:-2], height, s, width, s).mean(axis=(-3, -1))
+
+    def cover(self, flaw):
+        """Return the share of each pixel that a flaw covers."""
+        return self._on_pixels(flaw.inside(*self._places()))
+
+    def _faces(self, bottoms, paint, layers):
+        """Return faces that widen with depth, with one at each interface and each flaw."""
+        stops = np.unique([0, *bottoms, *(paint + flaw.depth for flaw in self.flaws)])
+        knee = min([flaw.depth for flaw in self.flaws] or [bottoms[-1] / 4])
+        faces = [0.0]
+        for top, bottom in pairwise(stops):
+            low, high = np.log(np.array([top, bottom]) + knee / 4)
+            count = max(2, round(self.cells_above * (high - low) / np.log(5)))
+            layer = layers[np.searchsorted(bottoms, (top + bottom) / 2)]
+            if layer["conductivity"] > 100 * layers[0]["conductivity"]:
+                count = 3
+            faces += [*(np.exp(np.linspace(low, high, count + 1)) - knee / 4)[1:-1], bottom]
+        return np.array(faces)
+
+    def _network(self):
+        setup, (x, y) = self.setup, self._places()
+        layers = [*([setup["coating"]] if "coating" in setup else []), *setup["layers"]]
+        first = len(layers) - len(setup["layers"])
+        bottoms = np.cumsum([layer["thickness"] for layer in layers])
+        paint = bottoms[0] * first
+        faces = self._faces(bottoms, paint, layers)
+        middles, dz = (faces[1:] + faces[:-1]) / 2, np.diff(faces)[:, None, None]
+        rows = []
+        for layer in (layers[n] for n in np.searchsorted(bottoms, middles)):
+            along = np.broadcast_to(layer.get("in_plane_conductivity", layer["conductivity"]), 2)
+            rows.append([layer["heat_capacity"], layer["conductivity"], along[1], along[0]])
+        cells = np.array(rows).T[..., None, None] * np.ones(x.shape)
+        under, leak = np.zeros((2, *cells.shape[1:]))
+        last = np.searchsorted(middles, bottoms[first])
+        under[last - 1], leak[[0, -1]] = self.contact, setup["heat_loss"]
+        for flaw in self.flaws:
+            top, inside = np.searchsorted(middles, paint + flaw.depth), flaw.inside(x, y)
+            if flaw.kind == "delamination":
+                under[top - 1, inside] += flaw.resistance
+                continue
+            conductivity = setup["gap_conductivity"] if flaw.kind == "pocket" else 1e-9
+            cells[0, top:last, inside], cells[1:, top:last, inside] = AIR_HEAT_CAPACITY, conductivity
+            under[last - 1, inside] = 0
+            if flaw.kind == "hole" and last == middles.size:
+                leak[top - 1, inside] = setup["heat_loss"]
+        width, links = setup["pixel_size"] / self.split, np.zeros((3, *leak.shape))
+        half = dz / cells[1] / 2
+        links[0, :-1] = 1 / (half[:-1] + under[:-1] + half[1:])
+        links[1, :, :-1] = 2 * dz / width**2 / (1 / cells[2, :, :-1] + 1 / cells[2, :, 1:])
+        links[2, ..., :-1] = 2 * dz / width**2 / (1 / cells[3, ..., :-1] + 1 / cells[3, ..., 1:])
+        return cells[0] * dz, links, leak
+
+    def response(self):
+        """Return a function from ages to the pixels' rise (time, y, x) in kelvin, for 1 J/m²."""
+        capacity, links, leak = self._network()
+        heat, (x, y) = np.zeros(capacity.shape), self._places()
+        heat[0] = self.lamp(x / self.shape[1], y / self.shape[0])
+        start = min(0.1 * (capacity[0] / links[0, 0]).min(), self.duration / 1e4)
+        count = round(self.steps_per_e_fold * np.log(self.duration / start))
+        times = np.geomspace(start, self.duration, count)
+        images = [self._on_pixels(top) for top in _march(heat, capacity, links, leak, times)]
+        spline = CubicSpline(np.log(times), images)
+        return lambda age: spline(np.log(np.maximum(age, start))) * (age > 0)[:, None, None]
+
+    def frames(self, count=400, rise=1.5, noise=0.02, seed=0, emissivity=1.0, blur=0.0):
+        """Return times and kelvin. The first layer would end ``rise`` warmer, if it kept all heat."""
+        random, first = np.random.default_rng(seed), self.setup["layers"][0]
+        time = (np.arange(count + 15) - 14.5) * self.duration / count
+        kelvin = rise * first["thickness"] * first["heat_capacity"] * self.response()(time)
+        kelvin = ndimage.gaussian_filter(kelvin * emissivity, (0, blur, blur))
+        return time, 293.15 + kelvin + random.normal(0, noise, kelvin.shape)
+
+    def recording(self, **options):
+        """Return `frames` in counts of 10 mK, with a fixed pattern."""
+        time, kelvin = self.frames(**options)
+        kelvin += np.random.default_rng(1).normal(0, 0.2, self.shape)
+        return Recording.from_arrays(time, np.rint(100 * kelvin).astype(np.uint16))
+
+
+def setup_of(*layers, pixel_size=6e-4, **more):
+    common = {"kelvin_per_count": 0.01, "flash_time": 0.0, "heat_loss": 10.0}
+    return {**common, "pixel_size": pixel_size, "layers": list(layers), **more}
