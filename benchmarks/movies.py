@@ -26,7 +26,7 @@ _NOISE = 0.02
 _POOL = 2**20
 
 
-def _filmed(
+def filmed(
     time: Floats, shape: tuple[int, int], rise: Callable[[slice], NDArray[Any]], **setup: Any
 ) -> Recording:
     """Add a fixed pattern and white noise to ``rise(frames)``, which is in kelvin."""
@@ -63,7 +63,7 @@ def flash(shape: tuple[int, int], frames: int, rate: float) -> Recording:
     lamp = 1 - 0.5 * ((x - 0.45) ** 2 + (y - 0.55) ** 2)
     weights = (lamp * [1 - shares.sum(axis=0), *shares]).astype(np.float32)
     curves = np.array([pocket_curve(time, *zone) for zone in [(1e-3, 1e-3), *POCKETS]], np.float32)
-    return _filmed(
+    return filmed(
         time,
         shape,
         lambda part: np.tensordot(curves.T[part], weights, 1),
@@ -85,7 +85,7 @@ def step(frames: int) -> Recording:
         profiles = fin_rise(x, time[part], **BAR, **STEEL, flux=5000, lag=8)
         return profiles[:, None].astype(np.float32)
 
-    return _filmed(time, (45, 615), rise, pixel_size=pixel, heating_start=0.0, bar=BAR, flux=5000)
+    return filmed(time, (45, 615), rise, pixel_size=pixel, heating_start=0.0, bar=BAR, flux=5000)
 
 
 def line_scan(frames: int) -> Recording:
@@ -100,7 +100,7 @@ def line_scan(frames: int) -> Recording:
         sound = 5 * (1 + np.tanh(100 * age)) / np.sqrt(since)
         return np.asarray(sound + sound * np.exp(-1 / since) * defect)
 
-    return _filmed(time, defect.shape, rise, pixel_size=5e-4, scan_start=0.0)
+    return filmed(time, defect.shape, rise, pixel_size=5e-4, scan_start=0.0)
 
 
 def still(frames: int) -> Recording:
@@ -108,7 +108,7 @@ def still(frames: int) -> Recording:
     y, x = np.indices((256, 320)) / 16 + 0.3
     image = 40 + 5 * np.exp(-((x - x.round()) ** 2 + (y - y.round()) ** 2) / 0.05, dtype=np.float32)
     time = np.arange(frames) / 50
-    return _filmed(
+    return filmed(
         time,
         image.shape,
         lambda part: np.broadcast_to(image, (time[part].size, *image.shape)),

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from benchmarks import movies
+from benchmarks import movies, solid
 from benchmarks.figures import Figure, typical
 from photherm.analysis import Recording
 
@@ -21,6 +21,7 @@ MOVIES: dict[tuple[str, ...], Callable[[int, Path], Recording]] = {
     ("flash-bayes", "flash-asymptotic", "flash-slab"): lambda n, _: movies.flash(
         (218, 234), 4000 * n, 200
     ),
+    ("flash-3d",): lambda n, _: solid.movie(4000 * n),
     ("spots", "spots-parabolas"): lambda n, folder: movies.repeated_spots(movies.spots(folder), n),
     ("step", "step-nelder-mead"): lambda n, _: movies.step(3600 * n),
     ("tsr", "ppt", "pct"): lambda n, _: movies.flash((256, 320), 500 * n, 100),

@@ -1,5 +1,6 @@
 """``photherm analyze``."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,7 +27,9 @@ def analyze(
     **options: Any,
 ) -> None:
     """Run a method on a recording and write its result and report."""
+    from photherm.analysis.callbacks.progress_bar import ProgressBar
     from photherm.analysis.pipelines import analyze as pipeline
+    from photherm.analysis.processing.progress import watched_by
 
     source = find_recording(recording, data, **options) if data else recording
     table: Any = setup
@@ -34,7 +37,8 @@ def analyze(
         from photherm.analysis.inputs.settings import read_toml
 
         table = {**(read_toml(setup) if setup else {}), "unset": unset}
-    result = pipeline.analyze(method, source, table, **options)
+    with ProgressBar() as bar, watched_by(partial(bar, method)):
+        result = pipeline.analyze(method, source, table, **options)
     report = result.save(out)
     print(result)
     print(f"Report: {report}")
