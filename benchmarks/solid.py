@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tests.support.solid_movies import Flaw, Specimen, rectangle
 
 from benchmarks import baselines, movies
 from benchmarks.figures import Figure, expect, typical
 from photherm.analysis import Recording, Result, analyze
+from tests.support.solid_movies import Flaw, Specimen, rectangle
 
 SHAPE, PIXEL, RATE = (218, 234), 3e-4, 200
 _FLUENCE = 2500.0  # J/m², as in the other flash movies
@@ -76,4 +76,6 @@ def many_defects(_: Path) -> Iterator[Figure]:
         timings += typical(partial(analyze, "flash-3d", recording))
         _check(timings[-1].answer, rows * columns, 16)
     few, many = timings
-    yield Figure("flash-3d, time at ten times the defects", many.wall / few.wall, f"{few} to {many}", 12)
+    yield Figure(
+        "flash-3d, time at ten times the defects", many.wall / few.wall, f"{few} to {many}", 12
+    )

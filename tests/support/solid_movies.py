@@ -1,7 +1,7 @@
 """Flash recordings of plates with defects, by a solver that shares nothing with flash-3d.
 
-The whole plate is cut into equal columns, each wholly inside a defect or outside it, and marched
-in time by Douglas's alternating-direction scheme. Its edges are insulated.
+The whole plate is cut into equal columns, each wholly inside a defect or outside it, and its
+modes of decay are found by Lanczos's method. Its edges are insulated.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
+from scipy.linalg import blas, eigh_tridiagonal
 
 from photherm.analysis import Recording
 
@@ -50,43 +51,45 @@ def union(*shapes):
     return lambda x, y: np.any([shape(x, y) for shape in shapes], axis=0)
 
 
-@numba.njit(cache=True, error_model="numpy", fastmath=True)
-def _sweep(capacity, link, leak, change, step):
-    """Replace ``change`` by (C + step K)^-1 C change, along the middle axis of three."""
-    blocks, count, lanes = change.shape
-    ratio = np.zeros((count, lanes))
-    for b in range(blocks):
-        for i in range(count):
-            j = max(i - 1, 0)
-            for n in range(lanes):
-                before, after = step * link[b, j, n] * (i > 0), step * link[b, i, n]
-                own = capacity[b, i, n] + step * leak[b, i, n]
-                pivot = 1 / (own + after + before * (1 - ratio[j, n]))
-                ratio[i, n] = after * pivot
-                held = capacity[b, i, n] * change[b, i, n]
-                change[b, i, n] = (held + before * change[b, j, n]) * pivot
-        for i in range(count - 2, -1, -1):
-            for n in range(lanes):
-                change[b, i, n] += ratio[i, n] * change[b, i + 1, n]
+@numba.njit(cache=True, fastmath=True)
+def _exchange(new, old, couplings):
+    for n in range(couplings.size):
+        new[n] -= couplings[n] * old[n]
 
 
-def _march(heat, capacity, links, leak, times):
-    """Yield the top cells' temperature at each of the times. Arrays are (z, y, x)."""
-    (nz, ny, nx), warmth, none = capacity.shape, heat / capacity, np.zeros(capacity.shape)
-    shapes = (1, nz, ny * nx), (nz, ny, nx), (nz * ny, nx, 1)
-    strides, flat = (ny * nx, nx, 1), warmth.reshape(-1)
-    for before, now in pairwise([0.0, *times]):
-        change = (-leak * warmth).reshape(-1)
-        for link, stride in zip(links, strides, strict=True):
-            flow = link.reshape(-1)[:-stride] * (flat[stride:] - flat[:-stride])
-            change[:-stride] += flow
-            change[stride:] -= flow
-        change *= (now - before) / capacity.reshape(-1)
-        for axis in 2, 1, 0:
-            parts = capacity, links[axis], none if axis else leak, change
-            _sweep(*(part.reshape(shapes[axis]) for part in parts), (now - before) / 2)
-        flat += change
-        yield warmth[0].copy()
+def _modes(heat, capacity, links, leak, duration, seen):
+    """Return decay rates, their mixtures of some patterns, and the patterns as ``seen``."""
+    shape, root = capacity.shape, np.sqrt(capacity).ravel()
+    diagonal, bands = leak.ravel().copy(), []
+    for link, stride in zip(links, (shape[1] * shape[2], shape[2], 1), strict=True):
+        link = link.ravel()[:-stride]
+        diagonal[:-stride] += link
+        diagonal[stride:] += link
+        bands.append((stride, link / root[:-stride] / root[stride:]))
+    diagonal /= root**2
+    vector, before = heat.ravel() / root, np.zeros(root.size)
+    size, top = np.linalg.norm(vector), root.reshape(shape)[0]
+    vector, alphas, betas, patterns = vector / size, [], [0.0], []
+    for _ in range(10 + int(3 * np.sqrt(2 * diagonal.max() * duration))):
+        patterns.append(seen(vector.reshape(shape)[0] / top).astype(np.float32))
+        new = _start(before, vector, diagonal, betas[-1])
+        for stride, couplings in bands:
+            _exchange(new, vector[stride:], couplings)
+            _exchange(new[stride:], vector, couplings)
+        alphas.append(new @ vector)
+        new = blas.daxpy(vector, new, a=-alphas[-1])
+        betas.append(np.sqrt(new @ new))
+        new *= 1 / betas[-1]
+        before, vector = vector, new
+    rates, mixtures = eigh_tridiagonal(np.array(alphas), np.array(betas[1:-1]))
+    return rates, size * mixtures[0] * mixtures, np.array(patterns)
+
+
+@numba.njit(cache=True, fastmath=True)
+def _start(before, vector, diagonal, beta):
+    for n in range(vector.size):
+        before[n] = diagonal[n] * vector[n] - beta * before[n]
+    return before
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,6 @@ class Specimen:
     split: int = 2
     beyond: int = 0
     cells_above: int = 8
-    steps_per_e_fold: int = 10
 
     def _places(self):
         y, x = (
@@ -159,7 +161,8 @@ class Specimen:
                 under[top - 1, inside] += flaw.resistance
                 continue
             conductivity = setup["gap_conductivity"] if flaw.kind == "pocket" else 1e-9
-            cells[0, top:last, inside], cells[1:, top:last, inside] = AIR_HEAT_CAPACITY, conductivity
+            cells[0, top:last, inside] = AIR_HEAT_CAPACITY
+            cells[1:, top:last, inside] = conductivity
             under[last - 1, inside] = 0
             if flaw.kind == "hole" and last == middles.size:
                 leak[top - 1, inside] = setup["heat_loss"]
@@ -175,15 +178,18 @@ class Specimen:
         capacity, links, leak = self._network()
         heat, (x, y) = np.zeros(capacity.shape), self._places()
         heat[0] = self.lamp(x / self.shape[1], y / self.shape[0])
-        start = min(0.1 * (capacity[0] / links[0, 0]).min(), self.duration / 1e4)
-        count = round(self.steps_per_e_fold * np.log(self.duration / start))
-        times = np.geomspace(start, self.duration, count)
-        images = [self._on_pixels(top) for top in _march(heat, capacity, links, leak, times)]
+        rates, mixtures, patterns = _modes(
+            heat, capacity, links, leak, self.duration, self._on_pixels
+        )
+        start = self.duration / 1e5
+        times = np.geomspace(start, self.duration, 80)
+        amounts = np.exp(-np.outer(times, rates)) @ mixtures.T
+        images = np.tensordot(amounts.astype(np.float32), patterns, 1)
         spline = CubicSpline(np.log(times), images)
         return lambda age: spline(np.log(np.maximum(age, start))) * (age > 0)[:, None, None]
 
     def frames(self, count=400, rise=1.5, noise=0.02, seed=0, emissivity=1.0, blur=0.0):
-        """Return times and kelvin. The first layer would end ``rise`` warmer, if it kept all heat."""
+        """Return times and kelvin. The flash would leave the first layer ``rise`` warmer."""
         random, first = np.random.default_rng(seed), self.setup["layers"][0]
         time = (np.arange(count + 15) - 14.5) * self.duration / count
         kelvin = rise * first["thickness"] * first["heat_capacity"] * self.response()(time)

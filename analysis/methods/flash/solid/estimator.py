@@ -37,6 +37,7 @@ class Flash3D(FlashEstimator[SolidSetup]):
     """Finds defects, and fits each with heat flowing around it in three dimensions."""
 
     fits_curvature = True
+    is_slow = True
 
     def _conditions(self) -> tuple[Conditions, NDArray[np.uint8]]:
         curves = self._bins.curves()

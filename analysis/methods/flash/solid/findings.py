@@ -61,7 +61,7 @@ def _quantities(conditions: Conditions, defect: Defect) -> Floats:
     area *= plate.pixel_size**2
     resistance = np.nan if defect.kind == "hole" else plate.resistance(defect)
     sizes = plate.depth(defect.delay), resistance, np.sqrt(4 * area / np.pi), area
-    return np.r_[sizes, to_metres(conditions, np.array(centre))]
+    return np.append(sizes, to_metres(conditions, np.array(centre)))
 
 
 def _shifts(joint: Joint, shared: Floats, moves: Sequence[Floats]) -> Floats:
@@ -129,7 +129,9 @@ def _own_flags(conditions: Conditions, defect: Defect) -> dict[str, Flag]:
         flag |= Flag.POORLY_DETERMINED
     if np.isclose(defect.delay, delay_bounds(plate, defect), _AT_BOUND, 0).any():
         flag |= Flag.AT_BOUND
-    if (outline.bounds[:, 0] < 0).any() or (outline.bounds[:, 1] > np.subtract(shot.shape[::-1], 1)).any():
+    if (outline.bounds[:, 0] < 0).any() or (
+        outline.bounds[:, 1] > np.subtract(shot.shape[::-1], 1)
+    ).any():
         flag |= Flag.EDGE
     cover = outline.on_pixels(shot.shape)
     if (cover * shot.usable).sum() < _MOSTLY * cover.sum():
@@ -157,13 +159,17 @@ def findings(joint: Joint, settled: Sequence[bool], everywhere: Flag) -> list[Fi
         noise, (energy, misfits) = _noise(joint, index), _misfit(joint, index)
         common = everywhere | Flag.MISFIT * misfits | Flag.POORLY_DETERMINED * (not settled[index])
         flags, values, total = _own_flags(scene.conditions, defect), {}, Flag(0)
-        for n, (name, value) in enumerate(zip(UNITS, _quantities(scene.conditions, defect), strict=True)):
+        for n, (name, value) in enumerate(
+            zip(UNITS, _quantities(scene.conditions, defect), strict=True)
+        ):
             if np.isnan(value):
                 continue
             inputs = {source: float(shifts[index, n]) for source, shifts in sources.items()}
             inputs["grid"] = float(np.hypot(inputs["grid"], _LEAST_GRID_ERROR.get(name, 0) * value))
             inputs["misfit"] = float(noise[n] * np.sqrt(energy / MISFIT_PATTERNS))
-            own = np.linalg.norm([noise[n], inputs["grid"], inputs["misfit"], inputs["refined inputs"]])
+            own = np.linalg.norm(
+                [noise[n], inputs["grid"], inputs["misfit"], inputs["refined inputs"]]
+            )
             flag = flags[name] | common
             if name in _TOLERANCES and own > _TOLERANCES[name] * value:
                 flag |= Flag.POORLY_DETERMINED

@@ -81,7 +81,9 @@ class Shot:
     merging: Floats
 
     @classmethod
-    def of(cls, setup: StackSetup, curves: Curves, shape: tuple[int, int], heated: NDArray[np.intp]) -> Self:
+    def of(
+        cls, setup: StackSetup, curves: Curves, shape: tuple[int, int], heated: NDArray[np.intp]
+    ) -> Self:
         """Reduce the binned curves of an image, of which some pixels were ``heated``."""
         if min(shape) < _FEWEST_PIXELS:
             raise InputError(

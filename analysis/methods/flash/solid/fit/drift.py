@@ -80,7 +80,9 @@ class DriftModel:
             total = covariance + explained
             return float(np.linalg.slogdet(total)[1] + left @ np.linalg.solve(total, left))
 
-        choices = (fixed + a**2 * drift + b**2 * early for a, b in product(_SCATTERS, _FIRST_ERRORS))
+        choices = (
+            fixed + a**2 * drift + b**2 * early for a, b in product(_SCATTERS, _FIRST_ERRORS)
+        )
         return cls(linalg.inv(linalg.cholesky(min(choices, key=surprise), lower=True)), curve)
 
     def without_amplitude(self, mean: Floats) -> Floats:

@@ -12,9 +12,21 @@ import numpy as np
 from scipy import linalg, optimize
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.flash.solid.fit.conditions import BLUR, BROAD_SHARE, FINE_SHARE, Conditions, Unknown
+from photherm.analysis.methods.flash.solid.fit.conditions import (
+    BLUR,
+    BROAD_SHARE,
+    FINE_SHARE,
+    Conditions,
+    Unknown,
+)
 from photherm.analysis.methods.flash.solid.fit.drift import DriftModel, sound_weights
-from photherm.analysis.methods.flash.solid.fit.scene import Placed, Scene, along_bins, pixel_dot, systematic_energy
+from photherm.analysis.methods.flash.solid.fit.scene import (
+    Placed,
+    Scene,
+    along_bins,
+    pixel_dot,
+    systematic_energy,
+)
 from photherm.analysis.methods.flash.solid.fit.slopes import Linearised, Slopes
 from photherm.analysis.methods.flash.solid.model.mesh import Singles
 from photherm.analysis.methods.flash.solid.model.optics import overlap
@@ -146,7 +158,7 @@ class Joint:
 
     def shared_move(self, pattern: Pattern) -> Floats:
         """Return how far a pattern in the data would move the refined unknowns."""
-        return self.covariance @ np.array([self.product(c, pattern) for c in self.columns])
+        return np.asarray(self.covariance @ [self.product(c, pattern) for c in self.columns])
 
     def uncertainties(self) -> tuple[list[float], list[dict[str, float]]]:
         """Return each unknown's own uncertainty, and what the unrefined ones add to it."""

@@ -105,7 +105,9 @@ class Comparison:
         length = np.sqrt(pixel_dot(direction, direction))
         direction /= length
         along = pixel_dot(data, direction)
-        return cls(whitening, direction, along / length, data - along * direction)
+        return cls(
+            whitening, direction, np.asarray(along / length, np.float32), data - along * direction
+        )
 
     @property
     def cost(self) -> float:

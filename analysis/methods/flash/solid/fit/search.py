@@ -40,7 +40,9 @@ _WIDEST_SAMPLE = 20_000  # pixels that are enough for a median
 
 def contrast(scene: Scene) -> Singles:
     """Return the rise that the scene leaves unexplained, as a share of the sound plate's."""
-    return np.asarray((scene.steady / scene.first_image.astype(np.float32) - scene.model) / scene.sound)
+    return np.asarray(
+        (scene.steady / scene.first_image.astype(np.float32) - scene.model) / scene.sound
+    )
 
 
 def _levelled(images: Singles, usable: NDArray[np.bool_]) -> tuple[Singles, Floats]:

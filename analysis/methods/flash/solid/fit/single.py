@@ -111,7 +111,9 @@ def excess_in(scene: Scene, placed: Placed | None, window: Window) -> Singles:
     return excess
 
 
-def fitted(scene: Scene, counted: Placed | None, defect: Defect, rounds: int, rough: bool) -> Placed:
+def fitted(
+    scene: Scene, counted: Placed | None, defect: Defect, rounds: int, rough: bool
+) -> Placed:
     """Fit a defect with up to ``rounds`` new meshes and slopes. See `descend` and `Slopes.of`."""
     for _ in range(rounds):
         start = respaced(scene.conditions, defect)

@@ -82,7 +82,9 @@ def fit_window(plate: Plate, placed: Placed) -> Window:
             int(np.clip(low - margin, axis.start, axis.stop - 1)),
             int(np.clip(high + margin + 2, axis.start + 1, axis.stop)),
         )
-        for (low, high), margin, axis in zip(outline.bounds[::-1], margins[::-1], whole, strict=True)
+        for (low, high), margin, axis in zip(
+            outline.bounds[::-1], margins[::-1], whole, strict=True
+        )
     )
     return rows, columns
 

@@ -50,7 +50,9 @@ def possible_kinds(setup: StackSetup) -> tuple[DefectKind, ...]:
         return (setup.defect_kind,)
     if len(setup.layers) > 1:
         return "delamination", "pocket"
-    return ("delamination", "hole", "pocket") if setup.gap_conductivity else ("delamination", "hole")
+    return (
+        ("delamination", "hole", "pocket") if setup.gap_conductivity else ("delamination", "hole")
+    )
 
 
 class Survey:
@@ -172,7 +174,9 @@ class Survey:
     def _correct(self, placed_before: Sequence[Placed]) -> None:
         """Renew the corrections, unless they were made on the present meshes."""
         conditions, placed = self.scene.conditions, self.scene.placed
-        kept = dict(zip((p.patch.mesh for p in placed_before), self.scene.corrections, strict=False))
+        kept = dict(
+            zip((p.patch.mesh for p in placed_before), self.scene.corrections, strict=False)
+        )
         grid = each_of(lambda p: kept.get(p.patch.mesh) or grid_correction(conditions, p), placed)
         pairs = neighbours(conditions, self.scene.defects)
         mutual = each_of(lambda pair: pair_correction(conditions, pair), pairs)
@@ -194,9 +198,7 @@ class Survey:
 
     def _descend_each(self, slopes: Sequence[Slopes]) -> None:
         scene, pairs = self.scene, list(zip(self.scene.placed, slopes, strict=True))
-        self.scene = scene.with_defects(
-            each_of(lambda pair: descend(scene, pair[0], *pair), pairs)
-        )
+        self.scene = scene.with_defects(each_of(lambda pair: descend(scene, pair[0], *pair), pairs))
 
     def _joint_step(self, slopes: Sequence[Slopes]) -> float:
         """Move the shared unknowns and the defects together; return the former's longest move."""

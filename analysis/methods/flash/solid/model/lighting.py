@@ -39,7 +39,7 @@ def ripple_fading(plate: Plate, invert: Inversion, duration: float, rates: Float
     table = np.ascontiguousarray((curves / curves[0]).T, np.float32)
     place = (logs - nodes[0]) / (nodes[1] - nodes[0])
     below = np.minimum(place.astype(int), _RATES - 2)
-    fading = np.diff(table).take(below, axis=1)
+    fading: Singles = np.diff(table).take(below, axis=1)
     fading *= (place - below).astype(np.float32)
     fading += table.take(below, axis=1)
     return fading
@@ -108,7 +108,7 @@ def lighting(
     def spread(fading: Singles) -> Singles:
         np.maximum(fading, _FADED, out=fading)  # which also keeps slow subnormal numbers out
         fading *= modes / np.tensordot(early.astype(np.float32), fading, 1)
-        return view(fading) * own
+        return np.asarray(view(fading) * own)
 
     sound = spread(ripple_fading(plate, invert, ages[-1], rates))
     if not plate.is_stack:

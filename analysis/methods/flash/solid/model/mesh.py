@@ -49,8 +49,9 @@ def _split(faces: Floats, parts: int) -> Floats:
 def _faces(span: Floats, cell: float, reach: float, limits: tuple[float, float]) -> Floats:
     """Return even cells over a span, and growing ones out to the reach or the plate's edge."""
     low, high = np.clip(span + _MARGIN * cell * np.array([-1, 1]), *limits)
-    low, high = (limits[0] if low - limits[0] < cell else low), (
-        limits[1] if limits[1] - high < cell else high
+    low, high = (
+        (limits[0] if low - limits[0] < cell else low),
+        (limits[1] if limits[1] - high < cell else high),
     )
     low = min(low, limits[1] - cell)
     high = max(high, low + cell)
@@ -60,7 +61,7 @@ def _faces(span: Floats, cell: float, reach: float, limits: tuple[float, float])
         _growing(_GROWTH * cell, room) if room > 0 else np.empty(0)
         for room in (min(reach, low - limits[0]), min(reach, limits[1] - high))
     )
-    return np.r_[low - before[::-1], even, high + after]
+    return np.concatenate([low - before[::-1], even, high + after])
 
 
 @dataclass(frozen=True, eq=False)

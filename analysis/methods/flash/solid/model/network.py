@@ -75,7 +75,9 @@ class Column:
         return max(1, int(np.abs(self.faces - delay).argmin()))
 
 
-def _edge_resistance(column: Column, face: int, cell: Floats, cover: Floats, whole: float) -> Floats:
+def _edge_resistance(
+    column: Column, face: int, cell: Floats, cover: Floats, whole: float
+) -> Floats:
     """Return the resistance of a delamination in each cell, of which it covers some share."""
     sideways = column.sideways[face - 1] / column.thickness[face - 1]
     through = column.thickness[face - 1] / (column.upper[face - 1] + column.lower[face - 1])
@@ -113,7 +115,7 @@ def assemble(
     capacity, upper, lower, sheet_x, sheet_y = fields
     loss[0] += plate.heat_loss
     loss[-1] += plate.heat_loss / (1 + plate.heat_loss * (1 / lower[-1] + added[-1]))
-    along_x, along_y, down = np.zeros((3, *added.shape))
+    along_x, along_y, down = (np.zeros_like(added) for _ in range(3))
     down[:-1] = 1 / (1 / lower[:-1] + added[:-1] + 1 / upper[1:])
     half_x, half_y = dx / (2 * sheet_x), dy / (2 * sheet_y)
     along_x[..., :-1] = dy / (half_x[..., :-1] + half_x[..., 1:])

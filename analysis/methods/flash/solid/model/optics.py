@@ -33,7 +33,8 @@ def within(part: Window, whole: Window) -> tuple[slice, slice, slice]:
 def overlap(first: Window, second: Window) -> Window | None:
     """Return the pixels that two windows share, if there are any."""
     rows, columns = (
-        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True)
+        slice(max(a.start, b.start), min(a.stop, b.stop))
+        for a, b in zip(first, second, strict=True)
     )
     return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else None
 
@@ -52,7 +53,9 @@ def _resampling(faces: ArrayLike, others: Floats) -> Floats:
 @lru_cache(maxsize=256)  # a few dozen defects, each with two meshes and two axes
 def _to_pixels(faces: tuple[float, ...], start: int, stop: int) -> Floats:
     """Return the cosine transform of the map from cells to pixels."""
-    return np.asarray(fft.dct(_resampling(faces, np.arange(start, stop + 1) - 0.5), axis=0))
+    return np.asarray(
+        fft.dct(_resampling(faces, np.arange(start - 0.5, stop, dtype=float)), axis=0)
+    )
 
 
 def _blurred(faces: Floats, pixels: slice, variance: float) -> Singles:

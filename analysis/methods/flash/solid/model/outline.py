@@ -108,7 +108,7 @@ class Outline:
 
     def on_pixels(self, shape: tuple[int, ...]) -> Floats:
         """Return the share of each pixel of an image that lies inside."""
-        return self.coverage(np.arange(shape[1] + 1) - 0.5, np.arange(shape[0] + 1) - 0.5)
+        return self.coverage(*(np.linspace(-0.5, n - 0.5, n + 1) for n in shape[::-1]))
 
     def gap_to(self, other: "Outline") -> float:
         """Return the least distance between two outlines' points, in pixels."""

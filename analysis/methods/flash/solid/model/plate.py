@@ -59,7 +59,8 @@ class Plate:
     @cached_property
     def delays(self) -> Floats:
         """The delay of the lit face, of each interface and of the rear."""
-        return np.r_[0, (self.thickness * np.sqrt(self.heat_capacity / self.conductivity)).cumsum()]
+        each = self.thickness * np.sqrt(self.heat_capacity / self.conductivity)
+        return np.append(0.0, each.cumsum())
 
     @property
     def is_stack(self) -> bool:
