@@ -119,7 +119,13 @@ class Curves:
 
     def since(self, age: float) -> Self:
         """Leave out the bins between the flash and ``age``."""
-        kept = np.flatnonzero((self.age < 0) | (self.age >= age))
+        return self._only(np.flatnonzero((self.age < 0) | (self.age >= age)))
+
+    def until(self, age: float) -> Self:
+        """Leave out the bins after ``age``."""
+        return self._only(np.flatnonzero(self.age <= age))
+
+    def _only(self, kept: NDArray[np.intp]) -> Self:
         totals = tuple(self.totals[n] for n in kept)
         return replace(
             self,
@@ -209,6 +215,24 @@ class Curves:
         return np.linspace(
             *np.nan_to_num([low, high], posinf=widest, neginf=-widest), _TABLE_POINTS
         )
+
+    def early_and_retained(self, pixels: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        """Return some pixels' early rise, and the heat that they retain, with no model.
+
+        The second is the rise summed over ln t with the weight √t, as a multiple of the first.
+        It is NaN where it is not positive.
+        """
+        age = np.maximum(self.age, 0)
+        early = (age > 0) & (np.arange(age.size) <= age.size // 4)
+        rows = np.array([early / early.sum(), np.sqrt(age)])
+        rows[:, 0 if self.age[0] < 0 else -1] -= rows.sum(axis=1)
+        sums = np.zeros((2, self.variance.size))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            for total, weights in zip(self.totals, (rows / self.count).T, strict=True):
+                for row in np.flatnonzero(weights):
+                    sums[row] += weights[row] * total
+            retained = sums[1, pixels] / sums[0, pixels]
+        return sums[0, pixels], np.where((retained > 0) & np.isfinite(retained), retained, np.nan)
 
     def jumped(self) -> NDArray[np.bool_]:
         """Find the pixels that are clearly warmer just after the flash than before it.

@@ -25,10 +25,12 @@ _REACH = 3  # widths, beyond which a Gaussian blur has nothing left
 # A measured width between these multiples of the diffusion length is put down to sideways flow.
 # Narrower edges come from the lens, wider ones from a real change. The upper one leaves room for
 # a laminate whose in_plane_conductivity was not given.
-_NARROWEST, _WIDEST = 0.25, 4.0
-_LENS_WIDTH = 1.0  # pixels; without pixel_size, any wider edge is put down to flow
+_NARROWEST, _WIDEST = 0.4, 4.0
+# Pixels of blur that a focused lens stays under. A wider edge needs no diffusion length to match:
+# that of a small defect, which empties early, is much narrower than the recording's.
+_LENS_WIDTH = 1.2
 # The resistance rests on the latest frames, when the heat has spread further than on average.
-_LATE_SPREAD = 1.5
+_LATE_SPREAD = 1.2
 # Where this share of a pixel's heat has crossed the edge, its resistance is about 5 % off.
 _SPOILING_LEAK = 0.02
 _SAMPLED_PIXELS = 64  # give a region's mean curve well enough for its time scale
@@ -136,10 +138,11 @@ def spoilt_by_sideways_flow(
         pixels = numbers[edge.window][edge.inside & np.isfinite(heat[edge.window])]
         if edge.width == _WIDTHS[0] or not pixels.size:
             continue
-        flows = edge.width > _LENS_WIDTH
+        width = np.sqrt(max(edge.width**2 - (setup.blur or 0) ** 2, 0))
+        flows = width > _LENS_WIDTH
         if setup.pixel_size:
-            ratio = edge.width * setup.pixel_size / _diffusion_length(curves, pixels, setup)
-            flows = _NARROWEST < ratio < _WIDEST
+            ratio = width * setup.pixel_size / _diffusion_length(curves, pixels, setup)
+            flows = (flows or ratio > _NARROWEST) and ratio < _WIDEST
         if flows:
             spoilt[edge.window] |= edge.leak(_LATE_SPREAD) > _SPOILING_LEAK
     return spoilt

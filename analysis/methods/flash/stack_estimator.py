@@ -24,7 +24,9 @@ Mask = NDArray[np.bool_]
 
 MOST_REGIONS = 50  # a longer table would not be read
 # Edges and odd pixels misfit too, but a cause that the whole image shares spoils this many.
-_WIDESPREAD = 0.25
+WIDESPREAD = 0.25
+# A sound area's contact is so slight that a trifle moves it by a large share of itself.
+_CONTACT = ("background_resistance", "background_gap", "diffusivity")
 
 
 @dataclass(frozen=True)
@@ -101,13 +103,17 @@ class StackEstimator(FlashEstimator[StackSetupT]):
             for label, (numbers, words) in maps.items()
         }
 
-    def _causes(self, prepared: Prepared[StackSetupT], verdict: Verdict, departs: bool) -> list[str]:
+    def _causes(
+        self, prepared: Prepared[StackSetupT], verdict: Verdict, departs: bool
+    ) -> list[str]:
         """Name what the setup may have left out, if the model fails throughout the image."""
         misfit = (verdict.flags & Flag.MISFIT.value > 0) & ~verdict.sideways
         shortened = prepared.shared.curves.age.size < prepared.raw.age.size
-        if not (departs or shortened or misfit.mean() > _WIDESPREAD):
+        if not (departs or shortened or misfit.mean() > WIDESPREAD):
             return []
-        causes = likely_causes(self.setup, prepared.raw, prepared.pixels, self.shape, self._raw_unit)
+        causes = likely_causes(
+            self.setup, prepared.raw, prepared.pixels, self.shape, self._raw_unit
+        )
         return causes or self._bins.clipping().warnings
 
     def _finish(
@@ -124,7 +130,12 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         sound = np.zeros(flags.size, np.uint8)
         sound[prepared.pixels] = verdict.sound
         drift, course = shared.drift_report(self.scale, self.unit)
-        trusted = {key: v for key, v in values.items() if v.flag in ("", Flag.MISFIT.words)}
+        trusted = {
+            key: value
+            for key, value in values.items()
+            if value.flag in ("", Flag.MISFIT.words)
+            and not (verdict.sound.any() and key in _CONTACT)
+        }
         departures = departure_warnings(trusted)
         warnings = [*self.setup.assumptions, *shared.curves.warnings, *shared.warnings]
         warnings += [*self._causes(prepared, verdict, bool(departures)), *notes, *departures]

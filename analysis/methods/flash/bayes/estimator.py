@@ -12,12 +12,19 @@ from numpy.typing import NDArray
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
 from photherm.analysis.methods.estimator import MAP, variable
-from photherm.analysis.methods.flash.bayes.maps import Estimates, PixelMaps, combined, deviation, quantities
+from photherm.analysis.methods.flash.bayes.maps import (
+    Estimates,
+    PixelMaps,
+    combined,
+    deviation,
+    quantities,
+)
 from photherm.analysis.methods.flash.bayes.regions import QUANTITIES, Region, sound_diffusivity
 from photherm.analysis.methods.flash.pixel_fits import pixel_fits
 from photherm.analysis.methods.flash.setup import BayesSetup
 from photherm.analysis.methods.flash.sideways import spoilt_by_sideways_flow
 from photherm.analysis.methods.flash.stack_estimator import (
+    WIDESPREAD,
     Mask,
     Prepared,
     StackEstimator,
@@ -52,7 +59,9 @@ class FlashBayes(StackEstimator[BayesSetup]):
             found = region.values(flags, sound=region is background and bool(maps.sound.any()))
             values |= {f"{name}_{quantity}": value for quantity, value in found.items()}
         if maps.sound.any() and "diffusivity" not in prepared.shared.values:
-            diffusivity, doubts = sound_diffusivity(prepared.shared.setup, values["background_depth"])
+            diffusivity, doubts = sound_diffusivity(
+                prepared.shared.setup, values["background_depth"]
+            )
             values, notes = values | diffusivity, notes + doubts
 
         arrays = self._maps(pixels, estimates)
@@ -71,6 +80,9 @@ class FlashBayes(StackEstimator[BayesSetup]):
         """Return the image's labels, and which fitted pixels are cores and spoilt sideways."""
         pixels, shared = prepared.pixels, prepared.shared
         contrast = self._image(pixels, maps.retained)
+        if maps.misfit.mean() > WIDESPREAD and prepared.raw.age[0] < 0:
+            # Fits that fail say less about where the defects are than the readings themselves.
+            contrast = self._image(pixels, np.log(shared.curves.early_and_retained(pixels)[1]))
         labels, cores = find_regions(contrast, _LEAST_CONTRAST)
         sideways = spoilt_by_sideways_flow(np.exp(contrast), labels, shared.curves, shared.setup)
         lowest = (cores & (labels == 0)).ravel()[pixels]

@@ -1,5 +1,7 @@
 """Fitting depth and resistance to curves, given what lies behind the resistance."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +23,8 @@ _TOLERANCES = (0.02, 0.05)
 # A resistance under this share of its cover's may be a false minimum at the end of the valley.
 # The second try starts with this share of depth + k R in the resistance.
 _SUSPECT, _RETRY = 0.1, 0.3
+# No real sample follows the model more closely than this share of its signal, however bright.
+_IMPERFECTION = 2e-3
 SOUND_DEPTH = 0.9
 """A share of the first layer's thickness: less is more than a rough conductivity explains."""
 
@@ -42,12 +46,12 @@ class Hypothesis:
 
     def fit(self, data: Projection, start: Floats | None = None) -> Fit:
         """Fit from ``start``, or else from the best nodes of the grids."""
-        if start is None:
-            start = self._search(data)
-            if not self.shared.setup.refine:
-                return self.family.fit(data, start, refined=False)
-        fit = self.family.fit(data, start)
-        return self._escape_valley(data, fit) if self.behind is Behind.NEXT_LAYER else fit
+        refined = start is not None or self.shared.setup.refine
+        fit = self.family.fit(data, self._search(data) if start is None else start, refined=refined)
+        if refined and self.behind is Behind.NEXT_LAYER:
+            fit = self._escape_valley(data, fit)
+        tolerated = (_IMPERFECTION * fit.significance) ** 2 / self.family.freedom
+        return replace(fit, misfit=fit.misfit & (fit.chi_square - 1 > tolerated))
 
     def _search(self, data: Projection) -> Floats:
         """Search the coarse grid, then a fine grid for each Otsu class of the coarse map."""

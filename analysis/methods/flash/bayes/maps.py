@@ -124,11 +124,18 @@ class PixelMaps:
         return np.asarray(self._chosen([fit.quality for fit in self.fits]))
 
     @property
+    def misfit(self) -> Mask:
+        """The pixels that the model does not fit."""
+        return np.asarray(self._chosen([fit.misfit for fit in self.fits]))
+
+    @property
     def defective(self) -> Mask:
         """The pixels that clearly show a defect well within the first layer."""
         limit = SOUND_DEPTH * self._setup.layers[0].thickness
         found = [
-            (fit.parameters[:, 0] < limit) & ~each.is_weak(fit) & np.isfinite(fit.determined()[:, 0])
+            (fit.parameters[:, 0] < limit)
+            & ~each.is_weak(fit)
+            & np.isfinite(fit.determined()[:, 0])
             for each, fit in self._each()
         ]
         return np.asarray(self._chosen(found))
@@ -143,6 +150,10 @@ class PixelMaps:
             return each[0]
         return lambda part: np.where(self.kind[part], each[1](part), each[0](part))
 
+    def _clear_resistance(self) -> Mask:
+        """Find the pixels in which the first hypothesis gives a resistance that is not flagged."""
+        return np.asarray(self.hypotheses[0].flags(self.fits[0], self.fits[0].std)[:, 1] == 0)
+
     def mark_sound(self, background: Mask, pooled: Fit, depth_std: float) -> None:
         """Find the pixels of the ``background`` that are like its mean curve, fitted as ``pooled``.
 
@@ -153,13 +164,17 @@ class PixelMaps:
         if hypothesis.behind is Behind.AIR:
             allowed = np.maximum(_TOLERANCE * depth, _WITHIN_NOISE * fit.std[:, 0])
             like = np.abs(fit.parameters[:, 0] - depth) < allowed
-            self.sound = background & like & ~fit.misfit & (self.kind == len(self.fits) - 1)
+            plain = (self.kind == len(self.fits) - 1) | ~self._clear_resistance()
+            self.sound = background & like & plain & ~fit.misfit
+            self.kind[self.sound] = len(self.fits) - 1
             return
         resistance, std, chi_square = hypothesis.family.fit_near(self._data[0], pooled.nodes[0])
         self.sound = background & self._as_good(chi_square, fit) & ~fit.misfit
         along_valley = depth_std * np.array([1, -1 / self._setup.layers[0].conductivity])
         contact = np.maximum(resistance[self.sound], 0)
-        self._contact = _Contact(depth, contact, std[self.sound], np.outer(along_valley, along_valley))
+        self._contact = _Contact(
+            depth, contact, std[self.sound], np.outer(along_valley, along_valley)
+        )
 
     def _shared_covariances(self, number: int) -> Floats:
         """Return what the shared fit leaves open of the pixels that follow one hypothesis."""

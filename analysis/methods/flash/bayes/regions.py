@@ -93,7 +93,9 @@ class Region:
     def _flags(self, pixel_flags: NDArray[np.uint8], sound: bool) -> list[Flag]:
         """Flag depth and resistance by the region's own fit, and as most of its pixels are."""
         # The mean of many pixels shows errors of the model too small to matter in any of them.
-        own = self._hypothesis.flags(self.fit, self.fit.std, sound=sound)[0] & ~np.uint8(Flag.MISFIT)
+        own = self._hypothesis.flags(self.fit, self.fit.std, sound=sound)[0] & ~np.uint8(
+            Flag.MISFIT
+        )
         common = [
             sum(bit for bit in Flag if np.mean(column & bit.value > 0) > 0.5)
             for column in pixel_flags[self._members].T
@@ -113,7 +115,9 @@ class Region:
             value = float(combined(row, parameters))
             known = np.isfinite(value)
             std = float(deviation(row, noise)) if known else np.nan
-            found = Value(value, std, QUANTITIES[quantity][0], self._inputs[quantity] if known else {})
+            found = Value(
+                value, std, QUANTITIES[quantity][0], self._inputs[quantity] if known else {}
+            )
             flag = reasons.get(quantity, resistance) | systematic_error_flag(found)
             values[quantity] = replace(found, flag=flag.words)
         return values

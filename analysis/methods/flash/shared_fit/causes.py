@@ -17,6 +17,8 @@ from photherm.analysis.models.camera_response import RAW_UNITS, CameraResponse
 
 _ANY_BAND = (3e-6, 5e-6)  # with its curvature free, one band mimics another well enough
 _PAINT = "matt black paint"
+# Of the bins. All three causes show in the early ones, and sideways flow only in the late ones.
+_EARLY_SHARE = 0.55
 # A cause must leave no more than this share of the misfit, and one more cause must again.
 _EXPLAINS = 0.2
 _LEAST_EXCESS = 0.5  # mean square residual above one that is no different from a perfect fit
@@ -60,12 +62,13 @@ def likely_causes(
     if not missing:
         return []
     groups = Groups.find(raw, raw.linearised(), pixels, shape, setup)
-    drift = drift_modes(raw, pixels)
+    early = groups.parts.until(raw.age[int(_EARLY_SHARE * raw.age.size)])
+    drift = drift_modes(raw, pixels)[: early.age.size]
 
     def excess(causes: tuple[str, ...]) -> float:
         added = {key: value for cause in causes for key, value in missing[cause].items()}
         trial = setup.model_copy(update=added)
-        parts = replace(groups.parts, response=CameraResponse(trial, unit))
+        parts = replace(early, response=CameraResponse(trial, unit))
         return max(quick_misfit(replace(groups, parts=parts), trial, drift) - 1, _LEAST_EXCESS)
 
     named: tuple[str, ...] = ()

@@ -11,7 +11,7 @@ from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.shared_fit.drift import drift_modes
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
 from photherm.analysis.methods.flash.shared_fit.outcome import Shared
-from photherm.analysis.methods.flash.shared_fit.problem import Problem
+from photherm.analysis.methods.flash.shared_fit.problem import BINS_THAT_ERR_TOGETHER, Problem
 from photherm.analysis.methods.flash.shared_fit.unknowns import (
     CURVATURE,
     SetupT,
@@ -29,8 +29,6 @@ _ROUGH_FIT = 0.02  # mean square residual, against the rough errors, that leaves
 _PAINT_STEPS, _RESTARTS = np.array([-2.0, -0.7, 0.7, 2.0]), 3
 _OTHER_VALLEY = 1.0  # in the logarithm of a depth or resistance: over two cells of the coarse grid
 _CHANCE_MISFIT = 1.5  # mean square residual that a hundred bins rarely exceed by chance
-# A misfit is smooth, so about this many neighbouring bins err together and count as one.
-_BINS_THAT_ERR_TOGETHER = 8
 _REWEIGHTINGS, _SAME_WEIGHT = 4, 1.3  # until no group's deviation changes by this factor
 _CLEAR = 4.0  # standard deviations, for a steady drift and against a sound area
 _GROSS = 10.0  # a widening of the errors that no ordinary imperfection of a sample calls for
@@ -68,7 +66,7 @@ def _settled(problem: Problem, point: Floats, widening: Floats) -> Solution:
         problem = problem.weighted(point, _MODEL_ERROR, widening)
         point = problem.solve(point)
         excess = np.maximum(problem.misfits(point) * widening**2 - _CHANCE_MISFIT, 0)
-        needed = np.sqrt(1 + _BINS_THAT_ERR_TOGETHER * excess)
+        needed = np.sqrt(1 + BINS_THAT_ERR_TOGETHER * excess)
         if attempt + 1 == _REWEIGHTINGS or np.abs(np.log(needed / widening)).max() < np.log(
             _SAME_WEIGHT
         ):

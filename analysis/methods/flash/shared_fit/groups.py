@@ -24,25 +24,11 @@ _OUTLIER = 4  # robust standard deviations from the group's median
 _PARTS = 6  # each spans so little of the lamp's unevenness that its mean converts like a pixel
 
 
-def _early_and_retained(curves: Curves, pixels: Pixels) -> tuple[Floats, Floats]:
-    """Return each pixel's early rise, and its rise summed over ln t with the weight √t."""
-    age, cold = np.maximum(curves.age, 0), 0 if curves.age[0] < 0 else -1
-    early = (age > 0) & (np.arange(age.size) <= age.size // 4)
-    rows = np.array([early / early.sum(), np.sqrt(age)])
-    rows[:, cold] -= rows.sum(axis=1)
-    sums = np.zeros((2, curves.variance.size))
-    with np.errstate(invalid="ignore"):
-        for total, weights in zip(curves.totals, (rows / curves.count).T, strict=True):
-            for row in np.flatnonzero(weights):
-                sums[row] += weights[row] * total
-    return sums[0, pixels], sums[1, pixels]
-
-
 def _purest(members: Pixels, leak: Floats, contrast: Floats) -> Pixels:
     """Keep the pixels of a region that are far from its edge, and typical of it."""
     members = members[leak[members] <= max(_PURE, np.percentile(leak[members], _FALLBACK))]
     departure = contrast[members] - np.median(contrast[members])
-    members = members[np.abs(departure) <= _OUTLIER * np.nan_to_num(robust_std(departure))]
+    members = members[np.abs(departure) <= _OUTLIER * robust_std(departure)]
     return members[:: 1 + members.size // _MOST_PIXELS]
 
 
@@ -67,15 +53,13 @@ class Groups:
     ) -> Self:
         """Group ``pixels`` by the heat that they retain in ``linear``, the converted ``raw``."""
         early, heat = np.full((2, raw.variance.size), np.nan)
-        early[pixels], retained = _early_and_retained(linear, pixels)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            heat[pixels] = retained / early[pixels]
-            contrast = np.log(np.where((heat > 0) & np.isfinite(heat), heat, np.nan))
+        early[pixels], heat[pixels] = linear.early_and_retained(pixels)
+        contrast = np.log(heat)
         if not np.isfinite(contrast).any():
             return cls._pool(raw, [pixels])
         labels = find_regions(contrast.reshape(shape), _LEAST_CONTRAST)[0]
         leak = np.zeros(shape)
-        for edge in measure_edges(np.exp(contrast).reshape(shape), labels, setup):
+        for edge in measure_edges(heat.reshape(shape), labels, setup):
             leak[edge.window] += edge.leak(_SPREAD)
         names = np.where(np.isfinite(contrast), labels.ravel(), -1)
         sizes = np.bincount(names[names >= 0])

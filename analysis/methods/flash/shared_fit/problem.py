@@ -4,7 +4,7 @@ The shared inputs and each group's depth and resistance are searched. Each group
 baseline, and the drift, enter linearly and are solved for at every step.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -21,6 +21,8 @@ _STEP = 1e-5  # for derivatives: far above rounding, far below any curvature
 _FURTHEST = 6.0  # deviations from a guess, beyond which the guess would mean nothing
 _LOOSE = 0.1  # pulls a depth or resistance that the data leave open gently to the axis's middle
 _GRID = (28, 16)  # depths and resistances from which a group's search may start
+BINS_THAT_ERR_TOGETHER = 8
+"""An error of the model is smooth, so about this many neighbouring bins share it."""
 _MOST_STEPS, _SETTLED = 40, 1e-4  # a step that gains less than this share of χ² is the last
 
 
@@ -36,6 +38,8 @@ class Problem:
         Patterns (bin, mode) in counts, each one deviation in size.
     error, gain
         Of each bin of each group: its deviation in linear counts, and counts per linear count.
+    widening
+        The factor (group, 1) that is in ``error`` because the model does not fit that group.
     """
 
     groups: Groups
@@ -45,6 +49,7 @@ class Problem:
     drift: Floats
     error: Floats
     gain: Floats
+    widening: Floats = field(default_factory=lambda: np.ones((1, 1)))
 
     @property
     def shared(self) -> int:
@@ -181,7 +186,8 @@ class Problem:
         """Return the problem with errors of noise, and of ``model_error`` times the rise."""
         rise, gain = self.groups.rises(self.unknowns.at(point[: self.shared])[1])
         error = np.hypot(self.groups.noise / gain, model_error * rise)
-        return replace(self, error=error * np.reshape(widening, (-1, 1)), gain=gain)
+        factor = np.reshape(widening, (-1, 1))
+        return replace(self, error=error * factor, gain=gain, widening=factor)
 
     def evidence_for(self, point: Floats, pattern: Floats) -> tuple[float, float]:
         """Return how much of a further pattern of drift the data show, and its deviation."""
@@ -213,6 +219,8 @@ class Problem:
         patterns = self.drift / sizes[modes]
         moves = np.vstack([moves[: self.shared], patterns @ moves[point.size :][modes]])
         data, drift, guesses = np.split(moves, [self.error.size, len(linear)], axis=1)
+        smooth_share = 1 - (self.groups.noise / self.gain / self.error * self.widening).ravel() ** 2
+        data = data * np.sqrt(1 + (BINS_THAT_ERR_TOGETHER - 1) * smooth_share.clip(0))
         sources = {name: guesses[:, [n]] for n, name in enumerate(self.unknowns.names)}
         sources["shared_fit"] = np.c_[data, guesses[:, self.shared :]]
         sources["image_drift"] = drift

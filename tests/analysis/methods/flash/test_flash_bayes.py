@@ -64,9 +64,10 @@ def test_pockets_are_within_one_percent_with_honest_uncertainties(case):
     assert_accurate(result, labels, CASES[case].get("zones", ZONES))
     assert (result.data["region"].to_numpy() == labels).all()
     flagged = result.data["flag"].to_numpy() != 0
-    assert flagged[labels == 0].all()
-    assert flagged[labels > 0].mean() < 0.02
-    assert any("background is poorly determined" in warning for warning in result.warnings)
+    assert flagged.mean() < 0.02
+    sound = result.data["sound"].to_numpy()
+    assert sound[labels == 0].mean() > 0.98
+    assert not sound[labels > 0].any()
 
 
 def test_missing_frames_cost_no_accuracy(movie):
@@ -112,9 +113,10 @@ def test_the_grids_alone_give_a_coarser_map(movie):
     assert np.median(depth) == pytest.approx(5e-4, rel=0.04)
 
 
-def test_an_uncertain_conductivity_enters_the_budget_as_its_square_root(movie):
+def test_with_no_sound_area_an_uncertain_conductivity_enters_as_its_square_root(movie):
     layers = [{**POLYCARBONATE, "conductivity_std": 0.004}, ALUMINIUM]
-    depth = bayes(*movie[:2], layers=layers).values["region_2_depth"]
+    pocket = {"x": [11, 19], "y": [2, 9]}
+    depth = bayes(*movie[:2], layers=layers, crop=pocket).values["region_1_depth"]
     assert depth.inputs["layers.1.conductivity"] == pytest.approx(0.01 * 5e-4, rel=0.15)
     assert depth.std > 10 * depth.noise
 
