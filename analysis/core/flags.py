@@ -17,6 +17,7 @@ class Flag(IntFlag):
     POORLY_DETERMINED = 16
     EDGE = 32
     MASKED = 64
+    SIDEWAYS = 128
 
     @property
     def words(self) -> str:
@@ -32,6 +33,7 @@ _WORDS = {
     Flag.POORLY_DETERMINED: "poorly determined",
     Flag.EDGE: "on a gap or edge",
     Flag.MASKED: "masked",
+    Flag.SIDEWAYS: "heat flows sideways",
 }
 
 
