@@ -34,9 +34,9 @@ def analyze(
     source = find_recording(recording, data, **options) if data else recording
     table: Any = setup
     if unset:
-        from photherm.analysis.inputs.settings import read_toml
+        from photherm.analysis.inputs.setup import read_setup
 
-        table = {**(read_toml(setup) if setup else {}), "unset": unset}
+        table = {**(read_setup(setup) if setup else {}), "unset": unset}
     with ProgressBar() as bar, watched_by(partial(bar, method)):
         result = pipeline.analyze(method, source, table, **options)
     report = result.save(out)
