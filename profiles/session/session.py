@@ -23,6 +23,7 @@ from photherm.analysis.methods.registry import parse_setup
 from photherm.analysis.runs.data_folder import DataFolder
 from photherm.analysis.runs.journal import RUN_FORMAT
 from photherm.analysis.runs.scan_ids import last_scan_id, next_scan_id
+from photherm.profiles.bench.blackbody_file import BenchResponse
 from photherm.profiles.bench.file import load_bench
 from photherm.profiles.bench.instruments.base import Rig
 from photherm.profiles.bench.lens_file import LensFile
@@ -119,6 +120,8 @@ class Session:
             if "camera" in self.devices:
                 self.camera.disk = self.world.disk
             self._load_lens()
+            sensor = self.camera.source.sensor if "camera" in self.devices else None
+            self._response = BenchResponse(self.bench, self.data.path, sensor)
             journal = Journal(self.data, self.world.disk.check_writable)
             cleanup.callback(journal.catch_up)
             md = {**self._metadata(), "photherm_format": RUN_FORMAT}
@@ -229,17 +232,21 @@ class Session:
         self._use_lens(calibration)
         return path
 
+    def store_blackbody(self, result: Result) -> Path:
+        """Keep a result of the method "blackbody" with the bench, and return its file.
+
+        Its readings enter the setup of every later run, in any session.
+        """
+        return self._response.store(result)
+
     def _complete(self, md: Mapping[str, Any]) -> dict[str, Any]:
         """Put the bench's setup in a start document, and refuse a bad one before anything fires."""
         check_text(start := dict(md))
         if "camera" in self.devices and (settings := self.camera.source.sensor.settings):
             start["camera_settings"] = dict(settings)
         if "setup" in start:
-            setup = {
-                **self.bench.setup,
-                **(self._lens.setup if self._lens else {}),
-                **start["setup"],
-            }
+            lens = self._lens.setup if self._lens else {}
+            setup = self._response.completed({**lens, **start["setup"]})
             start["setup"] = json.loads(json.dumps(setup, default=_plain))
             for method in start.get("methods", ()):
                 parse_setup(method, start["setup"], f"setup for {method}")
