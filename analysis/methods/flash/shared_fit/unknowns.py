@@ -15,6 +15,7 @@ SetupT = TypeVar("SetupT", bound=StackSetup)
 CURVATURE = "curvature"
 _OF_A_LAYER = ("thickness", "conductivity", "heat_capacity")
 _WIDEST_GUESS = 1.0  # in the logarithm: an uncertainty as large as the value itself
+_STILL_AIR_SPREAD = 0.3  # convection and radiation together give about 6 to 15 W/m²/K
 # With no calibration, the slope of the counts is guessed to grow by this share up to the first
 # frame's peak, within a factor of e² at one deviation: anything from a faint flash to 100 K.
 _USUAL_BEND, _BEND_SPREAD = 0.5, 2.0
@@ -74,6 +75,10 @@ class Unknowns(Generic[SetupT]):
         self.guesses += _guesses(setup.coating, "coating.", _OF_A_LAYER) if setup.coating else []
         for number, layer in enumerate(setup.layers, 1):
             self.guesses += _guesses(layer, f"layers.{number}.", _OF_A_LAYER)
+        material = any(guess.name.startswith("layers.1.") for guess in self.guesses)
+        if material and not {"heat_loss", "heat_loss_std"} & setup.model_fields_set:
+            # The Biot number would measure the material against a heat loss that is only assumed.
+            self.guesses.append(Guess("heat_loss", setup.heat_loss, _STILL_AIR_SPREAD))
         if response and response.needs_curvature:
             self.guesses.append(Guess(CURVATURE, _USUAL_BEND / peak, _BEND_SPREAD))
         elif response and response.curvature_std:

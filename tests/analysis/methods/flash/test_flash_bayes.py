@@ -114,9 +114,10 @@ def test_the_grids_alone_give_a_coarser_map(movie):
 
 
 def test_with_no_sound_area_an_uncertain_conductivity_enters_as_its_square_root(movie):
-    layers = [{**POLYCARBONATE, "conductivity_std": 0.004}, ALUMINIUM]
+    layers = [{**POLYCARBONATE, "conductivity_std": 0.004}, {**ALUMINIUM, "heat_capacity_std": 1e6}]
     pocket = {"x": [11, 19], "y": [2, 9]}
-    depth = bayes(*movie[:2], layers=layers, crop=pocket).values["region_1_depth"]
+    # A heat loss or a backing that is known exactly would measure the conductivity.
+    depth = bayes(*movie[:2], layers=layers, crop=pocket, heat_loss_std=5).values["region_1_depth"]
     assert depth.inputs["layers.1.conductivity"] == pytest.approx(0.01 * 5e-4, rel=0.15)
     assert depth.std > 10 * depth.noise
 
