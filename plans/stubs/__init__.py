@@ -5,7 +5,7 @@ either plays a waveform on the DAQ (`blank_shot`, `with_timing`, `shoot`), or fi
 (`start_filming`, `follow`) while it sets a source.
 """
 
-from photherm.analysis.inputs.quantities import Quantity, positive
+from photherm.analysis.inputs.quantities import Quantity, positive, to_si
 from photherm.devices.camera.acquisition import Acquisition
 from photherm.plans.stubs.arguments import checked_plan, rate_of, whole
 from photherm.plans.stubs.laser_shot import enable_laser, laser_run, shoot_laser
@@ -41,6 +41,7 @@ __all__ = [
     "shoot",
     "shoot_laser",
     "start_filming",
+    "to_si",
     "whole",
     "with_timing",
 ]

@@ -1,6 +1,6 @@
 """The plan stub for a shot with the laser and the galvo."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from bluesky import plan_stubs as bps
@@ -35,18 +35,22 @@ def shoot_laser(
     power: float,
     frame_rate: float,
     start: float = 0.0,
+    enough: Callable[[], MsgGenerator[bool]] | None = None,
 ) -> MsgGenerator[None]:
     """Aim, enable ``power`` watts, wait out the emission delay, shoot, and end emission.
 
     The waveform's first sample lies at ``start`` on the run's time axis. Use this inside
     `laser_run`, which switches off after a failure. A pause resumes until the shot itself begins.
+    ``enough`` can end the filming early, as in `follow`, and emission ends with it.
     """
     laser.check_value(power)
     laser.check_shot(waveform, power)
     laser.daq.check(waveform)
     yield from bps.abs_set(galvo, galvo.position_at(galvo.path(waveform)[0]), wait=True)
     yield from enable_laser(laser, power)
-    yield from film_waveform(camera, laser.daq, waveform, frame_rate=frame_rate, start=start)
+    yield from film_waveform(
+        camera, laser.daq, waveform, frame_rate=frame_rate, start=start, enough=enough
+    )
     yield from bps.stop(laser)
 
 

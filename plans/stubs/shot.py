@@ -141,9 +141,18 @@ class _CameraRunningGuard:
 
 
 def film_waveform(
-    camera: Camera, daq: Daq, waveform: Waveform, *, frame_rate: float, start: float
+    camera: Camera,
+    daq: Daq,
+    waveform: Waveform,
+    *,
+    frame_rate: float,
+    start: float,
+    enough: Callable[[], MsgGenerator[bool]] | None = None,
 ) -> MsgGenerator[None]:
-    """Do as `shoot`, with no checkpoint at which a pause could switch a waiting source off."""
+    """Do as `shoot`, with no checkpoint at which a pause could switch a waiting source off.
+
+    ``enough`` can end the filming early, as in `follow`. The DAQ then plays on until it is stopped.
+    """
     cue = Cue(daq.clock)
     if camera.trigger_line:
         triggers = start + waveform.rising_edges(camera.trigger_line)
@@ -157,7 +166,7 @@ def film_waveform(
     daq.guards = [running, *daq.guards, cue]
     try:
         playing: Any = yield from bps.abs_set(daq, waveform, group=group)
-        yield from follow(camera, playing, group=group)
+        yield from follow(camera, playing, group=group, enough=enough)
     finally:
         # The DAQ's thread may be going through the old list.
         daq.guards = [guard for guard in daq.guards if guard not in (running, cue)]
