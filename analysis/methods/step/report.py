@@ -27,7 +27,9 @@ def overview(result: Result) -> Description:
 def details(result: Result) -> Iterator[tuple[str, Description]]:
     """Yield the bar as it was found, and the correlations."""
     data = result.data
-    yield "The image's late rise. Pale pixels were not fitted", Map(data["rise"], 1 - data["bar"])
+    if "bar" in data:  # sensors give no image
+        image = Map(data["rise"], 1 - data["bar"])
+        yield "The image's late rise. Pale pixels were not fitted", image
     rows = [
         [symbol, *(f"{value:+.2f}" for value in row)]
         for symbol, row in zip(_SYMBOLS, data["correlation"].to_numpy(), strict=True)
