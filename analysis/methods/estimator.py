@@ -59,6 +59,8 @@ class Estimator(ABC, Generic[SetupT]):
     """Clear this if the first frame shows a warm scene, and so is no measure of fixed offsets."""
     fits_curvature = False
     """Set this if the method fits the curvature of a camera of which only the band is known."""
+    is_slow = False
+    """Set this, and override `preview`, if a result takes seconds. See `report_progress` too."""
 
     def __init__(self, setup: SetupT, unit: str = "counts") -> None:
         self.setup = setup
@@ -121,6 +123,10 @@ class Estimator(ABC, Generic[SetupT]):
             raise NoSignalError(f"there are no frames{cause}")
         self.response.check_duration(self.last_time - self.first_time)
         return self.compute()
+
+    def preview(self) -> Result:
+        """Return what is shown live while frames still come. By default that is `result`."""
+        return self.result()
 
     @abstractmethod
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
