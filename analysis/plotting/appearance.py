@@ -18,7 +18,9 @@ LINE_COLOURS = (
     *("#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"),
 )
 STACK_PANELS = 6  # two rows of three are still large enough to read
-_WILD_SHARE = 0.002  # of the pixels, at each end: dead ones must not stretch a colour scale
+# The shares of pixels at each end that must not stretch a colour scale: wild fits that escaped
+# their flag, and in an image with no flags, the dead pixels of an old detector.
+_WILD_SHARE, _DEAD_SHARE = 0.002, 0.01
 _FLAGGED_BACKGROUND = 0.25  # flags on more than this share mark a background, not outliers
 _MOST_LABELS = 50  # only the largest regions are numbered, since more would hide the map
 _SLENDER = 10  # a map with sides further apart than this is stretched, or it would be a line
@@ -69,7 +71,7 @@ def span(values: Floats, flags: ArrayLike | None, *, signed: bool = False) -> tu
         if flagged.sum() <= _FLAGGED_BACKGROUND * usable.sum():
             usable &= ~flagged
     ordered = np.sort(values[usable]) if usable.any() else np.ones(1)
-    outliers = int(_WILD_SHARE * ordered.size)
+    outliers = int((_WILD_SHARE if flags is not None else _DEAD_SHARE) * ordered.size)
     low, high = float(ordered[outliers]), float(ordered[-1 - outliers])
     if flags is None and min(values.shape) > 1:
         # A laser's spot may cover fewer pixels than that, but a dead pixel stands alone.

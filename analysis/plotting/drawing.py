@@ -39,7 +39,7 @@ def draw(figure: Description, canvas: FigureBase) -> None:
         case Surface():
             _draw_surface(figure, canvas.add_subplot(projection="3d"))
         case Table():
-            _draw_table(figure, canvas.subplots())
+            _draw_table(figure.compact(), canvas.subplots())
         case Panels():
             _draw_panels(figure, canvas)
 

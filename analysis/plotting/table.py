@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Self
 
+from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.value import Value, readable
 
 Cell = Value | str | float | None
@@ -18,6 +19,15 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def _power(number: float) -> int:
     return math.floor(math.log10(abs(number)))
+
+
+def _round_power(leading: int) -> int:
+    """Return the multiple of three that leaves a number of this power between 0.1 and 100."""
+    return 3 * ((leading + 1) // 3)
+
+
+def _ten_to(power: int) -> str:
+    return f"10{str(power).translate(_RAISED)}"
 
 
 def rounded(number: float, std: float = math.nan) -> str:
@@ -34,10 +44,10 @@ def rounded(number: float, std: float = math.nan) -> str:
     number, std = round(number, -last) + 0.0, max(round(std, -last), 10.0**last)
     if last in _PLAIN_DIGITS:
         return f"{number:.{max(0, -last)}f} ± {std:.{max(0, -last)}f}"
-    power = 3 * ((leading + 1) // 3)  # so that most of a column has the same one
+    power = _round_power(leading)
     scale, digits = 10.0**power, max(0, power - last)
     both = f"{number / scale:.{digits}f} ± {std / scale:.{digits}f}"
-    return f"({both}) × 10{str(power).translate(_RAISED)}"
+    return f"({both}) × {_ten_to(power)}"
 
 
 def in_words(name: str) -> str:
@@ -56,6 +66,26 @@ def cell_text(cell: Cell) -> str:
     return str(cell) if isinstance(cell, str | Integral) else rounded(float(cell))
 
 
+def _unit_in_heading(heading: str, cells: Sequence[Cell]) -> tuple[str, Sequence[Cell]]:
+    """Move the unit that a column's values share, and any power of ten, into its heading."""
+    values = [cell for cell in cells if isinstance(cell, Value)]
+    sizes = sorted(abs(v.value) for v in values if math.isfinite(v.value) and v.value)
+    if len({value.unit for value in values}) != 1 or not sizes:
+        return heading, cells
+    factor, unit = readable(values[0].unit)
+    if any("×" in cell_text(value) for value in values):
+        power = _round_power(_power(factor * sizes[len(sizes) // 2]))
+        if power:
+            factor, unit = factor / 10.0**power, f"{_ten_to(power)} {unit}".rstrip()
+
+    def bare(cell: Value) -> Value:
+        inputs = {name: factor * std for name, std in cell.inputs.items()}
+        return Value(factor * cell.value, factor * cell.noise, "1", inputs, cell.flag)
+
+    cells = [bare(cell) if isinstance(cell, Value) else cell for cell in cells]
+    return f"{heading} ({unit})" if unit else heading, cells
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Rows of cells, usually one row for each region or defect.
@@ -71,6 +101,20 @@ class Table:
 
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+
+    def __post_init__(self) -> None:
+        if any(len(row) != len(self.columns) for row in self.rows):
+            raise InputError(
+                f"each row of this Table needs {len(self.columns)} cells, one to a heading"
+            )
+
+    def compact(self) -> Self:
+        """Return the table as it is shown, with the columns' units in their headings."""
+        if not self.rows:
+            return self
+        parts = map(_unit_in_heading, self.columns, zip(*self.rows, strict=True))
+        headings, columns = zip(*parts, strict=True)
+        return type(self)(headings, list(zip(*columns, strict=True)))
 
     @classmethod
     def of_values(cls, values: Mapping[str, Value]) -> Self:

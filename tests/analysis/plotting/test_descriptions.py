@@ -65,6 +65,20 @@ def test_values_make_a_row_for_each_region():
     ]
 
 
+def test_a_columns_unit_and_power_of_ten_go_into_its_heading():
+    rows = [
+        ["a", Value(2e-3, 1e-4, "m"), Value(0.00099, 4e-6, "m^2 K/W"), Value(1, 0, "s")],
+        ["b", None, Value(0.032, 3e-4, "m^2 K/W", {"k": 4e-4}, "edge"), Value(2, 0, "K")],
+    ]
+    table = Table(["", "depth", "R", "mixed"], rows).compact()
+    assert table.columns == ("", "depth (mm)", "R (10⁻³ m² K/W)", "mixed")
+    assert [list(map(cell_text, row)) for row in table.rows] == [
+        ["a", "2.00 ± 0.10", "0.9900 ± 0.0040", "1 s"],
+        ["b", "", "32.00 ± 0.50", "2 K"],
+    ]
+    assert table.rows[1][2].flag == "edge"
+
+
 def test_a_map_is_drawn_in_millimetres_with_its_region_outlined():
     labels = np.zeros((5, 8), int)
     labels[1:4, 2:5] = 7
@@ -79,7 +93,7 @@ def test_a_map_is_drawn_in_millimetres_with_its_region_outlined():
 def test_a_colour_scale_ignores_dead_and_flagged_pixels_but_reaches_a_small_spot():
     values = np.random.default_rng(0).uniform(0, 1, (100, 100))
     values[5, 5], values[50:52, 50:52] = 1000, 9
-    assert appearance.colour_limits(Map(image(values, "K"))) == pytest.approx((0, 9), abs=0.01)
+    assert appearance.colour_limits(Map(image(values, "K"))) == pytest.approx((0, 9), abs=0.02)
     flagged = Map(image(values, "K"), image(values > 2))
     assert appearance.colour_limits(flagged) == pytest.approx((0, 1), abs=0.01)
 

@@ -17,7 +17,7 @@ from photherm.analysis.runs.result_run import result_documents
 
 def test_the_page_opens_with_the_map_and_a_rounded_row_before_the_warnings():
     page = render(made_up())
-    places = [page.index(part) for part in ("<figure", "1.235 ± 0.021 mm", "Mind the depth.")]
+    places = [page.index(part) for part in ("<figure", "1.235 ± 0.021<", "Mind the depth.")]
     assert places == sorted(places)
 
 
@@ -75,7 +75,7 @@ def test_a_method_without_a_report_shows_each_array_in_a_fitting_figure():
     assert render(result).count("<figure") == 3
     only_values = Result("not-installed", {"peak": Value(3, 0.5, "K")})
     assert "3.00 ± 0.50 K" in render(only_values)
-    assert only_values.plot().axes[0].tables[0][1, 1].get_text().get_text() == "3.00 ± 0.50 K"
+    assert only_values.plot().axes[0].tables[0][1, 1].get_text().get_text() == "3.00 ± 0.50"
 
 
 @pytest.mark.parametrize(

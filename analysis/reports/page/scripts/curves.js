@@ -91,7 +91,7 @@ class SurfaceView extends CurvesView {
     if (document.body.classList.contains("printing")) return;
     const { x, y, values, label, title, colours, limits, downwards } = this.chart;
     const [cmin, cmax] = limits[0];
-    const named = (text, more) => ({ title: { text: plain(text) }, ...more });
+    const named = (text, more) => ({ title: { text: plain(text) }, nticks: 5, ...more });
     const span = (along) => Math.abs(along.edges.at(-1) - along.edges[0]);
     const longest = Math.max(span(x), span(y));
     const trace = {

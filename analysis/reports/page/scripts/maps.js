@@ -1,6 +1,6 @@
 // Maps and stacks of maps, with their colour range, their slider and their hover.
 
-const MAP_MARGIN = { l: 56, r: 104, t: 30, b: 44 };
+const MAP_MARGIN = { l: 56, r: 116, t: 30, b: 44 };
 const MAP_HEIGHT = 360; // pixels; the table then fits below it on a laptop's screen
 const LOWEST_MAP = 130; // pixels; the label of a colour bar needs this much
 const SYMBOLS = { dot: "circle", cross: "x-thin", plus: "cross-thin" };
