@@ -10,7 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Units in which people read these quantities, as a factor from SI and a name.
-_READABLE = {"m": (1e3, "mm"), "m^2/s": (1e6, "mm²/s"), "m/s": (1e3, "mm/s"), "1": (1.0, "")}
+_READABLE = {
+    "m": (1e3, "mm"),
+    "m^2": (1e6, "mm²"),
+    "m^2/s": (1e6, "mm²/s"),
+    "m/s": (1e3, "mm/s"),
+    "1": (1.0, ""),
+}
 
 
 def readable(unit: str) -> tuple[float, str]:
