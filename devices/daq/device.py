@@ -222,13 +222,16 @@ class Daq(HeatSource):
             if zeros and not started:  # only now have the guards admitted the move
                 self.driver.write_volts(zeros)
 
+        def start_watchdog() -> None:
+            if watchdog:  # a card may refuse this on lines that a task has taken already
+                watchdog.start(self._lines)
+
         if not any(volts.any() for volts in waveform.analog.values()):
             zeros, waveform = dict.fromkeys(waveform.analog, 0.0), replace(waveform, analog={})
         if not any(levels.any() for levels in waveform.digital.values()):
             waveform = replace(waveform, digital={})  # the lines are low between waveforms
         if waveform.analog or waveform.digital:
-            # A card may refuse to start its watchdog on lines that a task has taken already.
-            self.driver.play(waveform, step, lambda: watchdog and watchdog.start(self._lines))
+            self.driver.play(waveform, step, start_watchdog)
             return
         step(False)
         end = self.clock.now() + waveform.duration

@@ -55,19 +55,31 @@ def _ports() -> str:
     return f"This computer has {', '.join(ports)}" if ports else "This computer has no serial ports"
 
 
-def identify(name: str, port: str, kind: str, greeting: Sequence[str] = (), **options: Any) -> str:
+def identify(
+    name: str,
+    port: str,
+    kind: str,
+    greeting: Sequence[str] = (),
+    opening: Sequence[str] = (),
+    **options: Any,
+) -> str:
     """Ask what is on a port, and return its identity if it is of the ``kind`` that is expected.
 
     Nothing else is sent, but for the ``greeting`` if the reply is garbled: it sets the line ending.
+    After silence, the ``opening`` is tried, without which some do not listen.
     """
     with closing(SerialLink(name, port, **options)) as link:
         try:
             try:
                 identity = link.query("*IDN?")
             except DeviceError as error:
-                if not greeting or "garbled" not in str(error):
+                remedies = {"garbled": greeting, "is silent": opening}
+                commands = [
+                    c for sign, each in remedies.items() if sign in str(error) for c in each
+                ]
+                if not commands:
                     raise
-                for command in greeting:
+                for command in commands:
                     link.write(command)
                 identity = link.query("*IDN?")
         except DeviceError as error:

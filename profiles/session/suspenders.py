@@ -17,7 +17,7 @@ def hear_of_direct_installs(kind: type[RunEngine]) -> None:
 
     Bluesky tells the engine nothing of the former, so it starts plans while that is tripped.
     """
-    install = SuspenderBase.install
+    install: Any = SuspenderBase.install
 
     @functools.wraps(install)
     def install_and_tell(suspender: Any, RE: Any, **options: Any) -> None:

@@ -123,7 +123,9 @@ class LaserSettings(WithEmulator):
         if not self.simulated:
             driver, port = DRIVERS[self.driver], self.port or ""
             link = {"timeout": self.timeout, "baudrate": self.baud_rate or driver.baud_rate}
-            identity = identify("laser", port, self.driver, driver._greeting, **link)
+            identity = identify(
+                "laser", port, self.driver, driver._greeting, driver.opening, **link
+            )
             yield f"{identity} answers on {port}."
         laser = rig.connect(self)
         if self.simulated:

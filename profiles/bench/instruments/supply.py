@@ -100,6 +100,6 @@ class SupplySettings(WithEmulator):
         where = ""
         if not self.simulated:
             link = {"timeout": self.timeout, "baudrate": self.baud_rate, "xonxoff": True}
-            identify("supply", self.port or "", self.model, (), **link)
+            identify("supply", self.port or "", self.model, (), (), **link)
             where = f" answers on {self.port}"
         return f"{rig.connect(self).identity}{where}. Output {self.output} is off."

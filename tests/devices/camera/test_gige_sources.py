@@ -134,3 +134,12 @@ def test_no_shot_is_fired_for_any_camera_whose_rate_is_not_the_planned(open_sess
     with pytest.raises(DeviceError, match=f"films at {50 * factor:g} Hz, not at the planned 50 Hz"):
         session.RE(plans.flash(session.camera, session.lamp, duration=2, methods=()))
     assert delivered(session) == {"lamp": 0}
+
+
+def test_a_camera_that_is_a_little_slow_is_warned_of_and_covers_the_shot(open_session, caplog):
+    session = open_session("flash", tiny("flash", camera={"trigger_line": None}))
+    start = session.camera.source.start
+    session.camera.source.start = lambda rate, triggered: start(0.9 * rate, triggered=triggered)
+    (uid,) = session.RE(plans.flash(session.camera, session.lamp, duration=2, methods=()))
+    assert "films at 45 Hz, not at the planned 50 Hz" in caplog.text
+    assert session.data.run(uid).recording().time[-1] > 2

@@ -24,7 +24,7 @@ def _refuse_writes(event, arguments):
     path = str(arguments[0])
     if event == "open" and not arguments[2] & _WRITES:
         return
-    if path.startswith(_read_only[0]) and not (event == "os.mkdir" and os.path.exists(path)):
+    if path.startswith(_read_only[0]) and not (event == "os.mkdir" and Path(path).exists()):
         raise PermissionError(13, "Permission denied", path)
 
 
@@ -114,7 +114,7 @@ def test_a_run_succeeds_although_another_program_has_its_lock_file_open(open_ses
 def test_results_can_be_printed_in_any_code_page(open_session, monkeypatch, code_page):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), code_page))
     open_session("step", tiny("step"))
-    print("300 ± 2 µm, 0.1 mm²/s, −3 °C, τ", end="", flush=True)  # noqa: RUF001
+    print("300 ± 2 µm, 0.1 mm²/s, −3 °C, τ", end="", flush=True)
     assert (
         sys.stdout.buffer.getvalue().decode(code_page)
         == {
