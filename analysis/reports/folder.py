@@ -25,8 +25,9 @@ def save(result: Result, folder: Path) -> Path:
     try:
         with (
             replacing(folder / "result.json") as values,
-            replacing(folder / "result.nc") as arrays,
             replacing(report) as html,
+            # Replaced first: xarray keeps this one open, and Windows then refuses.
+            replacing(folder / "result.nc") as arrays,
         ):
             _write_netcdf(result, arrays)
             values.write_text(summary, encoding="utf-8")

@@ -18,6 +18,7 @@ from photherm.profiles.cli.info import info
 from photherm.profiles.cli.runs import runs
 from photherm.profiles.cli.shell import PASS_ON, shell
 from photherm.profiles.cli.view import view
+from photherm.profiles.session.console import spell_out_missing_characters
 
 app = typer.Typer(
     help="Active infrared thermography: run experiments and analyse recordings.",
@@ -50,9 +51,7 @@ def _options(version: Annotated[bool, _VERSION] = False) -> None:
 
 def main() -> None:
     """Run the command line. Bad input gives one message and exit status 2."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a Windows code page may lack "²" or "±"
+    spell_out_missing_characters()
     try:
         app()
     except Exception as error:
