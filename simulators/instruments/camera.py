@@ -100,6 +100,8 @@ class CameraModel(Settings):
 class SimulatedCamera:
     """Exposes on the edges that reach its trigger wire, or freely, and renders the sample."""
 
+    keeps_rate = True  # a trial of its rate would only use up its seeded noise
+
     def __init__(
         self, world: World, model: CameraModel, sample: Sample, pixel_size: float, line: str | None
     ) -> None:
