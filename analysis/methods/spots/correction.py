@@ -5,18 +5,22 @@ linear in temperature. The spot's own model thus never needs to know of either.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+import numba
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.models.camera_response import CameraResponse
 
-_SLOPE = np.array([1, -8, 0, 8, -1]) / 12  # a derivative to fourth order, since spots are narrow
-# A step in curvature that bends the brightest count by this share gives its derivative.
-_NUDGE = 1e-3
+# Counts times the curvature, at which the conversion is tabulated: from half the radiance of
+# ambient to sixty times it, in steps that keep the error under a hundredth of a count.
+_TABULATED = np.arange(-128, 2**14) / 256
+# A spot whose height times the curvature is less than this is straight to second order, and too
+# small against the table's steps to take a derivative from them.
+_STRAIGHT = 0.05
 
 
 class Shared(NamedTuple):
@@ -53,6 +57,32 @@ def _halo_spectrum(shape: tuple[int, int], log_width: float) -> tuple[Floats, Fl
     return spectrum, -exponent * spectrum
 
 
+@numba.njit(cache=True, nogil=True)
+def _look_up(counts: Floats, first: float, step: float, table: Floats) -> tuple[Floats, bool]:
+    """Interpolate in an even table, and say whether it covered every pixel."""
+    linear = np.empty(counts.size)
+    for n in range(counts.size):
+        place = (counts[n] - first) / step
+        if not 0 <= place < table.size - 1:
+            return linear, False
+        below = int(place)
+        linear[n] = table[below] + (place - below) * (table[below + 1] - table[below])
+    return linear, True
+
+
+@numba.njit(cache=True, nogil=True)
+def _unmixed(image: Floats, factor: float) -> Floats:
+    """Take ``factor`` times the squared gradient off an image, except at its border."""
+    out = image.copy()
+    for y in range(2, image.shape[0] - 2):
+        for x in range(2, image.shape[1] - 2):
+            # To fourth order, since spots are narrow.
+            across = 8 * (image[y, x + 1] - image[y, x - 1]) - image[y, x + 2] + image[y, x - 2]
+            down = 8 * (image[y + 1, x] - image[y - 1, x]) - image[y + 2, x] + image[y - 2, x]
+            out[y, x] -= factor * (across * across + down * down) / 144
+    return out
+
+
 @dataclass(frozen=True, eq=False)
 class Correction:
     """Turns counts above ambient into what a sharp camera, linear in temperature, would give."""
@@ -74,6 +104,14 @@ class Correction:
         """None leaves the response to its own calibration."""
         return None if self.shared.curvature == self.response.curvature else self.shared.curvature
 
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats, Floats]:
+        """Even steps of counts, with the linear counts and the camera's gain at each."""
+        rises = _TABULATED / self.shared.curvature
+        linear = self.response.linear_rise(rises, self._curvature)
+        known = np.isfinite(linear)
+        return rises[known], linear[known], np.gradient(rises[known], linear[known])
+
     def __call__(self, counts: Floats) -> Floats:
         """Correct an image that has a number in every pixel."""
         halo, log_width, curvature, mixing = self.shared
@@ -83,17 +121,19 @@ class Correction:
             counts = down.T @ (down @ counts @ across.T / passed) @ across
         if not curvature:
             return counts
-        linear = self.response.linear_rise(counts, self._curvature)
+        rises, table, _ = self._table
+        linear, covered = _look_up(counts.ravel(), rises[0], rises[1] - rises[0], table)
+        if not covered:
+            linear = self.response.linear_rise(counts, self._curvature)
         # Where a blur has mixed warm with cool, the warm counted for more than its share.
-        steepness = sum(ndimage.correlate1d(linear, _SLOPE, axis) ** 2 for axis in (0, 1))
-        return np.asarray(linear - curvature * mixing / 2 * steepness)
+        return _unmixed(linear.reshape(counts.shape), curvature * mixing / 2)
 
     def halo_slopes(
-        self, heat: Floats, x: Floats, y: Floats, shape: tuple[int, int], log_widths: Floats
+        self, counts: Floats, x: Floats, y: Floats, shape: tuple[int, int], log_widths: Floats
     ) -> Floats:
         """Return (width, 2, pixel): how a spot's corrected values change with halo and log_width.
 
-        ``heat`` is the fitted spot at the pixels (x, y) of a window of this ``shape``. Measured
+        ``counts`` are the fitted spot at the pixels (x, y) of a window of this ``shape``. Measured
         values in its place would correlate with their own noise, and show a halo that is not there.
         """
         halo, rows, columns = self.shared.halo, y.astype(int), x.astype(int)
@@ -101,7 +141,7 @@ class Correction:
         across = _cosines(shape[1])[:, columns.min() : columns.max() + 1]
         rows, columns = rows - rows.min(), columns - columns.min()
         box = np.zeros((down.shape[1], across.shape[1]))
-        box[rows, columns] = self.response.count_rise(heat, self._curvature)
+        box[rows, columns] = counts
         spectrum, slopes = down @ box @ across.T, []
         for log_width in log_widths.tolist():
             spread, by_width = _halo_spectrum(shape, log_width)
@@ -109,18 +149,23 @@ class Correction:
             by_halo = (down.T @ (sharp * (1 - spread)) @ across)[rows, columns]
             wider = (down.T @ (sharp * by_width) @ across)[rows, columns] if halo else by_halo
             slopes.append([by_halo, -halo * wider])
-        return np.asarray(slopes / self.response.gain(heat, self._curvature))
+        # This is the gain of an exponential, which is near enough for a slope.
+        return np.asarray(slopes) / (1 + self.shared.curvature * counts)
 
-    def curvature_slopes(self, heat: Floats, steepness: Floats) -> Floats:
-        """Return how a spot's corrected values change with curvature and mixing.
+    def curvature_slopes(self, heat: Floats, steepness: Floats) -> tuple[Floats, Floats]:
+        """Return a spot's counts, and how its corrected values change with curvature and mixing.
 
         ``steepness`` is the square of the gradient of ``heat``, per pixel.
         """
         if not self.response.curved:
-            return np.zeros((2, heat.size))
-        curvature, step = self.shared.curvature, _NUDGE / max(np.abs(heat).max(), 1e-30)
-        counts = self.response.count_rise(heat, curvature)
-        by_curvature = (self.response.linear_rise(counts, curvature + step) - heat) / step
-        return np.array(
-            [by_curvature - self.shared.mixing / 2 * steepness, -curvature / 2 * steepness]
-        )
+            return heat, np.zeros((2, heat.size))
+        _, _, curvature, mixing = self.shared
+        if curvature * np.abs(heat).max() < _STRAIGHT:
+            counts, by_curvature = heat, -(heat**2) / 2
+        else:
+            # The curve keeps its shape, and the curvature only sets its scale.
+            rises, linear, gains = self._table
+            counts, gain = (np.interp(heat, linear, known) for known in (rises, gains))
+            by_curvature = (counts / gain - heat) / curvature
+        slopes = [by_curvature - mixing / 2 * steepness, -curvature / 2 * steepness]
+        return counts, np.array(slopes)

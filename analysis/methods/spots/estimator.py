@@ -113,7 +113,10 @@ class Spots(Estimator[SpotsSetup]):
         medians = _medians(spots, self.setup)
         budget = Budget({name: median.value for name, median in medians.items()})
         for source, series in self._moved.items():
-            moved = _medians(series.result()[0], self.setup)
+            # The same spots count, though a wrong input may well have flagged them.
+            trusted = {spot.number for spot in spots if not spot.flag}
+            same = [spot for spot in series.result()[0] if spot.number in trusted]
+            moved = _medians([replace(s, flag=Flag(0)) for s in same if "a_x" in s.estimates], self.setup)
             budget.add(source, {name: median.value for name, median in moved.items()})
         return {
             name: replace(median, inputs={**median.inputs, **budget.inputs(name)})
@@ -164,9 +167,19 @@ class Spots(Estimator[SpotsSetup]):
         warnings = [*self._remarks(spots), *flag_warnings(flags, "spots")]
         if clipped := np.count_nonzero(flags & Flag.SATURATED.value) or clipping:
             warnings += clipping.warnings or [clipping_warning(f"in {clipped} spots")]
+        if np.count_nonzero(flags & Flag.MISFIT.value) > len(spots) / 2:
+            warnings += self._unstated_causes()
         if not camera.settled:
             warnings.append(_UNSETTLED)
         return self.make_result(values, arrays, warnings)
+
+    def _unstated_causes(self) -> list[str]:
+        """Name what the setup does not say of the camera, and could make most spots misfit."""
+        causes = [] if self.setup.detector_lag else ["detector_lag for a bolometer"]
+        if self.unit == "counts" and not self.response.curved:
+            causes.append("band for a camera whose counts follow radiance")
+        advice = f"Most spots misfit. If the cause is the camera, add {', or '.join(causes)}."
+        return [advice] if causes else []
 
     def _maps(self, arrays: dict[str, Any], trusted: NDArray[np.bool_]) -> dict[str, Any]:
         places, found = np.c_[arrays["spot_x"][1], arrays["spot_y"][1]], {}

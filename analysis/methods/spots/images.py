@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.spots.correction import Correction
@@ -13,7 +13,6 @@ from photherm.analysis.methods.spots.tracks import Track
 # A pixel that never changes is dead if the two on either side of it rose by this many standard
 # deviations of a frame's noise. Short of that, its reading of no rise does no harm.
 _CLEAR_RISE = 3.0
-_CROSS = np.array([[0.0, 1, 0], [1, 0, 1], [0, 1, 0]])
 _ROUNDING = 1e-9  # of that rise: what the sums of a constant reading may differ by
 
 
@@ -38,13 +37,19 @@ def dead_pixels(track: Track) -> NDArray[np.bool_]:
     return dead
 
 
-def _filled(image: Floats, missing: NDArray[np.bool_]) -> Floats:
+@numba.njit(cache=True, nogil=True)
+def _fill(image: Floats, missing: NDArray[np.bool_]) -> Floats:
     """Give each missing pixel the mean of its good neighbours, or zero if it has none."""
-    if not missing.any():
-        return image
-    known = np.where(missing, 0.0, image)
-    total, count = (ndimage.correlate(part, _CROSS) for part in (known, 1.0 - missing))
-    return np.where(missing, total / np.maximum(count, 1), image)
+    height, width = image.shape
+    for y in range(height):
+        for x in range(width):
+            if missing[y, x]:
+                total, count = 0.0, 0
+                for row, column in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
+                    if 0 <= row < height and 0 <= column < width and not missing[row, column]:
+                        total, count = total + image[row, column], count + 1
+                image[y, x] = total / max(count, 1)
+    return image
 
 
 def rises(track: Track, correction: Correction, dead: NDArray[np.bool_]) -> Iterator[Floats]:
@@ -52,11 +57,16 @@ def rises(track: Track, correction: Correction, dead: NDArray[np.bool_]) -> Iter
 
     def corrected(counts: Floats) -> Floats:
         unknown = ~np.isfinite(counts)
-        return np.where(unknown, np.nan, correction(_filled(counts, dead | unknown)))
+        image = correction(_fill(counts, dead | unknown))
+        image[unknown] = np.nan
+        return image
 
     means = (total * (1 / len(times)) for total, times in zip(track.sums, track.times, strict=True))
     if correction.changes_nothing:
-        yield from (_filled(mean - track.baseline, dead) for mean in means)
+        any_dead = dead.any()
+        for mean in means:
+            mean -= track.baseline
+            yield _fill(mean, dead) if any_dead else mean
     elif not correction.shared.curvature:
         yield from (corrected(mean - track.baseline) for mean in means)
     else:

@@ -30,7 +30,8 @@ _PIXEL_VARIANCE = 1 / 12
 _CURVATURE_SPREAD = 10.0
 # A halo is taken as real at this many standard deviations, found by chance in one run of 200.
 _SIGNIFICANT = 3.0
-_MOST_STEPS, _SETTLED = 12, 0.3  # a step of less than this many deviations is not worth taking
+_USUAL_STEPS, _MOST_STEPS = 5, 15  # a smooth fit has settled by the first, a damped one by the last
+_SETTLED = 0.5  # a step of less than this many deviations is not worth taking
 _LARGEST_STEP = Shared(0.15, 0.5, np.inf, 0.5)  # beyond it the linearisation misleads
 _SPOTS_FOR_SCATTER = 4  # fewer do not show how well they agree
 _POOR_CURVATURE = 0.25  # of itself: too uncertain to be worth giving to another method
@@ -44,8 +45,8 @@ def _normal(fitted: TrackFit, correction: Correction, log_widths: Floats) -> Flo
         frame = term.bin
         shape = profile(fitted.fit.spot, *frame.nodes, frame.x, frame.y, False, True)[:3]
         heat, along_x, along_y = shape * term.amplitude(shape[0])
-        halo = correction.halo_slopes(heat, frame.x, frame.y, frame.image.shape, log_widths)
-        curved = correction.curvature_slopes(heat, along_x**2 + along_y**2)
+        counts, curved = correction.curvature_slopes(heat, along_x**2 + along_y**2)
+        halo = correction.halo_slopes(counts, frame.x, frame.y, frame.image.shape, log_widths)
         slopes = term.unexplained(-np.concatenate([curved, *halo]), heat)
         for n, products in enumerate(normal):
             rows = np.concatenate([term.rows, slopes[2 * n + 2 : 2 * n + 4], slopes[:2]])
@@ -155,13 +156,17 @@ def _settle(
 ) -> tuple[SharedFit, list[TrackFit]]:
     """Alternate between the shared numbers and the spots, from ``fits`` made at ``start``."""
     correction, root, pace, last = start, np.zeros((4, 4)), 1.0, np.zeros(4)
-    for _ in range(_MOST_STEPS if prior.spread.any() else 0):
+    for count in range(_MOST_STEPS if prior.spread.any() else 0):
         shared = np.array(correction.shared)
-        step, root = prior.step(_evidence(fits, correction, shared[1:2])[0], shared)
+        evidence = _evidence(fits, correction, shared[1:2])[0]
+        step, root = prior.step(evidence, shared)
+        # The others must not count on a move that a bound forbids.
+        if (held := np.where(step < 0, shared <= _LOWEST, shared >= _HIGHEST)).any():
+            step = replace(prior, spread=prior.spread * ~held).step(evidence, shared)[0]
         step /= max(1.0, np.abs(step / _LARGEST_STEP).max())
         std = np.maximum(np.linalg.norm(root, axis=1), np.finfo(float).tiny)
         # Bins come and go as the fit changes, which can make it swing between two answers.
-        pace /= 2 if (step / std) @ (last / std) < 0 else 1
+        pace /= 2 if count >= _USUAL_STEPS and (step / std) @ (last / std) < 0 else 1
         moved = np.where(prior.spread > 0, np.clip(shared + pace * step, _LOWEST, _HIGHEST), shared)
         if (np.abs((last := moved - shared) / std) < _SETTLED).all():
             break
@@ -182,9 +187,8 @@ def _clearest_halo(fits: list[TrackFit], correction: Correction, prior: _Prior) 
         shared = np.array(correction.shared._replace(log_width=log_width))
         step, root = prior.step(evidence, shared)
         if (clarity := step[0] / np.linalg.norm(root[0])) > clearest:
-            halo = min(float(step[0]), _LARGEST_STEP.halo)
-            best = correction.shared._replace(halo=halo, log_width=float(log_width))
-            clearest = clarity
+            moved = np.clip(shared + np.clip(step, np.negative(_LARGEST_STEP), _LARGEST_STEP), _LOWEST, _HIGHEST)
+            best, clearest = Shared(*np.where(prior.spread > 0, moved, shared).tolist()), clarity
     return best
 
 
@@ -200,8 +204,11 @@ def fit_shared(tracks: list[Track], response: CameraResponse) -> tuple[SharedFit
     fits = [fit_track(track, correction) for track in tracks]
     if response.setup.halo is not None:
         return _settle(tracks, fits, correction, prior)
-    found, fits = _settle(tracks, fits, correction, prior.without_halo())
-    if (shared := _clearest_halo(fits, found.correction, prior)) is None:
-        return found, fits
+    if (shared := _clearest_halo(fits, correction, prior)) is None:
+        found, fits = _settle(tracks, fits, correction, prior.without_halo())
+        # A curvature that was unknown, or a blur that was wrong, may have hidden it.
+        moved = found.correction is not correction
+        if not moved or (shared := _clearest_halo(fits, found.correction, prior)) is None:
+            return found, fits
     correction = Correction(response, shared)
     return _settle(tracks, [fit_track(track, correction) for track in tracks], correction, prior)

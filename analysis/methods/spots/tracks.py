@@ -29,7 +29,9 @@ _SETTLING = 0.0125  # seconds, in which a gate has surely closed and a cooled de
 _BINS_PER_E_FOLD = 1 / math.log(1.25)  # a spot widens by about a tenth within a bin
 _EDGE_OFFSET = 1e-6  # a frame on the edge of a bin falls in the later one, whatever the rounding
 _SEEN = 3.5  # times a pixel's noise, which is nine times that of the smoothed image
-_STILL_LIT = 0.9  # of the hottest so far: a spot falls by more within a frame of its pulse's end
+_STILL_LIT = 0.9  # of the hottest so far: a spot that falls below this is no longer lit
+_AT_ITS_HEIGHT = 0.97  # of the hottest, allowing for noise: a long pulse ended when it left this
+_SHORTEST_PULSE = 1e-6  # seconds, since ages are counted in pulse lengths
 _RING = 0.1  # of an old spot's cooling: the ring around it warms by less
 _MEMORY = 20  # lifetimes for which an old spot on the same place still matters
 _CORE = 2  # pixels around the centre within which a spot has its peak
@@ -74,6 +76,7 @@ class Track:
         self.over = not before
         self._before = before
         self._hottest = 0.0
+        self._first_fall: float | None = None
         self._key: int | None = None
         self._core: tuple[NDArray[np.intp], ...] = ()
 
@@ -106,6 +109,10 @@ class Track:
         add_window(self.sums[-1], frame, self.window[0].start, self.window[1].start)
         self.times[-1].append(since)
 
+    def is_lit(self, time: float) -> bool:
+        """Say whether the pulse still lasts at this time, as far as is known."""
+        return self.duration is None or time < self.start + self.duration
+
     def own_frames(self, owned: Callable[[Frame], Frame]) -> None:
         """Exchange the frames that are still needed for copies."""
         self._before = [owned(frame) for frame in self._before]
@@ -121,8 +128,13 @@ class Track:
                 and since < _LONGEST_PULSE * self.setup.lifetime(since)
             ):
                 self._hottest = max(self._hottest, height)
+                if height >= _AT_ITS_HEIGHT * self._hottest:
+                    self._first_fall = None
+                elif self._first_fall is None:
+                    self._first_fall = (history[-1][0] + time) / 2
             else:
-                self.duration = max((history[-1][0] + time) / 2 - self.start, 1e-6)
+                end = self._first_fall or (history[-1][0] + time) / 2
+                self.duration = max(end - self.start, _SHORTEST_PULSE)
         if self.duration is None or since <= self.duration:
             np.maximum(self.highest, frame, out=self.highest)
         elif since >= (self.duration + self._wait(self.duration)) * (1 - 1e-6):
@@ -212,7 +224,8 @@ class Tracker:
             track.own_frames(owned)
 
     def _open(self, time: float, frame: NDArray[Any]) -> None:
-        if self._detector and self._detector.begins(time, frame):
+        still_lit = bool(self._detector and self.live) and self.live[-1].is_lit(time)
+        if self._detector and self._detector.begins(time, frame, still_lit=still_lit):
             # The previous frame may hold a trace of the pulse that was too faint to detect.
             self._begin((time + self._history[-1][0]) / 2, list(self._history)[:-1])
         known = self.setup.pulse_times or ()

@@ -6,6 +6,7 @@ from scipy.integrate import quad
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.methods.estimator import Estimator
+from photherm.analysis.methods.plain_function import FunctionEstimator
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.models.laplace import Inversion
 
@@ -44,6 +45,14 @@ def test_every_method_gets_frames_linear_in_temperature_whatever_the_offsets(dty
     assert keeper.unit == "K" and not keeper.result().warnings
     np.testing.assert_allclose(keeper.scale * (linear - linear[0]), RISE, atol=0.015)
     np.testing.assert_array_equal(linear, kept(calibrated(COUNTS), film().astype(dtype), 1)[1])
+
+
+def test_a_plain_function_gets_kelvin():
+    table = calibrated(COUNTS)
+    del table["ambient"]
+    estimator = FunctionEstimator(lambda movie: movie.read(11, 12).max(), Setup.parse(table))
+    estimator.update(TIME, np.rint(COUNTS(AMBIENT + RISE)).astype(np.uint16))
+    assert estimator.result().values["estimator"].value == pytest.approx(AMBIENT + 35, abs=0.01)
 
 
 def test_clipped_readings_and_no_others_reach_the_saturation_level():
