@@ -7,7 +7,7 @@ from ophyd import Signal
 from photherm.simulators.core.world import World
 
 
-class VirtualBlackbody(Signal):  # type: ignore[misc]
+class VirtualBlackbody(Signal):
     """Fills the simulated camera's view within a ``with`` block. Its value is in kelvin.
 
     Examples

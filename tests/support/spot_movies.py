@@ -1,7 +1,7 @@
 """Laser spots on a half-space, solved in Fourier space. This shares no code with photherm."""
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, special
 
 FINE = 3
 

@@ -150,7 +150,7 @@ class Correction:
             wider = (down.T @ (sharp * by_width) @ across)[rows, columns] if halo else by_halo
             slopes.append([by_halo, -halo * wider])
         # This is the gain of an exponential, which is near enough for a slope.
-        return np.asarray(slopes) / (1 + self.shared.curvature * counts)
+        return np.asarray(slopes / (1 + self.shared.curvature * counts))
 
     def curvature_slopes(self, heat: Floats, steepness: Floats) -> tuple[Floats, Floats]:
         """Return a spot's counts, and how its corrected values change with curvature and mixing.

@@ -116,7 +116,9 @@ class Spots(Estimator[SpotsSetup]):
             # The same spots count, though a wrong input may well have flagged them.
             trusted = {spot.number for spot in spots if not spot.flag}
             same = [spot for spot in series.result()[0] if spot.number in trusted]
-            moved = _medians([replace(s, flag=Flag(0)) for s in same if "a_x" in s.estimates], self.setup)
+            moved = _medians(
+                [replace(s, flag=Flag(0)) for s in same if "a_x" in s.estimates], self.setup
+            )
             budget.add(source, {name: median.value for name, median in moved.items()})
         return {
             name: replace(median, inputs={**median.inputs, **budget.inputs(name)})

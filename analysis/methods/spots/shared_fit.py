@@ -187,7 +187,9 @@ def _clearest_halo(fits: list[TrackFit], correction: Correction, prior: _Prior) 
         shared = np.array(correction.shared._replace(log_width=log_width))
         step, root = prior.step(evidence, shared)
         if (clarity := step[0] / np.linalg.norm(root[0])) > clearest:
-            moved = np.clip(shared + np.clip(step, np.negative(_LARGEST_STEP), _LARGEST_STEP), _LOWEST, _HIGHEST)
+            moved = np.clip(
+                shared + np.clip(step, np.negative(_LARGEST_STEP), _LARGEST_STEP), _LOWEST, _HIGHEST
+            )
             best, clearest = Shared(*np.where(prior.spread > 0, moved, shared).tolist()), clarity
     return best
 

@@ -26,7 +26,8 @@ def test_a_half_space_cools_with_a_slope_of_a_half_in_calibrated_counts():
     right = analyze("tsr", recording, calibrated(COUNTS) | {"flash_time": 0})
     wrong = analyze("tsr", recording, {"band": (3e-6, 5e-6), "flash_time": 0})
     assert early_slope(right) == pytest.approx(-0.5, abs=0.01)
-    assert early_slope(wrong) < -0.6 and "cannot fit it" in " ".join(wrong.warnings)
+    assert early_slope(wrong) < -0.6
+    assert "cannot fit it" in " ".join(wrong.warnings)
 
 
 def test_and_through_a_lagging_detector():
@@ -50,10 +51,15 @@ def test_emissivity_comes_from_calibrated_counts_and_corrects_them():
     frames = image + np.random.default_rng(0).normal(0, 1, (4, 4, 8))
     setup = calibrated(COUNTS) | {"reflected_temperature": 295}
     recording = Recording.from_arrays(np.arange(4), frames, unit="counts", setup=setup)
-    regions = {"tape_region": {"x": (0, 4), "y": (0, 4)}, "surface_region": {"x": (4, 8), "y": (0, 4)}}
+    regions = {
+        "tape_region": {"x": (0, 4), "y": (0, 4)},
+        "surface_region": {"x": (4, 8), "y": (0, 4)},
+    }
     result = analyze("emissivity", recording, regions)
     assert result.values["emissivity"].value == pytest.approx(0.6, abs=1e-3)
-    assert correct_emissivity(recording, emissivity=0.6).read(0, 4)[..., 4:] == pytest.approx(330, abs=0.05)
+    assert correct_emissivity(recording, emissivity=0.6).read(0, 4)[..., 4:] == pytest.approx(
+        330, abs=0.05
+    )
 
 
 def test_a_line_scan_in_counts_shows_what_one_in_kelvin_does():
@@ -64,4 +70,5 @@ def test_a_line_scan_in_counts_shows_what_one_in_kelvin_does():
     cooled = analyze("line-scan", counts, setup | calibrated(COUNTS))
     ideal = analyze("line-scan", Recording.from_arrays(time, frames), SETUP)
     assert cooled.values["defects"].value == 3
-    assert cooled.data.corrected[0].median() == pytest.approx(ideal.data.corrected[0].median(), 0.01)
+    first = [float(result.data.corrected[0].median()) for result in (cooled, ideal)]
+    assert first[0] == pytest.approx(first[1], rel=0.01)

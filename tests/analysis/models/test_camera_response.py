@@ -42,7 +42,8 @@ def kept(table, frames, size=5):
 @pytest.mark.parametrize("dtype", [np.uint16, float])
 def test_every_method_gets_frames_linear_in_temperature_whatever_the_offsets(dtype):
     keeper, linear = kept(calibrated(COUNTS), film().astype(dtype))
-    assert keeper.unit == "K" and not keeper.result().warnings
+    assert keeper.unit == "K"
+    assert not keeper.result().warnings
     np.testing.assert_allclose(keeper.scale * (linear - linear[0]), RISE, atol=0.015)
     np.testing.assert_array_equal(linear, kept(calibrated(COUNTS), film().astype(dtype), 1)[1])
 
@@ -66,7 +67,8 @@ def test_a_curvature_stands_in_for_blackbody_readings():
     known = CameraResponse(Setup.parse(calibrated(COUNTS) | {"blackbody_std": 0.2}))
     unknown = CameraResponse(Setup.parse({"band": ["3 um", "5 um"]}))
     rise = COUNTS(AMBIENT + RISE) - 4000
-    assert unknown.needs_curvature and not known.needs_curvature
+    assert unknown.needs_curvature
+    assert not known.needs_curvature
     assert unknown.kelvin_per_count(known.curvature) == pytest.approx(0.01, rel=1e-3)
     assert 0.005 < known.curvature_std / known.curvature < 0.02
     np.testing.assert_allclose(unknown.linear_rise(rise, known.curvature), 100 * RISE, atol=1)

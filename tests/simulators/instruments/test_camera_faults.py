@@ -41,7 +41,8 @@ def test_a_halo_moves_its_share_of_the_light():
 def test_the_whole_image_drifts_but_for_its_dead_pixels():
     frames = film(blocks=40, drift=0.5, dead_pixels=0.01)[1].reshape(-1, 41 * 41)
     dead = np.ptp(frames, axis=0) == 0
-    assert dead.sum() == 17 and set(frames[0, dead]) == {0, 65535}
+    assert dead.sum() == 17
+    assert set(frames[0, dead]) == {0, 65535}
     moved = frames[:, ~dead] - frames[0, ~dead]
     assert np.ptp(moved, axis=1).max() <= 2
     assert moved[:, 0].std() == pytest.approx(50, rel=0.25)

@@ -31,7 +31,8 @@ def errors(result, true=A):
 def test_a_halo_is_found_and_a_lens_without_one_pays_nothing():
     shot = movie(PLACES, A, lens=HALO, peak=120, **SHORT)
     fitted, ignored = run(*shot), run(*shot, halo=0)
-    assert np.abs(errors(fitted)).max() < 0.01 and errors(ignored).min() > 0.03
+    assert np.abs(errors(fitted)).max() < 0.01
+    assert errors(ignored).min() > 0.03
     assert fitted.values["halo"].value == pytest.approx(0.15, abs=0.02)
     assert fitted.values["halo_width"].value == pytest.approx(2.5, abs=0.3)
     assert fitted.values["median_a_x"].inputs["camera response"] > 0
@@ -105,4 +106,5 @@ def test_a_long_pulse_that_is_not_followed_for_long_enough_says_so(changes, mess
 def test_clipping_is_named():
     time, frames, setup = movie(PLACES, A, **SHORT)
     result = run(time, np.minimum(frames, 32000), setup, saturation=32000)
-    assert result.data.flag.all() and "clips" in " ".join(result.warnings)
+    assert result.data.flag.all()
+    assert "clips" in " ".join(result.warnings)
