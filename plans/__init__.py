@@ -1,6 +1,6 @@
 """Bluesky plans. They only yield messages: no I/O and no fitting happens here."""
 
-from photherm.plans.calibrations import calibrate_lens, emissivity_check
+from photherm.plans.calibrations import calibrate_blackbody, calibrate_lens, emissivity_check
 from photherm.plans.flash import flash
 from photherm.plans.galvo_calibration import calibrate_galvo
 from photherm.plans.line_scan import line_scan
@@ -8,6 +8,7 @@ from photherm.plans.spots import spot_grid, spot_list
 from photherm.plans.step import step, step_trials
 
 __all__ = [
+    "calibrate_blackbody",
     "calibrate_galvo",
     "calibrate_lens",
     "emissivity_check",

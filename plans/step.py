@@ -13,6 +13,7 @@ from photherm.analysis.core.errors import InputError
 from photherm.analysis.inputs.quantities import Quantity, positive
 from photherm.devices.camera.acquisition import Acquisition
 from photherm.devices.camera.device import Camera
+from photherm.devices.camera.rate_check import RateTrial
 from photherm.devices.core.errors import DeviceError, InterruptedShotError, LimitError
 from photherm.devices.supply.device import Supply
 from photherm.plans.stubs.arguments import checked_plan, rate_of, whole
@@ -92,6 +93,7 @@ def _heat(
             yield from read_supply()
         return bool(until and until())
 
+    yield from bps.prepare(camera, RateTrial(heating.frame_rate), wait=True)
     yield from bps.prepare(supply, heating.voltage, wait=True)
     count, rate = round(heating.before * heating.before_rate), heating.before_rate
     resting = Acquisition(count, rate, start=-count / rate, until=watch.rest)
