@@ -4,6 +4,8 @@ from photherm.plans.calibrations import calibrate_blackbody, calibrate_lens, emi
 from photherm.plans.flash import flash
 from photherm.plans.galvo_calibration import calibrate_galvo
 from photherm.plans.line_scan import line_scan
+from photherm.plans.lock_in_heater import cycled_heater
+from photherm.plans.lock_in_laser import chopped_spot
 from photherm.plans.spots import spot_grid, spot_list
 from photherm.plans.step import step, step_trials
 
@@ -11,6 +13,8 @@ __all__ = [
     "calibrate_blackbody",
     "calibrate_galvo",
     "calibrate_lens",
+    "chopped_spot",
+    "cycled_heater",
     "emissivity_check",
     "flash",
     "line_scan",

@@ -8,7 +8,13 @@ import typer
 
 from photherm.analysis.core.errors import InputError, unknown
 
-DEMOS = {"flash": "flash", "spots": "spots", "step": "step", "line-scan": "line_scan"}
+DEMOS = {
+    "flash": "flash",
+    "spots": "spots",
+    "step": "step",
+    "line-scan": "line_scan",
+    "lock-in": "lock_in",
+}
 
 
 def demo(

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.step.setup import StepSetup
 from photherm.analysis.processing.binning import SKIPPED, TimeBins
-from photherm.analysis.processing.saturation import clipping_level
+from photherm.analysis.processing.clipped_pixels import PixelClipping, pixel_clipping, watched_pixels
+from photherm.analysis.processing.frozen_frames import FrozenFrames
+from photherm.analysis.processing.saturation import ClippingWatch
 
 # A bin spans 12 % of the heating so far, over which the rise is nearly a parabola.
 _GROWTH, _BASELINE_GROWTH = np.log(1.12), np.log(2)
@@ -25,35 +27,24 @@ class StepBins:
     def __init__(self, setup: StepSetup) -> None:
         self._setup = setup
         self.bins = TimeBins()
-        self.frozen = 0
-        self._last: NDArray[Any] | None = None
+        self.frozen = FrozenFrames()
+        self._watch = ClippingWatch(setup.saturation)
         self._dtype: np.dtype[Any] = np.dtype(float)
 
     def add(self, time: Floats, frames: NDArray[Any]) -> None:
         """Take frames (time, y, x)."""
         pixels, age = frames.reshape(len(time), -1), time - self._setup.heating_start
-        repeats = self._repeats(pixels)
+        frozen = self.frozen.mark(pixels)
+        self._watch.add(time[~frozen], watched_pixels(frames)[~frozen])
         self._dtype = pixels.dtype
         knee = _KNEE * self._setup.bar.length**2
         distance = np.log1p(np.abs(age) / knee)
         index = np.where(age > 0, distance // _GROWTH, -1 - distance // _BASELINE_GROWTH)
-        self.frozen += int(repeats.sum())
-        self.bins.add(np.where(repeats, SKIPPED, index), age, pixels)
+        self.bins.add(np.where(frozen, SKIPPED, index), age, pixels)
 
-    def _repeats(self, pixels: NDArray[Any]) -> NDArray[np.bool_]:
-        """Mark the frames that copy the one before, as a camera's do behind its shutter."""
-        few = pixels[:, :: max(1, pixels.shape[1] // 61)]
-        repeats = np.r_[self._last is not None, ~(np.diff(few, axis=0) > 0).any(axis=1)]
-        for n in np.flatnonzero(repeats):
-            before: Any = pixels[n - 1] if n else self._last
-            repeats[n] = np.array_equal(pixels[n], before, equal_nan=pixels.dtype.kind == "f")
-        self._last = pixels[-1].copy()
-        return np.asarray(repeats)
-
-    def saturated(self) -> NDArray[np.bool_]:
-        """Mark the pixels that have clipped."""
-        peaks = self.bins.peaks()
-        return np.asarray(peaks >= clipping_level(peaks, self._setup.saturation, self._dtype))
+    def clipping(self) -> PixelClipping:
+        """Return the pixels that have clipped, and what to say of it."""
+        return pixel_clipping(self._watch, self.bins.peaks(), self._setup.saturation, self._dtype)
 
     def rise(self) -> Floats:
         """Return the latest image less the earliest; NaN where a pixel was ever not a number."""

@@ -13,7 +13,6 @@ from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, Estimator, variable
-from photherm.analysis.methods.step.bar_finder import NO_HEATING, Stations, find_bar
 from photherm.analysis.methods.step.bins import StepBins
 from photherm.analysis.methods.step.fin_fit import (
     FinFit,
@@ -21,19 +20,29 @@ from photherm.analysis.methods.step.fin_fit import (
     fit_as_published,
     fit_with_offsets,
 )
+from photherm.analysis.methods.step.sensors import drop_bad_sensors
 from photherm.analysis.methods.step.setup import StepSetup
+from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.models.radiance import surface_temperature
+from photherm.analysis.processing.bar_finder import NO_HEATING, Stations, find_bar
+from photherm.analysis.processing.bar_sensors import SensorChoice
 from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.flagging import determined
 
-_FEWEST_BINS = 4
-_EARLY = 0.01  # Fourier number
+_FEWEST_BINS = 4  # a delay, a lag and a diffusivity, and one to spare
+_EARLY = 0.01  # the Fourier number at which heat has gone a tenth of the way along
+_LEFT_OUT = 1 / 20  # of the heating, in which the heater's own warming matters most
+_SENSOR_SIZE = 2e-3  # metres, within which the place of a thermocouple's bead is known
+# A sensor's tolerance shows as a misfit, which is no fault until it puts this share in doubt.
+_SENSOR_MISFIT = 0.05
 _FITTED = ("diffusivity", "biot", "flux_over_conductivity")
 # The shares of a value that noise, and a misfit, may put in doubt before it is flagged.
 _TOLERANCES, _LOSS_TOLERANCES = (0.05, 0.02), (0.25, 0.25)
 # A time constant over the run's duration. Beyond it the fit rests on how exactly the heater starts.
 _SLOWEST_HEATER = 0.15
 _FROM_AMPLITUDE = ("flux_over_conductivity", "conductivity", "heat_loss")
+Points = Stations | list[int]
+"""A camera's slices across the bar, or the indices of the sensors that are used."""
 
 
 class _BarEstimator(Estimator[StepSetup]):
@@ -42,14 +51,14 @@ class _BarEstimator(Estimator[StepSetup]):
     def __init__(self, setup: StepSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._bins = StepBins(setup)
-        self._zero = 0.0
-        if setup.emissivity or setup.flux or unit in ("degC", "°C"):
+        self._frames_unit = unit
+        if not self.response.curve and (setup.emissivity or setup.flux or unit in ("degC", "°C")):
             try:
-                (self.scale, self._zero), self.unit = setup.to_kelvin(unit), "K"
+                (self.scale, self.zero), self.unit = setup.to_kelvin(unit), "K"
             except InputError:
                 raise InputError(
                     f"flux and emissivity need temperatures, but the frames are in {unit}; "
-                    "add kelvin_per_count to the setup"
+                    "add kelvin_per_count, or blackbody and band, to the setup"
                 ) from None
 
     @abstractmethod
@@ -76,7 +85,7 @@ class _BarEstimator(Estimator[StepSetup]):
             )
         return kept
 
-    def _profiles(self, setup: StepSetup, stations: Stations, reading: Floats) -> Profiles:
+    def _profiles(self, setup: StepSetup, stations: Points, reading: Floats) -> Profiles:
         if setup.emissivity and setup.reflected_temperature:
             reading = surface_temperature(
                 reading, setup.emissivity, setup.reflected_temperature, setup.band
@@ -87,30 +96,67 @@ class _BarEstimator(Estimator[StepSetup]):
                     "absolute temperatures, and check emissivity and reflected_temperature"
                 )
         bins = self._bins.bins
-        return Profiles(
-            reading,
-            np.array([held.nodes for held in bins.values()]) / self._duration,
-            np.array([held.count for held in bins.values()]),
-            stations.position * setup.pixel_size / setup.bar.length,
-            stations.count,
-            setup.bar.slenderness,
-        )
+        # A rise is slow beside a detector, whose lag then only delays it.
+        nodes = np.array([held.nodes for held in bins.values()]) - setup.detector_lag
+        if isinstance(stations, Stations):
+            position, count, delays = stations.position * setup.pixel_size, stations.count, None
+        else:
+            position, count = np.array(setup.sensor_positions)[stations], np.ones(len(stations))
+            late = np.array(setup.sensor_delays)[stations] if setup.sensor_delays else 0 * count
+            delays = late / self._duration
+        frames = np.array([held.count for held in bins.values()])
+        place, slenderness = position / setup.bar.length, setup.bar.slenderness
+        return Profiles(reading, nodes / self._duration, frames, place, count, slenderness, delays)
+
+    def _readings(self, stations: Points) -> Floats:
+        """Return the mean reading (bin, station) in the result's unit."""
+        bins = self._bins.bins.values()
+        if isinstance(stations, Stations):
+            means = [stations.profile(held.total) / held.count for held in bins]
+        else:
+            means = [held.total[stations] / held.count for held in bins]
+        return np.asarray(self.scale * np.array(means) + self.zero)
+
+    def _stations(self, saturated: NDArray[np.bool_]) -> tuple[Points, dict[str, Any], list[str]]:
+        """Find the bar or choose the sensors. Return them, arrays that show them, and warnings."""
+        setup, rise = self.setup, self._bins.rise().reshape(self.shape)
+        if setup.sensor_positions:
+            choice = SensorChoice(setup, self.shape)
+            choice.drop_unreadable(np.isnan(rise).ravel(), saturated)
+            since = _LEFT_OUT * self._duration if setup.fit_from is None else setup.fit_from
+            drop_bad_sensors(
+                choice,
+                lambda kept: self._since(self._profiles(setup, kept, self._readings(kept)), since),
+            )
+            return choice.kept, choice.arrays(), choice.warnings
+        stations = find_bar(rise, ~saturated.reshape(self.shape), setup)
+        arrays = {
+            "rise": variable(MAP, self.scale * rise, self.unit, "late rise"),
+            "bar": variable(MAP, stations.mask(self.shape), "1", "pixels that were fitted"),
+            "angle": variable((), stations.angle, "rad", "direction of the heat flow"),
+        }
+        return stations, arrays, []
 
     def compute(self) -> Result:
         bins = self._bins.bins
         if sum(key >= 0 for key in bins) < _FEWEST_BINS:
             raise NoSignalError("too few frames follow heating_start; check it, or record longer")
-        rise, saturated = self._bins.rise(), self._bins.saturated()
-        stations = find_bar(rise.reshape(self.shape), ~saturated.reshape(self.shape), self.setup)
-        reading = np.array([stations.profile(held.total) / held.count for held in bins.values()])
-        reading = self.scale * reading + self._zero
-        fit = self._fit(self._profiles(self.setup, stations, reading))
-        if fit.amplitude <= 0:
-            raise NoSignalError(NO_HEATING)
+        clipping = self._bins.clipping()
+        try:
+            stations, arrays, notes = self._stations(clipping.saturated)
+            reading = self._readings(stations)
+            fit = self._fit(self._profiles(self.setup, stations, reading))
+            if fit.amplitude <= 0:
+                raise NoSignalError(NO_HEATING)
+        except NoSignalError as error:
+            raise NoSignalError(". ".join([str(error), *clipping.warnings])) from None
+        shared, warnings = self._verdict(fit)
+        values = self._values(fit, self._budget(fit, stations, reading), shared | clipping.flag)
+        warnings += [*notes, *clipping.warnings, *self._bins.frozen.warnings]
+        return self.make_result(values, self._arrays(fit) | arrays, warnings)
 
+    def _values(self, fit: FinFit, budget: Budget, shared: Flag) -> dict[str, Value]:
         found = self._properties(self.setup, fit)
-        budget = self._budget(fit, stations, reading)
-        shared, warnings = self._verdict(fit, saturated)
         values = {}
         for name, (value, unit, gradient) in found.items():
             noise = float(np.sqrt(gradient @ fit.covariance @ gradient))
@@ -122,6 +168,8 @@ class _BarEstimator(Estimator[StepSetup]):
                 bounded = fit.at_bound[0] or (losses and fit.at_bound[1])
                 flag |= Flag.AT_BOUND if bounded else Flag(0)
                 noisy, doubtful = np.array(_LOSS_TOLERANCES if losses else _TOLERANCES) * value
+                if self.setup.sensor_positions:
+                    doubtful = max(doubtful, _SENSOR_MISFIT * value)
                 flag |= Flag.POORLY_DETERMINED if noise > noisy else Flag(0)
                 flag |= Flag.MISFIT if noise * fit.misfit**0.5 > doubtful else Flag(0)
                 # A distant end and a slow heater look alike, but need different fluxes.
@@ -129,10 +177,9 @@ class _BarEstimator(Estimator[StepSetup]):
                     flag |= Flag.POORLY_DETERMINED
                 value = float(determined(value, noise, bounded))
             values[name] = Value(float(value), noise, unit, inputs, flag.words)
-        arrays = self._arrays(fit, stations, rise, np.array([found[name][2] for name in _FITTED]))
-        return self.make_result(values, arrays, warnings)
+        return values
 
-    def _budget(self, fit: FinFit, stations: Stations, reading: Floats) -> Budget:
+    def _budget(self, fit: FinFit, stations: Points, reading: Floats) -> Budget:
         """Fit again with each uncertain input moved."""
         nodes, heated = fit.profiles.nodes, fit.profiles.heated
         gap = nodes[~heated].max(initial=-np.inf), nodes[heated].min()
@@ -143,9 +190,13 @@ class _BarEstimator(Estimator[StepSetup]):
         def refitted(setup: StepSetup) -> dict[str, float]:
             if setup.flux != self.setup.flux:  # it only scales what was fitted
                 return values(setup, fit)
-            profiles = self._profiles(setup, stations, reading).without(*gap)
+            gain = CameraResponse(setup, self._frames_unit).scale / self.response.scale
+            moved = reading + (gain - 1) * (reading - self.response.ambient)
+            profiles = self._profiles(setup, stations, moved)
+            lag = (setup.detector_lag - self.setup.detector_lag) / self._duration
+            profiles = replace(profiles, nodes=profiles.nodes + lag).without(*gap)
             late = (setup.heating_start - self.setup.heating_start) / self._duration
-            profiles = replace(profiles, nodes=profiles.nodes - late)
+            profiles = replace(profiles, nodes=profiles.nodes - late - lag)
             return values(setup, self._refit(profiles, fit.parameters))
 
         budget = Budget(values(self.setup, fit))
@@ -175,18 +226,21 @@ class _BarEstimator(Estimator[StepSetup]):
         return found
 
     def _end_is_displaced(self, fit: FinFit) -> bool:
-        doubt = self.setup.pixel_size / self.setup.bar.length + np.sqrt(fit.covariance[4, 4])
+        size = _SENSOR_SIZE if self.setup.sensor_positions else self.setup.pixel_size or 0.0
+        doubt = size / self.setup.bar.length + np.sqrt(fit.covariance[4, 4])
         return bool(abs(fit.parameters[4]) > 3 * doubt)
 
-    def _verdict(self, fit: FinFit, saturated: NDArray[np.bool_]) -> tuple[Flag, list[str]]:
+    def _verdict(self, fit: FinFit) -> tuple[Flag, list[str]]:
         """Return the flag that every value carries, and the warnings."""
         flag, warnings, weight = Flag(0), [], fit.profiles.weight
+        sensors = self.setup.sensor_positions
+        suspects = "the sensors" if sensors else "the lens and the coating"
         if fit.misfit:
             share = np.sqrt(np.average(fit.residual**2, weights=weight**2)) / fit.fitted.max()
             warnings.append(
                 f"The profiles depart from the model by {100 * share:.2g} % of the rise, more than "
                 "their noise. The uncertainty is widened, but the error can exceed it. Check the "
-                "lengths, the lens and the coating, and that the heater stayed on to the end."
+                f"lengths, {suspects}, and that the heater stayed on to the end."
             )
         if fit.at_bound[[2, 4]].any():
             flag |= Flag.AT_BOUND
@@ -198,26 +252,24 @@ class _BarEstimator(Estimator[StepSetup]):
         if self._end_is_displaced(fit):
             shift = abs(fit.parameters[4]) * self.setup.bar.length
             warnings.append(
-                f"The fit puts the heated end {1e3 * shift:.2g} mm from where it is "
-                "seen. Check bar.length and pixel_size, unless that end is out of view."
+                f"The fit puts the heated end {1e3 * shift:.2g} mm from where it "
+                + (
+                    "is said to be. Check sensor_positions."
+                    if sensors
+                    else "is seen. Check bar.length and pixel_size, unless that end is out of view."
+                )
             )
-        if saturated.any():
-            warnings.append(f"{saturated.sum()} pixels saturated, and are left out.")
-        if self._bins.frozen:
-            warnings.append(f"{self._bins.frozen} frozen frames are left out.")
         return flag, warnings
 
-    def _arrays(
-        self, fit: FinFit, stations: Stations, rise: Floats, gradients: Floats
-    ) -> dict[str, Any]:
+    def _arrays(self, fit: FinFit) -> dict[str, Any]:
+        found = self._properties(self.setup, fit)
+        gradients = np.array([found[name][2] for name in _FITTED])
         heated, dims = fit.profiles.heated, ("time", "position")
         time = fit.profiles.nodes[heated].mean(axis=1) * self._duration
         position = (fit.profiles.place + fit.parameters[4]) * self.setup.bar.length
         measured = fit.fitted + fit.residual
         covariance = gradients @ fit.covariance @ gradients.T
         std = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-        used = np.zeros(self.shape, np.uint8)
-        used.flat[stations.pixels] = 1
         pairs = ("parameter", "other_parameter")
         return {
             "time": variable(("time",), time, "s", "time since heating began"),
@@ -226,9 +278,6 @@ class _BarEstimator(Estimator[StepSetup]):
             "fitted": variable(dims, fit.fitted[heated], self.unit, "fitted rise"),
             **{name: ((name,), list(_FITTED)) for name in pairs},
             "correlation": variable(pairs, covariance / np.outer(std, std), "1", "correlation"),
-            "rise": variable(MAP, self.scale * rise.reshape(self.shape), self.unit, "late rise"),
-            "bar": variable(MAP, used, "1", "pixels that were fitted"),
-            "angle": variable((), stations.angle, "rad", "direction of the heat flow"),
         }
 
 
@@ -238,9 +287,9 @@ class Step(_BarEstimator):
     def _fit(self, profiles: Profiles) -> FinFit:
         if self.setup.fit_from is not None:
             return fit_with_offsets(self._since(profiles, self.setup.fit_from))
-        fit = fit_with_offsets(self._since(profiles, self._duration / 20))
+        fit = fit_with_offsets(self._since(profiles, _LEFT_OUT * self._duration))
         # A long run ends near the steady state, and only its beginning tells the diffusivity.
-        if (early := _EARLY / np.exp(fit.parameters[0])) < 1 / 40:
+        if (early := _EARLY / np.exp(fit.parameters[0])) < _LEFT_OUT / 2:
             fit = fit_with_offsets(self._since(profiles, early * self._duration))
         # How exactly a slow heater starts is not known, so its start is left out; and so is the
         # end of the baseline, if heating had surely begun by then.

@@ -16,9 +16,13 @@ from photherm.analysis.models.fin import fin_response
 # Lag enters as a square because its first-order effect is that of a delay.
 _LOWER = np.array([np.log(2e-4), 1e-4, -0.5, 0.0, -0.05])
 _UPPER = np.array([np.log(200), 300.0, 2.5, 4.0, 0.3])
+# For derivatives: small beside any uncertainty, and large beside the series' error.
 _STEPS = np.array([1e-5, 1e-5, 1e-6, 1e-7, 1e-6])
+# A good start converges in about ten steps, to far below the noise.
 _SOLVER = {"x_scale": "jac", "ftol": 1e-7, "xtol": 1e-10, "gtol": 1e-14, "max_nfev": 60}
 _PUBLISHED_TERMS, _PUBLISHED_TOLERANCE = 10, 1e-4
+# Blur alone makes this share of the noise smooth, and chance adds this over the root of the count.
+_NOTABLE_MISFIT, _BY_CHANCE = 0.15, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +30,8 @@ class Profiles:
     """Readings (bin, station), each the mean of ``frames`` times ``pixels`` values.
 
     ``nodes`` (bin, 2) are times in units of the heating's duration, negative in the
-    baseline. ``place`` is x/L.
+    baseline. ``place`` is x/L. ``delays`` says, in the same units, how late each station is
+    read. Only sensors have them; unlike a camera's pixels, they share no drifting offset.
     """
 
     reading: Floats
@@ -35,6 +40,7 @@ class Profiles:
     place: Floats
     pixels: Floats
     slenderness: float
+    delays: Floats | None = None
 
     @cached_property
     def weight(self) -> Floats:
@@ -43,6 +49,11 @@ class Profiles:
     @cached_property
     def heated(self) -> NDArray[np.bool_]:
         return np.asarray(self.nodes.mean(axis=1) > 0)
+
+    @property
+    def freedom(self) -> int:
+        """How many readings the offsets leave."""
+        return (self.frames.size - 1) * (self.pixels.size - (self.delays is None))
 
     def without(self, start: float, end: float) -> Self:
         """Leave out the baseline after ``start``, and the heating before ``end``."""
@@ -59,13 +70,23 @@ class Profiles:
         rate, lag = np.exp(parameters[0]), np.sqrt(parameters[3])
         fourier = rate * (self.nodes - parameters[2] + lag) * self.heated[:, None]
         place, biot = self.place + parameters[4], self.biot(parameters)
-        rise = fin_response(place, fourier.ravel(), biot, self.slenderness, rate * lag, terms)
+        shared = biot, self.slenderness, rate * lag, terms
+        if self.delays is None or not self.delays.any():
+            rise = fin_response(place, fourier.ravel(), *shared)
+        else:
+            late = [
+                (fourier + rate * delay * self.heated[:, None]).ravel() for delay in self.delays
+            ]
+            rise = np.hstack(
+                [fin_response(place[n, None], at, *shared) for n, at in enumerate(late)]
+            )
         return np.asarray((rise[::2] + rise[1::2]) / 2)
 
     def centred(self, values: Floats) -> Floats:
-        """Take out the best offset of each station and of each bin, and apply the weights."""
+        """Take out the offset of each station, and a camera's in each bin; apply the weights."""
         values = values - self.frames @ values / self.frames.sum()
-        values = values - (values @ self.pixels / self.pixels.sum())[:, None]
+        if self.delays is None:
+            values = values - (values @ self.pixels / self.pixels.sum())[:, None]
         return np.asarray(values * self.weight)
 
 
@@ -108,20 +129,25 @@ def _inverse(jacobian: Floats) -> Floats:
     return np.asarray(vectors / np.maximum(values, 1e-15) @ vectors.T / np.outer(norms, norms))
 
 
-def _misfit(weighted: Floats) -> float:
-    """Return the share of a residual's variance that is not white along the bar, if it is clear."""
-    white = np.mean(np.diff(weighted, 2, axis=1) ** 2) / 6
+def _misfit(weighted: Floats, profiles: Profiles) -> float:
+    """Return the share of a residual's variance that is not white, if it is clear.
+
+    A misfit is smooth along a filmed bar. Sensors are too far apart for that, so time serves.
+    """
+    white = np.mean(np.diff(weighted, 2, axis=int(profiles.delays is None)) ** 2) / 6
     share = 1 - float(white / max(np.mean(weighted**2), 1e-300))
-    return share if share > 0.15 + 3 / np.sqrt(weighted.size) else 0.0
+    return share if share > _NOTABLE_MISFIT + _BY_CHANCE / np.sqrt(weighted.size) else 0.0
 
 
-def _spread(columns: Floats, left: Floats) -> tuple[Floats, float]:
+def _spread(columns: Floats, left: Floats, profiles: Profiles) -> tuple[Floats, float]:
     """Return covariance and misfit, from the slopes (parameter, bin, station) and residual."""
     inverse = _inverse(columns.reshape(len(columns), -1).T)
-    freedom = (left.shape[0] - 1) * (left.shape[1] - 1) - len(columns)
+    freedom = max(profiles.freedom - len(columns), 1)
     plain = inverse * np.sum(left**2) / freedom
-    if share := _misfit(left):
+    if share := _misfit(left, profiles):
         return plain, share * freedom
+    if profiles.delays is not None:
+        return plain, 0.0
     # A speckled coating gives each station an error that lasts, and does not average away.
     pull = inverse @ (columns * left).sum(axis=1)
     by_station = pull @ pull.T
@@ -173,7 +199,7 @@ def fit_with_offsets(profiles: Profiles, start: Floats | None = None) -> FinFit:
     amplitude = _amplitude(curve, target)
     left = target - amplitude * curve.reshape(target.shape)
     columns = [amplitude * (shape(best + step) - curve) / step.sum() for step in np.diag(_STEPS)]
-    covariance, misfit = _spread(np.reshape([*columns, curve], (6, *left.shape)), left)
+    covariance, misfit = _spread(np.reshape([*columns, curve], (6, *left.shape)), left, profiles)
     fitted = amplitude * profiles.model(best)
     return FinFit(profiles, best, amplitude, covariance, fitted, left / profiles.weight, misfit)
 
@@ -207,9 +233,9 @@ def fit_as_published(profiles: Profiles, start: Floats | None = None) -> FinFit:
     pull = inverse @ ((slopes * weight**2).sum(axis=1) / np.sqrt(resting.sum() * profiles.pixels))
     residual = rise - amplitude * curve
     unshared = profiles.centred(residual)
-    variance = np.sum(unshared**2) / ((rise.shape[0] - 1) * (rise.shape[1] - 1) - 3)
+    variance = np.sum(unshared**2) / (profiles.freedom - 3)
     covariance = np.zeros((6, 6))
     covariance[np.ix_([0, 1, 5], [0, 1, 5])] = variance * (inverse + pull @ pull.T)
     left = (residual * weight)[profiles.heated]
-    misfit = _misfit(left) * float(np.sum(left**2) / max(variance, 1e-300))
+    misfit = _misfit(left, profiles) * float(np.sum(left**2) / max(variance, 1e-300))
     return FinFit(profiles, best, amplitude, covariance, amplitude * curve, residual, misfit)

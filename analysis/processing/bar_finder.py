@@ -9,17 +9,26 @@ from scipy import ndimage
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
-from photherm.analysis.methods.step.setup import StepSetup
+from photherm.analysis.inputs.bar import BarSetup
 from photherm.analysis.processing.rectangle import window
 from photherm.analysis.processing.robust_noise import noise_along
 
 Mask = NDArray[np.bool_]
 Points = NDArray[np.complex128]
 NO_HEATING = "no heating seen; check heating_start, the heater, and that the bar is in view"
+# More slices add no detail that heat can keep, and fewer cannot show a misfit.
 _STATIONS, _FEWEST_STATIONS = 100, 12
 # Pixels that are left out along each edge, where blur mixes in the background.
 _MARGIN = 2.0
+# The axis is turned until its slope is under a pixel in 500, which takes two or three rounds.
 _ROUNDS, _STRAIGHT = 5, 2e-3
+_HOT, _WARM = 0.5, 0.1  # of the highest rise: where a blurred edge lies, and where sides still show
+_NEAR = 1.5  # widths of the bar: beyond them lies something else, or a warm area is long
+_STRETCHED = 0.3  # the share of its second moment by which an outline has a direction
+_FEWEST_IN_CORE = 8  # pixels, for the slope of a plane
+_HEATED = 10  # times a pixel's noise, which the range of a cold image stays under
+# A bad pixel departs from its neighbours by more than noise, and speckle as a share of the rise.
+_OUTLIER, _SPECKLE = 8, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,12 @@ class Stations:
         """Average a flat image across the bar."""
         return np.asarray(np.bincount(self.station, image[self.pixels]) / self.count)
 
+    def mask(self, shape: tuple[int, int]) -> NDArray[np.uint8]:
+        """Return an image that is 1 at the pixels that are used."""
+        used = np.zeros(shape, np.uint8)
+        used.flat[self.pixels] = 1
+        return used
+
 
 def _flow(points: Points, rise: Floats) -> complex:
     """Return the direction in which the rise falls."""
@@ -65,24 +80,24 @@ def _heading(points: Points, level: Floats, hot: Mask, width: float) -> complex:
     stretch = np.mean(offsets**2)
     axis = np.exp(0.5j * np.angle(stretch))
     # A short run on a wide bar leaves a hot strip that lies across it.
-    long = np.ptp((offsets / axis).real) > 1.5 * width + _MARGIN
-    if long and abs(stretch) > 0.3 * np.mean(np.abs(offsets) ** 2):
+    long = np.ptp((offsets / axis).real) > _NEAR * width + _MARGIN
+    if long and abs(stretch) > _STRETCHED * np.mean(np.abs(offsets) ** 2):
         return complex(axis * np.copysign(1, -(offsets / axis).real @ level[hot]))
     core = ndimage.binary_erosion(hot, iterations=2, border_value=1)
-    core = core if core.sum() >= 8 else hot
+    core = core if core.sum() >= _FEWEST_IN_CORE else hot
     return _flow(points[core], level[core])
 
 
 def _centre_line(points: Points, level: Floats, width: float) -> tuple[float, float, float]:
     """Return the offset, slope and half width of the warm strip that runs along x from zero."""
     middles, halves = [], []
-    near = (points.real > _MARGIN) & (np.abs(points.imag) < 1.5 * width + _MARGIN)
+    near = (points.real > _MARGIN) & (np.abs(points.imag) < _NEAR * width + _MARGIN)
     points, level = points[near], level[near]
     slices = (points.real // max(width / 4, 2)).astype(int)
     for number in range(slices.min(initial=0), slices.max(initial=0) + 1):
         if not (here := slices == number).any():
             continue
-        if (top := level[here].max()) < 0.1:
+        if (top := level[here].max()) < _WARM:
             break
         warm = points[here][level[here] > top / 2]
         middles.append(warm.mean())
@@ -96,7 +111,7 @@ def _centre_line(points: Points, level: Floats, width: float) -> tuple[float, fl
 
 def _sought(points: Points, level: Floats, width: float) -> tuple[Points, Mask, complex]:
     """Return the pixels in the bar's own axes, those well within its sides, and its direction."""
-    labels, _ = ndimage.label(level > 0.5)
+    labels, _ = ndimage.label(level > _HOT)
     hot = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
     direction = _heading(points, level, hot, width)
     turned = (points - points[hot].mean()) / direction
@@ -113,8 +128,8 @@ def _sought(points: Points, level: Floats, width: float) -> tuple[Points, Mask, 
         raise NoSignalError("the warm area does not look like a bar; give bar_region")
     end = turned.real[inside & hot].min()
     edge = inside & (np.abs(turned.real - end) < 1.5)
-    if level[edge].min() < 0.5:
-        end = np.interp(0.5, np.sort(level[edge]), np.sort(turned.real[edge]))
+    if level[edge].min() < _HOT:
+        end = np.interp(_HOT, np.sort(level[edge]), np.sort(turned.real[edge]))
     else:
         end -= 0.5
     return turned - end, inside, direction
@@ -129,7 +144,7 @@ def _given(points: Points, level: Floats, inside: Mask) -> tuple[Points, Mask, c
     return turned - turned.real[inside].min() + 0.5, inside, direction
 
 
-def find_bar(rise: Floats, usable: Mask, setup: StepSetup) -> Stations:
+def find_bar(rise: Floats, usable: Mask, setup: BarSetup) -> Stations:
     """Locate the bar, at any angle, from the image ``rise`` (y, x)."""
     area = np.ones(rise.shape, bool)
     if setup.bar_region:
@@ -142,21 +157,19 @@ def find_bar(rise: Floats, usable: Mask, setup: StepSetup) -> Stations:
     smooth = ndimage.median_filter(rise, 3, mode="nearest")
     noise = noise_along(rise, axis=int(np.argmax(rise.shape)), order=2)
     low, high = np.percentile(smooth[area], 1), smooth[area].max()
-    if high - low <= 10 * noise:
+    if high - low <= _HEATED * noise:
         raise NoSignalError(NO_HEATING)
-    usable &= np.abs(rise - smooth) <= 8 * noise + 0.1 * np.abs(smooth - low)
+    usable &= np.abs(rise - smooth) <= _OUTLIER * noise + _SPECKLE * np.abs(smooth - low)
 
     rows, columns = np.indices(rise.shape)
     x, y = setup.position(columns, rows)
-    points, level = (
-        np.asarray((x + 1j * y) / setup.pixel_size, complex),
-        (smooth - low) / (high - low),
-    )
+    size = setup.pixel_size or np.nan  # which `position` has demanded
+    points, level = np.asarray((x + 1j * y) / size, complex), (smooth - low) / (high - low)
     if setup.bar_region:
         turned, inside, direction = _given(points, level, area)
     else:
-        turned, inside, direction = _sought(points, level, setup.bar.width / setup.pixel_size)
-    along, length = turned.real.ravel(), setup.bar.length / setup.pixel_size
+        turned, inside, direction = _sought(points, level, setup.bar.sides[0] / size)
+    along, length = turned.real.ravel(), setup.bar.length / size
     within = (along > _MARGIN + 0.25) & (along < length - _MARGIN - 0.25)
     pixels = np.flatnonzero((inside & usable).ravel() & within)
     slices = (along[pixels] - 0.25) // max(1, round(length / _STATIONS))

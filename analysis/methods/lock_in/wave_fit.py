@@ -1,0 +1,233 @@
+"""Fitting a wave, its harmonics and a trend together, to the sums of each pixel.
+
+The model is evaluated at every frame's own time and summed as the frames were. So the fit is
+unbiased for any spacing of the frames, and a poor reference costs only precision.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.methods.lock_in.sums import HALVES, WaveSums, reference_waves
+
+Complex = NDArray[np.complex128]
+Window = tuple[float, float]
+Functions = Callable[[Floats], Floats]
+
+# A square wave's next odd harmonic is under 3 % of a thick sample's wave, and little of it leaks.
+HIGHEST_HARMONIC = 9
+_HIGHEST_DEGREE = 12  # of the trend's polynomial; a warm-up of 50 times the wave needs about 6
+# Time constants of the warm-up, in periods. A polynomial cannot follow its steep beginning.
+_WARM_UP = (0.25, 1.0, 4.0, 16.0)
+_PROBE_ORDERS = 16  # as many envelopes as the fewest segments can tell apart
+_LEAST_PROBES = 3  # fewer say nothing of the noise
+_FITTED_SHARE = 0.7  # of the sums may go to parameters; the rest measure the noise
+# A function with less than this share of its square left is taken to be absent: as a sum, it would
+# be mostly the rounding of single precision.
+_NEGLIGIBLE = 1e-4
+_RIDGE = 1e-11  # keeps alike trend functions apart, well above the rounding of doubles
+_ROUNDING = 1e-7  # of single precision, which is the noise of a computed recording
+_CHUNK = 8192  # frames whose functions are held at once: about 4 MB
+
+
+class Projection:
+    """Turns a summary's sums, and any function of time, into coordinates with unit noise.
+
+    Parameters
+    ----------
+    sums
+        The summary.
+    time, phase
+        Of each of its frames, and of the reference at each.
+    """
+
+    def __init__(self, sums: WaveSums, time: Floats, phase: Floats) -> None:
+        self.time, self.held, self.length = time, sums.held, sums.length
+        segments, functions = self.held.shape[:2]
+        basis = np.zeros((segments * self.length, functions))
+        frame = np.arange(time.size)
+        basis[frame, frame // (self.length // HALVES) % HALVES] = 1
+        basis[: time.size, HALVES:] = reference_waves(phase, sums.harmonics)
+        basis = basis.reshape(segments, self.length, functions)
+        squares, vectors = np.linalg.eigh(basis.transpose(0, 2, 1) @ basis)
+        self.present = squares > _NEGLIGIBLE * self.length
+        gain = self.present / np.sqrt(np.where(self.present, squares, 1))
+        self.whitening = (vectors * gain[:, None]).transpose(0, 2, 1)
+        self._basis = self.whitening @ basis.transpose(0, 2, 1)
+        self._times = np.pad(time, (0, segments * self.length - time.size), "edge").reshape(
+            segments, -1
+        )
+        self.starts, self.ends = self._times[:, 0], self._times[:, -1]
+
+    def within(self, window: Window) -> slice:
+        """Return the segments whose middles lie in a window of time."""
+        middles = (self.starts + self.ends) / 2
+        return slice(*np.searchsorted(middles, window[0]).ravel(), np.sum(middles <= window[1]))
+
+    def of(self, functions: Functions, part: slice) -> Floats:
+        """Return the coordinates (segment, coordinate, function) of functions (time, function)."""
+        times, basis = self._times[part], self._basis[part]
+        step = max(1, _CHUNK // self.length)
+        pieces = []
+        for n in range(0, len(times), step):
+            chunk = times[n : n + step]
+            pieces.append(basis[n : n + step] @ functions(chunk.ravel()).reshape(*chunk.shape, -1))
+        return np.concatenate(pieces)
+
+    def halves(self, values: Floats) -> Floats:
+        """Return the mean, over each half of a segment, of a value for each frame."""
+        half = np.arange(values.size) // (self.length // HALVES)
+        return np.asarray(np.bincount(half, values) / np.bincount(half))
+
+    @cached_property
+    def means(self) -> Floats:
+        """The mean readings (half of a segment, pixel), less each pixel's first."""
+        count = np.bincount(np.arange(self.time.size) // (self.length // HALVES))
+        plain = self.held[:, :HALVES].reshape(-1, self.held.shape[2])
+        return np.asarray(plain[: count.size] / count[:, None])
+
+
+def trend_functions(time: Floats, window: Window, period: float, degree: int) -> Floats:
+    """Return polynomials over the window, and decays from its start (time, function)."""
+    start, span = window[0], window[1] - window[0]
+    constants = [n * period for n in _WARM_UP if n * period * degree < span]
+    decays = np.exp(-np.maximum(time - start, 0)[:, None] / np.array(constants))
+    return np.asarray(np.c_[legvander(2 * (time - start) / span - 1, degree), decays])
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """What a fit finds in each pixel. Its wave is Im(amplitude × exp(iω(t − middle))).
+
+    Attributes
+    ----------
+    amplitude
+        Complex (harmonic, pixel). With ``drift``, a last row holds the fundamental's change from
+        the middle of the window to its end.
+    covariance
+        Of each row's real and imaginary parts (row, 2, 2), for readings of unit variance.
+    probes
+        Independent samples (probe, pixel) of the readings' noise near the wave's frequency.
+        They show how the noise of one pixel goes with that of another.
+    variance
+        Their mean square in each pixel.
+    """
+
+    amplitude: Complex
+    covariance: Floats
+    probes: NDArray[np.float32]
+    variance: Floats
+
+    def spread(self, row: int = 0) -> float:
+        """Return the variance of either part of an amplitude, for readings of unit variance."""
+        return float(np.trace(self.covariance[row]) / 2)
+
+    @cached_property
+    def strength(self) -> Floats:
+        """The square of each pixel's fundamental over its noise; zero without a number."""
+        ratio = np.abs(self.amplitude[0]) ** 2 / (self.spread() * self.variance)
+        return np.asarray(np.nan_to_num(ratio))
+
+    def chance(self) -> Floats:
+        """Return the probability that noise alone gives each pixel's `strength`: Fisher's F."""
+        return np.asarray((1 + self.strength / len(self.probes)) ** (-len(self.probes) / 2))
+
+
+class WaveFit:
+    """The linear fit at one period over one window, which is the same for every pixel.
+
+    Attributes
+    ----------
+    window, middle
+        The times of the first and last frames that are fitted, and halfway between.
+    captured
+        The share of the wave's square that the sums hold.
+    """
+
+    def __init__(
+        self,
+        projection: Projection,
+        period: float,
+        window: Window,
+        harmonics: int = 1,
+        *,
+        drift: bool = False,
+    ) -> None:
+        self.projection, self.period = projection, period
+        self._harmonics, self._drift = harmonics, drift
+        self.part = part = projection.within(window)
+        time = projection.time[part.start * projection.length : part.stop * projection.length]
+        self._rows = projection.present[part]
+        wanted, room = 2 * (harmonics + drift), int(_FITTED_SHARE * self._rows.sum())
+        if room < wanted + 2 * _LEAST_PROBES:
+            raise NoSignalError("too few frames to tell a wave from a trend; record for longer")
+        self.window = float(time[0]), float(time[-1])
+        self.middle, periods = sum(self.window) / 2, np.ptp(time) / period
+        self._degree = min(math.ceil(periods) + 1, _HIGHEST_DEGREE, room // 4)
+        spare = room - wanted - self._degree - len(_WARM_UP)
+        sampled = math.ceil(time.size / periods / 2) - 1
+        self._highest = max(harmonics, min(HIGHEST_HARMONIC, sampled, harmonics + spare // 2))
+
+        columns = projection.of(self._functions, part)[self._rows]
+        design, probes = np.split(columns, [-2 * _PROBE_ORDERS], axis=1)
+        squares = np.einsum("rc,rc->c", design, design) / time.size
+        self.captured = float(squares[:2].sum())
+        design[:, wanted:] *= squares[wanted:] > _NEGLIGIBLE
+        normal = design.T @ design + _RIDGE * time.size * np.eye(len(squares))
+        self._solver = np.linalg.inv(normal) @ design.T
+        probes = probes - design @ (self._solver @ probes)
+        squares, vectors = np.linalg.eigh(probes.T @ probes)
+        kept = squares > _NEGLIGIBLE * time.size
+        if kept.sum() < _LEAST_PROBES:
+            raise NoSignalError("too few frames to measure the noise; record for longer")
+        probes = probes @ (vectors[:, kept] / np.sqrt(squares[kept]))
+        self._wanted, self._readout = wanted, np.r_[self._solver[:wanted], probes.T]
+
+    def _functions(self, time: Floats) -> Floats:
+        """Return the wanted waves, the other harmonics, the trend, and last the noise's probes."""
+        waves = reference_waves(2 * np.pi * (time - self.middle) / self.period, self._highest)
+        place = (time - self.middle) / (self.window[1] - self.middle)
+        envelopes = legvander(place, _PROBE_ORDERS)[:, 1:]
+        probes = (envelopes[:, :, None] * waves[:, None, :2]).reshape(time.size, -1)
+        asked, others = np.split(waves, [2 * self._harmonics], axis=1)
+        trend = trend_functions(time, self.window, self.period, self._degree)
+        return np.hstack([asked, probes[:, : 2 * self._drift], others, trend, probes])
+
+    def _applied(self, rows: Floats, pixels: slice = slice(None)) -> NDArray[np.float32]:
+        """Apply rows of weights for the coordinates to the sums."""
+        weights = np.zeros((*self._rows.shape, len(rows)))
+        weights[self._rows] = rows.T
+        weights = self.projection.whitening[self.part].transpose(0, 2, 1) @ weights
+        held = self.projection.held[self.part, :, pixels]
+        with np.errstate(invalid="ignore", over="ignore"):
+            flat = weights.reshape(-1, len(rows)).T.astype(np.float32)
+            return np.asarray(flat @ held.reshape(-1, held.shape[2]))
+
+    def waves(self) -> Waves:
+        """Fit every pixel."""
+        found = self._applied(self._readout)
+        found[:, ~np.isfinite(found[0])] = np.nan
+        parts, probes = found[: self._wanted].astype(float), found[self._wanted :]
+        pairs = self._solver[: self._wanted].reshape(self._wanted // 2, 2, -1)
+        variance = np.einsum("kp,kp->p", probes, probes, dtype=float) / len(probes)
+        largest = self.projection.held[self.part.stop - 1, 0].astype(float) ** 2
+        rounding = _ROUNDING**2 * (largest + (parts[0] ** 2 + parts[1] ** 2) * pairs.shape[2])
+        variance += rounding + np.finfo(np.float32).tiny
+        amplitude = parts[::2] + 1j * parts[1::2]
+        return Waves(amplitude, pairs @ pairs.transpose(0, 2, 1), probes, variance)
+
+    def curve(self, pixel: int) -> Floats:
+        """Return the fit to one pixel's `Projection.means`, with NaN outside the window."""
+        weights, time = self._applied(self._solver, slice(pixel, pixel + 1)), self.projection.time
+        fitted = np.full(time.size, np.nan)
+        inside = np.flatnonzero((time >= self.window[0]) & (time <= self.window[1]))
+        for chunk in np.array_split(inside, 1 + inside.size // _CHUNK):
+            fitted[chunk] = self._functions(time[chunk])[:, : len(weights)] @ weights[:, 0]
+        return self.projection.halves(fitted)
