@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.lock_in.period import Rhythm, find_rhythm
+from photherm.analysis.methods.lock_in.period import REACH, Rhythm, find_rhythm
 from photherm.analysis.methods.lock_in.setup import PeriodicSetup
 from photherm.analysis.methods.lock_in.sums import TILES, WaveSums
 from photherm.analysis.methods.lock_in.wave_fit import Projection, Window
@@ -42,7 +42,7 @@ class Demodulator:
         self.reference, self.frozen = setup.period, FrozenFrames()
         self._time, self._phase = array("d"), array("d")
         self._tuned_time, self._tuned_phase, self._tuned_frames = np.nan, 0.0, 0
-        self._next_look = _FIRST_LOOK
+        self._next_look, self._sure = _FIRST_LOOK, bool(setup.period)
         self._start = setup.heating_start
         # Without the period, the time of settling is not known before the frames are summed.
         self.settling = 0.0 if setup.period and setup.settling_periods else setup.settling_periods
@@ -107,14 +107,16 @@ class Demodulator:
     def _retune(self) -> None:
         """Move the reference to the wave's period, with no jump in its phase."""
         now, frames = self._time[-1], len(self._time)
-        if self.reference and (
-            now - self._time[0] < _RETUNE_FROM * self.reference
+        if self._sure and (
+            now - self._time[0] < _RETUNE_FROM * (self.reference or 0)
             or frames < _RETUNE_GROWTH * self._tuned_frames
         ):
             return
         with serial_blas:
             found = self.rhythm(self.projection(fine=False), self._setup.period)
         if found:
+            # A period that was not stated is looked for until two looks agree.
+            self._sure |= abs(found.period - (self.reference or 0)) < REACH * found.period
             self._tuned_phase = self._phase[-1] if self.reference else 0.0
             self._tuned_time, self._tuned_frames, self.reference = now, frames, found.period
 

@@ -1,14 +1,16 @@
 """Finding and refining the period, in a coarse copy of the movie."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
-from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, settled, steady_window
+from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, heated, settled
 from photherm.analysis.methods.lock_in.wave_fit import (
     Projection,
     WaveFit,
@@ -31,6 +33,10 @@ _WORTH_REFINING = 1e-2  # a peak that is this likely to be noise is dropped befo
 _CLEAR = 25.0  # a tile's square of signal over noise from which it helps to refine the period
 _ROUNDS = 8  # of refinement; two or three are usual
 _CONVERGED = 0.1  # of the period's uncertainty
+# Frames are given up, or a camera's drift is taken out, only if that halves the variance.
+_GAIN = 2.0
+_LONG = 50  # periods, among which one more or less at an end is of no account
+_MULTIPLES = (5, 3, 2)  # the harmonics of a square wave, or of its loss, that may be taken for it
 _LARGEST_TURN = 1.0  # radians at the window's end in one round, within which the fit is linear
 
 
@@ -43,8 +49,19 @@ class Rhythm:
     window: Window
 
 
+class _Trial(NamedTuple):
+    """A rhythm, and the coarse movie's waves at it."""
+
+    rhythm: Rhythm
+    waves: Waves
+
+    def is_real(self, trials: float = 1) -> bool:
+        """Say whether it stands out from the best of so many trials of noise."""
+        return bool(self.waves.chance().min() * self.waves.strength.size * trials < _FALSE_ALARM)
+
+
 def _spectrum(projection: Projection, window: Window) -> tuple[Floats, Floats]:
-    """Return frequencies and the power (frequency, tile) that is left after a slow trend."""
+    """Return frequencies and the power at each that is left after a slow trend."""
     time = projection.halves(projection.time)
     kept = time >= window[0]
     time, means = time[kept], np.nan_to_num(projection.means[kept], posinf=0, neginf=0)
@@ -57,7 +74,9 @@ def _spectrum(projection: Projection, window: Window) -> tuple[Floats, Floats]:
     grid[:, np.rint((time - time[0]) / span * steps).astype(int)] = means.T
     size = fft.next_fast_len(_PADDING * steps, real=True)
     amplitude = np.abs(fft.rfft(grid / max(np.abs(grid).max(), np.finfo("f").tiny), size))
-    return fft.rfftfreq(size, span / steps), np.square(amplitude.T, dtype=float)
+    # Summing squared powers favours one strong tile over many that hold only noise.
+    power = np.sqrt(np.square(amplitude * amplitude, dtype=float).sum(axis=0))
+    return fft.rfftfreq(size, span / steps), power + np.finfo(float).tiny
 
 
 def _peaks(score: Floats, allowed: np.ndarray, count: int) -> list[int]:
@@ -65,58 +84,93 @@ def _peaks(score: Floats, allowed: np.ndarray, count: int) -> list[int]:
     return [int(n) for n in peaks[np.argsort(-score[peaks])[:count]]]
 
 
-def _candidates(projection: Projection, window: Window, near: float | None) -> list[float]:
+def _candidates(frequency: Floats, score: Floats, span: float, near: float | None) -> list[float]:
     """Return periods at which the spectrum peaks, the strongest first."""
-    frequency, power = _spectrum(projection, window)
-    # The square favours one strong tile over many that hold only noise.
-    score = np.sqrt(np.einsum("ft,ft->f", power, power)) + np.finfo(float).tiny
     allowed = frequency < frequency[-1] * 2 / FEWEST_FRAMES
     if near:
         chosen = _peaks(score, allowed & (np.abs(frequency * near - 1) < REACH), 1)
     else:
         # The trend's removal pushes the peak of two periods about, by less than half a cycle.
-        allowed &= frequency * (window[1] - window[0]) > FEWEST_PERIODS - 0.5
+        allowed &= frequency * span > FEWEST_PERIODS - 0.5
         background = ndimage.median_filter(score, _PADDING * _BACKGROUND, mode="mirror")
         chosen = _peaks(score, allowed, _CANDIDATES)
         chosen += _peaks(score / background, allowed, _CANDIDATES)
     return [float(1 / frequency[n]) for n in sorted(set(chosen), key=lambda n: -score[n])]
 
 
-def _turn(waves: Waves) -> tuple[float, float]:
-    """Return how far the phase runs ahead by the window's end, and its uncertainty, in radians."""
+def _weights(waves: Waves) -> Floats:
+    """Return the weights for the tiles that give the clearest single curve."""
+    live = np.isfinite(waves.variance)
     clear = waves.strength >= min(_CLEAR, waves.strength.max())
-    amplitude, change = waves.amplitude[0, clear], waves.amplitude[-1, clear]
     # Trusting no tile more than the median keeps a lucky estimate of its noise from deciding.
-    variance = np.maximum(waves.variance[clear], np.median(waves.variance[clear]))
-    weights = amplitude.conj() / variance / np.sum(np.abs(amplitude) ** 2 / variance)
-    noise = np.mean(np.abs(waves.probes[:, clear] @ weights) ** 2)
-    return float((change @ weights).imag), float(np.sqrt(noise * waves.spread(-1)))
+    variance = np.maximum(waves.variance, np.median(waves.variance[clear]))
+    amplitude = np.where(clear, waves.amplitude[0], 0)[live]
+    turned = amplitude * np.exp(-0.5j * np.angle(np.sum(amplitude**2 / variance[live])))
+    plain = turned.real / variance[live]
+
+    def clarity(weights: Floats) -> float:
+        noise = np.sum((waves.probes[:, live] @ weights) ** 2) + np.finfo("f").tiny
+        return float(abs(waves.amplitude[0, live] @ weights) ** 2 / noise)
+
+    # Weights that add up to zero cancel a drift that all tiles share.
+    plain /= np.abs(plain).max()
+    balanced, weights = plain - plain.mean(), np.zeros(live.size)
+    weights[live] = balanced if clarity(balanced) > _GAIN * clarity(plain) else plain
+    return weights
 
 
-def _refined(projection: Projection, period: float, window: Window) -> tuple[Rhythm, Waves]:
+def _refined(projection: Projection, period: float, window: Window) -> _Trial:
     """Change the period until the phase stands still."""
     for _ in range(_ROUNDS):
-        fit = WaveFit(projection, period, window, drift=True)
+        fit = WaveFit(projection, period, window)
         waves = fit.waves()
         if not waves.strength.any():
             raise NoSignalError("the readings do not change")
-        (turn, std), radians = _turn(waves), np.pi * np.ptp(fit.window) / period
-        period /= 1 + np.clip(turn, -_LARGEST_TURN, _LARGEST_TURN) / radians
-        if abs(turn) <= _CONVERGED * std or waves.chance().min() > _WORTH_REFINING:
+        step, std = fit.stretch(_weights(waves))
+        largest = _LARGEST_TURN * period / (np.pi * np.ptp(fit.window))
+        period *= 1 + np.clip(step, -largest, largest)
+        if abs(step) <= _CONVERGED * std or waves.chance().min() > _WORTH_REFINING:
             break
-    return Rhythm(float(period), float(period * std / radians), window), waves
+    return _Trial(Rhythm(float(period), float(period * std), window), waves)
 
 
-def _tried(
-    projection: Projection, guess: float, whole: Window, settling: float | None, trials: float
+def _tried(projection: Projection, guess: float, whole: Window, settling: float | None) -> _Trial:
+    """Refine a guess. Leave out ends that lie outside the heating, or early in the warm-up."""
+    best = _refined(projection, guess, settled(whole, guess, settling))
+    if settling is not None:
+        return best
+    tile = int(np.nan_to_num(np.abs(best.waves.amplitude[0])).argmax())
+
+    def better(window: Window) -> _Trial:
+        period = best.rhythm.period
+        if window != best.rhythm.window and window[1] - window[0] >= ALMOST * FEWEST_PERIODS * period:
+            with suppress(NoSignalError):
+                trial = _refined(projection, period, window)
+                if trial.waves.strength[tile] > _GAIN * best.waves.strength[tile]:
+                    return trial
+        return best
+
+    best = better(heated(projection, best.rhythm.period, tile, best.rhythm.window))
+    for late, early in ((1, 0), (0, 1)):
+        (start, end), period = best.rhythm.window, best.rhythm.period
+        if best.is_real() and end - start < _LONG * period:
+            best = better((start + late * period, end - early * period))
+    return best
+
+
+def _fundamental(
+    projection: Projection, found: Rhythm, whole: Window, settling: float | None, power: Callable[[float], float]
 ) -> Rhythm | None:
-    """Return the wave near a guess, if it stands out from the best of so many trials of noise."""
-    window = settled(whole, guess, settling)
-    if settling is None:
-        window = steady_window(projection, guess, window)
-    rhythm, waves = _refined(projection, guess, window)
-    real = waves.chance().min() * waves.strength.size * trials < _FALSE_ALARM
-    return rhythm if real else None
+    """Return the wave of which one is only a harmonic; None if that has under two periods."""
+    for period in (n * found.period for n in _MULTIPLES):
+        if power(1 / period) <= power(1 / found.period):
+            continue
+        if whole[1] - whole[0] < ALMOST * FEWEST_PERIODS * period:
+            return None
+        with suppress(NoSignalError):
+            if (trial := _tried(projection, period, whole, settling)).is_real():
+                return trial.rhythm
+    return found
 
 
 def find_rhythm(
@@ -142,18 +196,21 @@ def find_rhythm(
         The period as it was last found, which serves once the halves are too long to show it.
     """
     span = whole[1] - whole[0]
-    guesses = _candidates(projection, whole, stated)
+    frequency, power = _spectrum(projection, whole)
+    guesses = _candidates(frequency, power, span, stated)
     if expected:
         half = span * projection.length / 2 / projection.time.size
         guesses.insert(len(guesses) if expected > FEWEST_FRAMES * half else 0, expected)
     trials = 1 + 2 * REACH * span / stated if stated else len(projection.means)
     for guess in guesses:
         with suppress(NoSignalError):
-            if not (found := _tried(projection, guess, whole, settling, trials)):
+            if not (trial := _tried(projection, guess, whole, settling)).is_real(trials):
                 continue
-            if stated:
-                if abs(found.period / stated - 1) <= REACH / (1 - REACH):
-                    return found
-            elif span >= ALMOST * FEWEST_PERIODS * found.period:
+            found = trial.rhythm
+            if stated and abs(found.period / stated - 1) <= REACH / (1 - REACH):
                 return found
+            if not stated and span >= ALMOST * FEWEST_PERIODS * found.period:
+                return _fundamental(
+                    projection, found, whole, settling, lambda f: float(np.interp(f, frequency, power))
+                )
     return None

@@ -32,12 +32,15 @@ _FEWEST_PIXELS = 40  # a dozen parameters need several rings of pixels
 _REACH = 6.0  # diffusion lengths, at which the wave has fallen to a thousandth
 _MOST_POINTS = 2500  # more are averaged in squares, which costs no precision and saves time
 _CORE = 1.6  # points from the centre, within which the shapes of beam and pixel matter
+_BEAM = 3.0  # standard deviations of the blur, beyond which a beam of any usual shape has no light
 _SEEN = 3.0  # times its noise, at which a pixel has a phase
 # Under a pixel, a diffusion length is lost in the blur.
 _SHORTEST_LENGTH = 1.0
 # Standard uncertainties, and the share of the mean, by which the axes differ if there are fibres.
 _ANISOTROPIC, _LEAST_ANISOTROPY = 3.0, 0.01
 _STEP = 1e-6  # of the parameters, for derivatives
+_Fitted = tuple[SpotModel, ProfileFit, Any]
+"""A model, its fit, and the pixels that were used."""
 
 
 def _properties(parameters: Floats, unit: float) -> dict[str, float]:
@@ -81,6 +84,8 @@ class LockInSpot(PeriodicEstimator[LockInSpotSetup]):
             points, profile, used = self._profile(found, guess, x, y)
             start = SpotModel(*points, "thick", guess)
             model, fit = best_fit(start, profile, setup.plate, seek_halo=setup.halo is None)
+            if any(fit.scatter):
+                model, fit, used = self._without_beam(found, (model, fit, used), x, y)
             values, warnings = self._values(found, model, fit)
             fitted = self._fitted_image(model, fit, x, y)
         arrays = self._arrays(image - fit.offset, noise, fitted, used) | found.curve
@@ -90,13 +95,31 @@ class LockInSpot(PeriodicEstimator[LockInSpotSetup]):
         arrays["plate"] = (), model.plate, {"long_name": "the kind of plate that was fitted"}
         return self.make_result(values, arrays, [*found.warnings, *warnings])
 
+    def _without_beam(self, found: Measurement, first: _Fitted, x: Floats, y: Floats) -> _Fitted:
+        """Leave out the beam, whose shape may not be Gaussian, if the result is then surer."""
+        model = first[0]
+        radius = _BEAM * math.sqrt(tensor(model.parameters[BLUR])[0][:2].max())
+        try:
+            points, profile, used = self._profile(found, model.parameters, x, y, radius)
+        except NoSignalError:
+            return first
+        start = SpotModel(*points, "thick", _halo(self.setup, model.parameters))
+        second = *best_fit(start, profile, self.setup.plate, seek_halo=self.setup.halo is None), used
+
+        def doubt(trial: _Fitted) -> float:
+            mean = np.zeros(trial[1].parameters.size)
+            mean[TENSOR][:2] = 0.5
+            return trial[1].value(1.0, mean, "1", {}, Flag(0)).std
+
+        return min(first, second, key=doubt)
+
     def _profile(
-        self, found: Measurement, guess: Floats, x: Floats, y: Floats
+        self, found: Measurement, guess: Floats, x: Floats, y: Floats, core: float = 0.0
     ) -> tuple[tuple[Floats, Floats], Profile, Any]:
         """Choose the pixels around the spot, and average them in squares if they are many."""
         used = found.usable & (_lengths(guess, x, y) < _REACH)
         side = max(1, math.ceil(math.sqrt(used.sum() / _MOST_POINTS)))
-        used &= np.hypot(x - guess[0], y - guess[1]) > _CORE * side
+        used &= np.hypot(x - guess[0], y - guess[1]) > max(_CORE * side, core)
         rows, columns = np.nonzero(used)
         squares = rows // side * self.shape[1] + columns // side
         # Whole squares blur every point alike, as the model assumes.

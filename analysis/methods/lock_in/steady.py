@@ -1,12 +1,9 @@
 """Choosing the stretch of a recording in which the wave is steady."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.core.errors import NoSignalError
-from photherm.analysis.methods.lock_in.wave_fit import Projection, WaveFit, Window
+from photherm.analysis.methods.lock_in.wave_fit import Projection, Window
 
 FEWEST_PERIODS = 2
 """With fewer, a wave cannot be told from a trend."""
@@ -17,8 +14,6 @@ _ON = 0.5  # of a strong piece's amplitude: above it, the heating ran for most o
 _STRONG = 90  # the percentile that stands for the steady wave, which may fill little of a recording
 # A piece counts as heated with only 0.3 of it so. These periods make up the rest.
 _MARGIN = 0.7
-# Frames are given up only if that doubles the square of signal over noise, which chance cannot.
-_GAIN = 2.0
 
 
 def settled(window: Window, period: float, periods: float | None) -> Window:
@@ -44,7 +39,7 @@ def _amplitudes(projection: Projection, period: float, pixel: int, length: int) 
     return np.asarray(np.hypot(fitted[:, 0, 0], fitted[:, 1, 0]))
 
 
-def _heated(projection: Projection, period: float, pixel: int, window: Window) -> Window:
+def heated(projection: Projection, period: float, pixel: int, window: Window) -> Window:
     """Narrow a window to where the heating was on, and had been for a period."""
     step, count = float(np.median(np.diff(projection.starts))), projection.starts.size
     length = min(max(round(period / step), count // _PIECES, 2), count)
@@ -57,26 +52,3 @@ def _heated(projection: Projection, period: float, pixel: int, window: Window) -
     if on[0] > 0:
         start = max(start, settled((projection.starts[on[0]] + margin, end), period, None)[0])
     return float(start), float(end)
-
-
-def steady_window(projection: Projection, period: float, window: Window) -> Window:
-    """Narrow a window, if its ends lie before the heating, after it, or early in the warm-up."""
-    waves = WaveFit(projection, period, window, drift=True).waves()
-    pixel = int(np.nan_to_num(np.abs(waves.amplitude[0])).argmax())
-    if not waves.strength[pixel]:
-        return window
-    best = waves.strength[pixel]
-
-    def better(trial: Window) -> Window:
-        nonlocal best
-        if trial != window and trial[1] - trial[0] >= FEWEST_PERIODS * period:
-            with suppress(NoSignalError):
-                strength = WaveFit(projection, period, trial, drift=True).waves().strength[pixel]
-                if strength > _GAIN * best:
-                    best = strength
-                    return trial
-        return window
-
-    window = better(_heated(projection, period, pixel, window))
-    window = better((window[0] + period, window[1]))
-    return better((window[0], window[1] - period))

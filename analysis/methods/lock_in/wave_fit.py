@@ -34,6 +34,7 @@ _FITTED_SHARE = 0.7  # of the sums may go to parameters; the rest measure the no
 _NEGLIGIBLE = 1e-4
 _RIDGE = 1e-11  # keeps alike trend functions apart, well above the rounding of doubles
 _ROUNDING = 1e-7  # of single precision, which is the noise of a computed recording
+_CLEAR = 3.0  # times its noise, from which a harmonic counts as measured
 _CHUNK = 8192  # frames whose functions are held at once: about 4 MB
 
 
@@ -109,10 +110,9 @@ class Waves:
     Attributes
     ----------
     amplitude
-        Complex (harmonic, pixel). With ``drift``, a last row holds the fundamental's change from
-        the middle of the window to its end.
+        Complex (harmonic, pixel).
     covariance
-        Of each row's real and imaginary parts (row, 2, 2), for readings of unit variance.
+        Of the real and imaginary parts (harmonic, 2, 2), for readings of unit variance.
     probes
         Independent samples (probe, pixel) of the readings' noise near the wave's frequency.
         They show how the noise of one pixel goes with that of another.
@@ -125,9 +125,9 @@ class Waves:
     probes: NDArray[np.float32]
     variance: Floats
 
-    def spread(self, row: int = 0) -> float:
-        """Return the variance of either part of an amplitude, for readings of unit variance."""
-        return float(np.trace(self.covariance[row]) / 2)
+    def spread(self) -> float:
+        """Return the variance of either part of the fundamental, for readings of unit variance."""
+        return float(np.trace(self.covariance[0]) / 2)
 
     @cached_property
     def strength(self) -> Floats:
@@ -157,15 +157,12 @@ class WaveFit:
         period: float,
         window: Window,
         harmonics: int = 1,
-        *,
-        drift: bool = False,
     ) -> None:
         self.projection, self.period = projection, period
-        self._harmonics, self._drift = harmonics, drift
         self.part = part = projection.within(window)
         time = projection.time[part.start * projection.length : part.stop * projection.length]
         self._rows = projection.present[part]
-        wanted, room = 2 * (harmonics + drift), int(_FITTED_SHARE * self._rows.sum())
+        wanted, room = 2 * harmonics, int(_FITTED_SHARE * self._rows.sum())
         if room < wanted + 2 * _LEAST_PROBES:
             raise NoSignalError("too few frames to tell a wave from a trend; record for longer")
         self.window = float(time[0]), float(time[-1])
@@ -181,6 +178,7 @@ class WaveFit:
         self.captured = float(squares[:2].sum())
         design[:, wanted:] *= squares[wanted:] > _NEGLIGIBLE
         normal = design.T @ design + _RIDGE * time.size * np.eye(len(squares))
+        self._design = design
         self._solver = np.linalg.inv(normal) @ design.T
         probes = probes - design @ (self._solver @ probes)
         squares, vectors = np.linalg.eigh(probes.T @ probes)
@@ -191,14 +189,13 @@ class WaveFit:
         self._wanted, self._readout = wanted, np.r_[self._solver[:wanted], probes.T]
 
     def _functions(self, time: Floats) -> Floats:
-        """Return the wanted waves, the other harmonics, the trend, and last the noise's probes."""
+        """Return the harmonics, the trend, and last the noise's probes."""
         waves = reference_waves(2 * np.pi * (time - self.middle) / self.period, self._highest)
         place = (time - self.middle) / (self.window[1] - self.middle)
         envelopes = legvander(place, _PROBE_ORDERS)[:, 1:]
         probes = (envelopes[:, :, None] * waves[:, None, :2]).reshape(time.size, -1)
-        asked, others = np.split(waves, [2 * self._harmonics], axis=1)
         trend = trend_functions(time, self.window, self.period, self._degree)
-        return np.hstack([asked, probes[:, : 2 * self._drift], others, trend, probes])
+        return np.hstack([waves, trend, probes])
 
     def _applied(self, rows: Floats, pixels: slice = slice(None)) -> NDArray[np.float32]:
         """Apply rows of weights for the coordinates to the sums."""
@@ -222,6 +219,33 @@ class WaveFit:
         variance += rounding + np.finfo(np.float32).tiny
         amplitude = parts[::2] + 1j * parts[1::2]
         return Waves(amplitude, pairs @ pairs.transpose(0, 2, 1), probes, variance)
+
+    def stretch(self, weights: Floats) -> tuple[float, float]:
+        """Return the share by which the period should grow, and its uncertainty.
+
+        This is one Gauss-Newton step for the curve that is the sum of the pixels times ``weights``.
+        """
+        projection, used = self.projection, weights != 0
+        sums = projection.held[self.part][:, :, used] @ weights[used]
+        data = (projection.whitening[self.part] @ sums[:, :, None])[self._rows][:, 0]
+        solver, probes = self._solver[: 2 * self._highest], self._readout[self._wanted :]
+        parts, noise = (solver @ data).reshape(-1, 2), np.sqrt(np.mean((probes @ data) ** 2))
+        # The sharp harmonics tell the period best, but only those that are more than noise.
+        limits = (_CLEAR * noise) ** 2 * (solver**2).reshape(len(parts), -1).sum(axis=1)
+        orders = np.arange(1, len(parts) + 1)
+        rates = 2 * np.pi * orders / self.period * (((parts**2).sum(axis=1) > limits) | (orders == 1))
+        turned = (rates[:, None] * parts[:, ::-1] * [1, -1]).ravel()
+
+        def change(time: Floats) -> Floats:
+            waves = reference_waves(2 * np.pi * (time - self.middle) / self.period, len(parts))
+            return np.asarray((time - self.middle) * (waves @ turned))
+
+        slope = projection.of(change, self.part)[self._rows][:, 0]
+        slope -= self._design @ (self._solver @ slope)
+        size = max(float(slope @ slope), np.finfo(float).tiny)
+        step = float(slope @ data) / size
+        left = np.sum((probes @ (data - step * slope)) ** 2) / (len(probes) - 1)
+        return step, math.sqrt(left / size)
 
     def curve(self, pixel: int) -> Floats:
         """Return the fit to one pixel's `Projection.means`, with NaN outside the window."""
