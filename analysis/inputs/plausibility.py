@@ -118,7 +118,8 @@ def implausible_results(values: Mapping[str, Value]) -> list[str]:
         possible = _RESULTS.get(value.unit)
         if not possible or (value.unit == "m" and not name.endswith(("thickness", "depth"))):
             continue
-        if value.value > 0 and not possible.holds(value.value):
+        is_cross_term = name.endswith("_xy")  # of a tensor, which may be zero
+        if value.value > 0 and not is_cross_term and not possible.holds(value.value):
             too_high = value.value > possible.high
             cause = (
                 "a length was given in mm, where a bare number is in metres"

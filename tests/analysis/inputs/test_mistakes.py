@@ -36,6 +36,7 @@ def test_unusual_but_real_inputs_and_results_pass():
     air = {"thickness": 2e-4, "conductivity": 0.025, "heat_capacity": 1200.0}
     assert not implausible_inputs({"layers": [PLATE, air], "pixel_size": 5e-6, "flash_duration": 0})
     assert not implausible_results({"a": Value(1.2e-3, 0, "m^2/s"), "x": Value(0.4, 0, "m")})
+    assert not implausible_results({"a_xy": Value(1e-10, 0, "m^2/s")})
     (warning,) = implausible_results({"diffusivity": Value(0.43, 2e-4, "m^2/s")})
     assert "implausibly high" in warning
     assert "mm" in warning
