@@ -12,7 +12,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from benchmarks import live, offline, processes
+from benchmarks import live, lock_in, offline, processes
 from benchmarks.figures import Figure, WrongAnswerError
 
 ROWS: dict[str, Callable[[Path], Iterator[Figure]]] = {
@@ -21,6 +21,7 @@ ROWS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "spots": offline.spots,
     "step": offline.step,
     **{method: partial(offline.contrast, method) for method in ("tsr", "ppt", "pct")},
+    "lock-in": lock_in.speed,
     "live-large": partial(live.shot, (512, 640), 145),
     "live-fast": partial(live.shot, (256, 320), 1000),
     "help": processes.start_up,
