@@ -32,6 +32,11 @@ def line_colour(place: int, chosen: int | None) -> str:
     return LINE_COLOURS[(place if chosen is None else chosen) % len(LINE_COLOURS)]
 
 
+def missing_colour(colours: str) -> str:
+    """Return the grey of pixels without a value. The scale for angles itself ends in light grey."""
+    return "#8c8c8c" if colours == "twilight" else MISSING
+
+
 def coordinates(image: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the x and y of a map. Those that are missing or are not numbers are counted."""
     x, y = (
@@ -73,8 +78,8 @@ def span(values: Floats, flags: ArrayLike | None, *, signed: bool = False) -> tu
     ordered = np.sort(values[usable]) if usable.any() else np.ones(1)
     outliers = int((_WILD_SHARE if flags is not None else _DEAD_SHARE) * ordered.size)
     low, high = float(ordered[outliers]), float(ordered[-1 - outliers])
-    if flags is None and min(values.shape) > 1:
-        # A laser's spot may cover fewer pixels than that, but a dead pixel stands alone.
+    if min(values.shape) > 1:
+        # A laser's spot or a small defect may cover fewer pixels, but a dead pixel stands alone.
         known = np.where(usable, values, low)
         blocks = np.array([known[1:, 1:], known[1:, :-1], known[:-1, 1:], known[:-1, :-1]])
         low = min(low, float(blocks.max(axis=0).min()))

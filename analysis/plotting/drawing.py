@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import LogLocator
@@ -18,12 +19,24 @@ from photherm.analysis.plotting.table import Table, cell_text
 from photherm.analysis.plotting.units import label_of, shown
 
 _SYMBOLS = {"dot": "o", "cross": "x", "plus": "+"}
+_CROWDED_DECADES = 3  # over more, labels at 2 and 5 would touch
 _MOST_ROWS = 16  # of a table; more do not fit in a figure
 
 
 def _text(words: str) -> str:
     """Keep matplotlib from reading words between dollar signs as a formula."""
     return words.replace("$", r"\$")
+
+
+def _plain_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers: at 1, 2 and 5, or else at powers of ten."""
+    if axis.get_scale() != "log":
+        return
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    if 1 <= decades < _CROWDED_DECADES:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("{x:g}" if decades < 1 else "")
 
 
 def draw(figure: Description, canvas: FigureBase) -> None:
@@ -67,11 +80,12 @@ def _draw_map(figure: Map, axes: Axes) -> None:
         return axes.pcolormesh(x_edges, y_edges, values, **style)
 
     scale = (LogNorm if figure.logarithmic else Normalize)(*appearance.colour_limits(figure))
-    colours = colormaps[figure.colours].with_extremes(bad=appearance.MISSING)
+    colours = colormaps[figure.colours].with_extremes(bad=appearance.missing_colour(figure.colours))
     picture = paint(shown(figure.image), cmap=colours, norm=scale)
     if figure.flags is not None and (flagged := np.asarray(figure.flags) != 0).any():
         veil = ListedColormap([appearance.MISSING])
-        paint(np.where(flagged, 1, np.nan), cmap=veil, alpha=appearance.VEIL_OPACITY)
+        veiled = flagged & np.isfinite(figure.image.to_numpy())
+        paint(np.where(veiled, 1, np.nan), cmap=veil, alpha=appearance.VEIL_OPACITY)
     for overlay in appearance.overlays(figure):
         _draw_overlay(overlay, axes, shown(overlay.x, x), shown(overlay.y, y))
     axes.set(
@@ -84,10 +98,7 @@ def _draw_map(figure: Map, axes: Axes) -> None:
     axes.set_title(_text(figure.title), size="medium")
     bar = axes.inset_axes((1.03, 0, 0.04, 1))
     axes.figure.colorbar(picture, cax=bar, label=_text(label_of(figure.image)))
-    if figure.logarithmic:
-        bar.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        bar.yaxis.set_major_formatter("{x:g}")
-        bar.yaxis.set_minor_formatter("")
+    _plain_ticks(bar.yaxis)
 
 
 def _draw_overlay(overlay: Markers | Outline, axes: Axes, x: Any, y: Any) -> None:
@@ -132,6 +143,8 @@ def _draw_curves(figure: Curves, canvas: FigureBase) -> None:
         top.set_yscale(figure.y_scale)
     if top.get_yscale() == "linear":
         top.ticklabel_format(axis="y", useOffset=False)
+    _plain_ticks(top.xaxis)
+    _plain_ticks(top.yaxis)
     top.set_ylabel(y_label)
     top.set_title(_text(figure.title), size="medium")
     bottom.set_xlabel(x_label)

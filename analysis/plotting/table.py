@@ -33,14 +33,15 @@ def _ten_to(power: int) -> str:
 def rounded(number: float, std: float = math.nan) -> str:
     """Write a number to two digits of its uncertainty, but to no more than four of its own.
 
-    An uncertainty too small for those digits is rounded up, so that it never reads as zero.
+    Digits before the point, as of a camera's counts, are kept beyond those four. An uncertainty
+    too small for the digits is rounded up, so that it never reads as zero.
     """
     if not math.isfinite(number):
         return "not determined"
     if not (math.isfinite(std) and std > 0):
         return f"{number:.0f}" if _MOST_DIGITS <= _power(number or 1) < 9 else f"{number:.4g}"
     leading = _power(max(abs(number), std))
-    last = max(_power(std) - 1, leading + 1 - _MOST_DIGITS)
+    last = max(_power(std) - 1, min(leading + 1 - _MOST_DIGITS, 0))
     number, std = round(number, -last) + 0.0, max(round(std, -last), 10.0**last)
     if last in _PLAIN_DIGITS:
         return f"{number:.{max(0, -last)}f} ± {std:.{max(0, -last)}f}"

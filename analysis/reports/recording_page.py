@@ -88,7 +88,8 @@ class _Binned(Estimator[Setup]):
         if (duration := self.last_time - self.first_time) > 0:
             values["duration"] = Value(duration, 0, "s")
             values["frame_rate"] = Value((self.frames - 1) / duration, 0, "Hz")
-        values["width"], values["height"] = (Value(n, 0, "pixels") for n in self.shape[::-1])
+        if readings[0].size > MOST_CURVES:
+            values["width"], values["height"] = (Value(n, 0, "pixels") for n in self.shape[::-1])
         if self._flash is not None and time[0] < self._flash < time[-1]:
             values["flash_time"] = Value(self._flash, 0, "s")
         return self.make_result(values, arrays)
@@ -135,10 +136,13 @@ def _figures(result: Result) -> tuple[Description, list[tuple[str, Description]]
         caption += f" The frames are averaged into {len(readings)} images."
     peak = rises.max("time").assign_attrs(units=rises.attrs["units"], long_name="highest rise")
     stills = Panels([Map(readings[0], colours="gray"), Map(peak, colours="inferno")])
-    return Panels([Stack(rises, colours="inferno")], caption=caption), [
+    details: list[tuple[str, Description]] = [
         ("The whole image in time", _course(rises)),
         (f"{origin.capitalize()}, and each pixel's highest rise", stills),
     ]
+    if 2 * readings.size <= MOST_STACKED_VALUES:
+        details.insert(0, ("The images with nothing subtracted", Stack(readings, colours="inferno")))
+    return Panels([Stack(rises, colours="inferno")], caption=caption), details
 
 
 def _in_frames(result: Result) -> Result:

@@ -124,6 +124,7 @@ class Charts:
             "flagsHaveWords": "flag_masks" in getattr(figure.flags, "attrs", ()),
             "overlays": overlays,
             "colours": figure.colours,
+            "missing": appearance.missing_colour(figure.colours),
             "keepsShape": appearance.keeps_shape(image),
         }
 

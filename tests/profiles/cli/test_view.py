@@ -33,7 +33,7 @@ def test_the_version_is_printed():
 
 
 @pytest.mark.parametrize(
-    ("shape", "figures"), [((40, 6, 7), 4), ((1, 6, 7), 1), ((40, 1, 1), 1), ((40, 1, 3), 1)]
+    ("shape", "figures"), [((40, 6, 7), 5), ((1, 6, 7), 1), ((40, 1, 1), 1), ((40, 1, 3), 1)]
 )
 def test_a_movie_an_image_or_some_sensors_open_with_no_setup(shape, figures, tmp_path, opened):
     np.save("shot.npy", np.random.default_rng(0).normal(size=shape))

@@ -113,7 +113,7 @@ class MapView {
       hoverinfo: "none",
     }];
     if (flags?.some(Boolean)) {
-      const z = rowsOf(Float32Array.from(flags, (flag) => (flag ? 1 : NaN)), x.values.length);
+      const z = rowsOf(Float32Array.from(flags, (flag, n) => (flag && Number.isFinite(image[n]) ? 1 : NaN)), x.values.length);
       const colorscale = [[0, look.missing], [1, look.missing]];
       traces.push({ ...grid, z, colorscale, opacity: look.veil, showscale: false, hoverinfo: "skip" });
     }
@@ -128,7 +128,7 @@ class MapView {
     const layout = {
       ...baseLayout(captions?.[this.index] ?? title, width + l + r, height + t + b),
       margin: { ...MAP_MARGIN, autoexpand: false },
-      plot_bgcolor: look.missing,
+      plot_bgcolor: this.chart.missing,
       uirevision: 1, // keeps the reader's zoom
       xaxis: axis(x.label, { ...fixed, range: [x.edges[0], x.edges.at(-1)] }),
       yaxis: axis(y.label, { ...fixed, range: [y.edges.at(-1), y.edges[0]], scaleanchor: keepsShape && "x" }),
