@@ -102,7 +102,7 @@ class BlackbodyReadings(Estimator[BlackbodySetup]):
         stated = np.array(self.setup.blackbody_temperatures)
         if len(self._readings) < max(stated.size, 1):
             raise NoSignalError(
-                f"only {len(self._readings)} of the {stated.size} blackbody_temperatures were filmed"
+                f"only {len(self._readings)} of {stated.size} blackbody_temperatures were filmed"
             )
         readings = [self._readings[number] for number in sorted(self._readings)]
         if not all(reading.sound.any() for reading in readings):

@@ -152,7 +152,7 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
         )
 
     def _allow_for_lag(self, sequence: Sequence, lag: float) -> None:
-        """Leave out the frames that still hold the flash's spike, and take the delay off the rest."""
+        """Leave out the frames that still hold the flash's spike, and undo the rest's delay."""
         start = sequence.bins.time[0] if self.flash_time is None else self.flash_time
         early = sum(time[0] < start + _LAG_SETTLED * lag for time in sequence.times)
         if len(sequence.times) - early < _FEWEST_FRAMES:

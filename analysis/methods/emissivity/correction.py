@@ -30,7 +30,8 @@ def correct_emissivity(
 
     It solves L(apparent) = ε L(T) + (1 − ε) L(reflected), L being Planck's law over ``band``
     (7.5 to 14 µm by default). The camera's own emissivity must have been set to 1. A setting that
-    is not given comes from the recording's setup, as do any blackbody readings. Saturated pixels become NaN.
+    is not given comes from the recording's setup, as do any blackbody readings.
+    Saturated pixels become NaN.
     """
     if "corrected_for" in recording.provenance:
         raise InputError(f"{recording.source} is already corrected for emissivity")

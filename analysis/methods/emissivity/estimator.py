@@ -75,7 +75,7 @@ class Emissivity(Estimator[EmissivitySetup]):
         apparent = self._apparent(setup, means)
         if not np.isfinite(radiance(apparent, setup.band)).all():
             raise InputError(
-                "the frames are not absolute temperatures; check kelvin_per_count or the calibration"
+                "the frames are not absolute temperatures; check kelvin_per_count or blackbody"
             )
         contrast = np.abs(apparent[:, 0] - setup.reflected_temperature).min()
         if contrast < _LEAST_CONTRAST:

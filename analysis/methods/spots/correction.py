@@ -21,6 +21,10 @@ _TABULATED = np.arange(-128, 2**14) / 256
 # A spot whose height times the curvature is less than this is straight to second order, and too
 # small against the table's steps to take a derivative from them.
 _STRAIGHT = 0.05
+_NUDGE = 1e-5  # a step for derivatives, far from both their curvature and their rounding
+_MIXING_PASSES = 2  # each leaves a third at most of what the last one missed
+
+Box = tuple[slice, slice]
 
 
 class Shared(NamedTuple):
@@ -71,15 +75,29 @@ def _look_up(counts: Floats, first: float, step: float, table: Floats) -> tuple[
 
 
 @numba.njit(cache=True, nogil=True)
-def _unmixed(image: Floats, factor: float) -> Floats:
-    """Take ``factor`` times the squared gradient off an image, except at its border."""
+def _unmixed(image: Floats, curvature: float, mixing: float) -> Floats:
+    """Take off half the curvature times the variance within each pixel's blur, but at the border.
+
+    For a blur of variance m, that variance is m |gradient|² + m² |second derivatives|²/2.
+    """
     out = image.copy()
     for y in range(2, image.shape[0] - 2):
         for x in range(2, image.shape[1] - 2):
             # To fourth order, since spots are narrow.
             across = 8 * (image[y, x + 1] - image[y, x - 1]) - image[y, x + 2] + image[y, x - 2]
             down = 8 * (image[y + 1, x] - image[y - 1, x]) - image[y + 2, x] + image[y - 2, x]
-            out[y, x] -= factor * (across * across + down * down) / 144
+            here = 30 * image[y, x]
+            xx = 16 * (image[y, x + 1] + image[y, x - 1]) - image[y, x + 2] - image[y, x - 2] - here
+            yy = 16 * (image[y + 1, x] + image[y - 1, x]) - image[y + 2, x] - image[y - 2, x] - here
+            xy = (
+                image[y + 1, x + 1]
+                + image[y - 1, x - 1]
+                - image[y + 1, x - 1]
+                - image[y - 1, x + 1]
+            )
+            steepness = (across * across + down * down) / 144
+            bend = (xx * xx + yy * yy) / 144 + xy * xy / 8
+            out[y, x] -= curvature / 2 * mixing * (steepness + mixing / 2 * bend)
     return out
 
 
@@ -126,46 +144,55 @@ class Correction:
         if not covered:
             linear = self.response.linear_rise(counts, self._curvature)
         # Where a blur has mixed warm with cool, the warm counted for more than its share.
-        return _unmixed(linear.reshape(counts.shape), curvature * mixing / 2)
+        return _unmixed(linear.reshape(counts.shape), curvature, mixing)
 
-    def halo_slopes(
-        self, counts: Floats, x: Floats, y: Floats, shape: tuple[int, int], log_widths: Floats
-    ) -> Floats:
-        """Return (width, 2, pixel): how a spot's corrected values change with halo and log_width.
-
-        ``counts`` are the fitted spot at the pixels (x, y) of a window of this ``shape``. Measured
-        values in its place would correlate with their own noise, and show a halo that is not there.
-        """
-        halo, rows, columns = self.shared.halo, y.astype(int), x.astype(int)
-        down = _cosines(shape[0])[:, rows.min() : rows.max() + 1]
-        across = _cosines(shape[1])[:, columns.min() : columns.max() + 1]
-        rows, columns = rows - rows.min(), columns - columns.min()
-        box = np.zeros((down.shape[1], across.shape[1]))
-        box[rows, columns] = counts
-        spectrum, slopes = down @ box @ across.T, []
+    def _halo_slopes(
+        self, counts: Floats, box: Box, shape: tuple[int, ...], log_widths: Floats
+    ) -> list[Floats]:
+        """Return how the sharp ``counts`` in a box change with halo and log_width, by width."""
+        halo, slopes = self.shared.halo, []
+        down, across = (_cosines(size)[:, part] for size, part in zip(shape, box, strict=True))
+        spectrum = down @ counts @ across.T
         for log_width in log_widths.tolist():
             spread, by_width = _halo_spectrum(shape, log_width)
             sharp = spectrum / (1 - halo + halo * spread)
-            by_halo = (down.T @ (sharp * (1 - spread)) @ across)[rows, columns]
-            wider = (down.T @ (sharp * by_width) @ across)[rows, columns] if halo else by_halo
-            slopes.append([by_halo, -halo * wider])
-        # This is the gain of an exponential, which is near enough for a slope.
-        return np.asarray(slopes / (1 + self.shared.curvature * counts))
+            slopes.append(down.T @ (sharp * (1 - spread)) @ across)
+            slopes.append(-halo * down.T @ (sharp * by_width) @ across if halo else 0 * counts)
+        return slopes
 
-    def curvature_slopes(self, heat: Floats, steepness: Floats) -> tuple[Floats, Floats]:
-        """Return a spot's counts, and how its corrected values change with curvature and mixing.
+    def _on_the_curve(self, linear: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the counts, the gain, and how linear counts change with the curvature."""
+        curvature = self.shared.curvature
+        if curvature * np.abs(linear).max() < _STRAIGHT:
+            return linear, np.ones(linear.shape), -(linear**2) / 2
+        rises, known, gains = self._table
+        counts, gain = np.interp(linear, known, rises), np.interp(linear, known, gains)
+        # The curve keeps its shape, and the curvature only sets its scale.
+        return counts, gain, (counts / gain - linear) / curvature
 
-        ``steepness`` is the square of the gradient of ``heat``, per pixel.
+    def slopes(self, heat: Floats, box: Box, shape: tuple[int, ...], log_widths: Floats) -> Floats:
+        """Return how a spot's corrected image changes with the shared numbers.
+
+        The images are by curvature, by mixing, and then by halo and log_width at each width.
+        ``heat`` is the fitted spot in a ``box`` of a window of this ``shape``. Measured values in
+        its place would correlate with their own noise, and show a halo that is not there.
         """
         if not self.response.curved:
-            return heat, np.zeros((2, heat.size))
+            return np.array([0 * heat, 0 * heat, *self._halo_slopes(heat, box, shape, log_widths)])
         _, _, curvature, mixing = self.shared
-        if curvature * np.abs(heat).max() < _STRAIGHT:
-            counts, by_curvature = heat, -(heat**2) / 2
-        else:
-            # The curve keeps its shape, and the curvature only sets its scale.
-            rises, linear, gains = self._table
-            counts, gain = (np.interp(heat, linear, known) for known in (rises, gains))
-            by_curvature = (counts / gain - heat) / curvature
-        slopes = [by_curvature - mixing / 2 * steepness, -curvature / 2 * steepness]
-        return counts, np.array(slopes)
+        linear = heat
+        for _ in range(_MIXING_PASSES):
+            linear = linear + heat - _unmixed(linear, curvature, mixing)
+        counts, gain, by_curvature = self._on_the_curve(linear)
+        step = _NUDGE / max(np.abs(linear).max(), np.finfo(float).eps)
+        changed = [
+            _unmixed(linear + step * by_curvature, curvature + step, mixing),
+            _unmixed(linear, curvature, mixing + _NUDGE),
+            *(
+                _unmixed(linear + _NUDGE * slope / gain, curvature, mixing)
+                for slope in self._halo_slopes(counts, box, shape, log_widths)
+            ),
+        ]
+        slopes = (np.array(changed) - _unmixed(linear, curvature, mixing)) / _NUDGE
+        slopes[0] *= _NUDGE / step
+        return np.asarray(slopes)

@@ -45,8 +45,8 @@ _CURVES = {
     "parabola": (("axis", "snapshot", "offset"), "", "fitted rise"),
 }
 _UNSETTLED = (
-    "The fit of the lens's halo and the counts' curvature did not settle. Give halo and halo_width, "
-    "or blackbody readings, or lower the power."
+    "The fit of the lens's halo and the counts' curvature did not settle. Give halo and "
+    "halo_width, or blackbody readings, or lower the power."
 )
 _MEDIAN_OVER_MEAN = 1.253  # the noise of a median of normal values, over that of their mean
 _NOTABLE_EXCESS = 0.02  # about the noise of the parabolas at one spot

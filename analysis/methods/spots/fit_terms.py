@@ -113,14 +113,14 @@ class Term:
         self.weight = 1 / (frame.noise + (_MODEL_ERROR * self.peak) ** 2)
         self.freedom = size - len(self._background) - 1
         _, _, xx, yy, xy = frame.shape.tolist()
-        self._narrow = min(xx, yy) - abs(xy) < _NARROW
+        self.narrow = min(xx, yy) - abs(xy) < _NARROW
         self.rows = self.products = self._spot = np.zeros((0, 0))
 
     def move_to(self, spot: Floats) -> None:
         if spot is self._spot:
             return
         self._spot = spot
-        self.rows = profile(spot, *self.bin.nodes, self.bin.x, self.bin.y, self._narrow, True)
+        self.rows = profile(spot, *self.bin.nodes, self.bin.x, self.bin.y, self.narrow, True)
         self.products = _linearise(self.rows, self._values, self._background)
 
     def amplitude(self, shape: Floats) -> float:
@@ -131,7 +131,7 @@ class Term:
 
     def unexplained(self, changes: Floats, shape: Floats) -> Floats:
         """Return what neither the background nor a multiple of ``shape`` takes up of each row."""
-        rows = np.concatenate([shape[None], changes])
+        rows = np.ascontiguousarray(np.concatenate([shape[None], changes]))
         _project(rows, self._background)
         _normalise(rows[0])
         _project(rows[1:], rows[:1])

@@ -31,8 +31,8 @@ _CURVATURE_SPREAD = 10.0
 # A halo is taken as real at this many standard deviations, found by chance in one run of 200.
 _SIGNIFICANT = 3.0
 _USUAL_STEPS, _MOST_STEPS = 5, 15  # a smooth fit has settled by the first, a damped one by the last
-_SETTLED = 0.5  # a step of less than this many deviations is not worth taking
-_LARGEST_STEP = Shared(0.15, 0.5, np.inf, 0.5)  # beyond it the linearisation misleads
+_SETTLED = 0.7  # a step of less than this many deviations is not worth taking
+_LARGEST_STEP = Shared(0.15, 0.25, np.inf, 0.25)  # beyond it the linearisation misleads
 _SPOTS_FOR_SCATTER = 4  # fewer do not show how well they agree
 _POOR_CURVATURE = 0.25  # of itself: too uncertain to be worth giving to another method
 
@@ -43,14 +43,18 @@ def _normal(fitted: TrackFit, correction: Correction, log_widths: Floats) -> Flo
     normal = np.zeros((log_widths.size, 13, 13))
     for term in fitted.fit.terms:
         frame = term.bin
-        shape = profile(fitted.fit.spot, *frame.nodes, frame.x, frame.y, False, True)[:3]
-        heat, along_x, along_y = shape * term.amplitude(shape[0])
-        counts, curved = correction.curvature_slopes(heat, along_x**2 + along_y**2)
-        halo = correction.halo_slopes(counts, frame.x, frame.y, frame.image.shape, log_widths)
-        slopes = term.unexplained(-np.concatenate([curved, *halo]), heat)
+        rows, columns = frame.y.astype(int), frame.x.astype(int)
+        box = slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
+        own = rows - box[0].start, columns - box[1].start
+        y, x = np.mgrid[box].astype(float)
+        heat = profile(fitted.fit.spot, *frame.nodes, x.ravel(), y.ravel(), term.narrow, False)
+        heat = heat.reshape(x.shape)
+        heat *= term.amplitude(heat[own])
+        changes = correction.slopes(heat, box, frame.image.shape, log_widths)
+        slopes = term.unexplained(-changes[:, *own], heat[own])
         for n, products in enumerate(normal):
-            rows = np.concatenate([term.rows, slopes[2 * n + 2 : 2 * n + 4], slopes[:2]])
-            products += term.weight * rows @ rows.T
+            every = np.concatenate([term.rows, slopes[2 * n + 2 : 2 * n + 4], slopes[:2]])
+            products += term.weight * every @ every.T
     return normal
 
 
@@ -115,6 +119,11 @@ class _Prior:
             covariance = inverse * widened * widened[:, None]
         return spread * step, spread[:, None] * np.linalg.cholesky(covariance)
 
+    def information(self, evidence: Floats) -> Floats:
+        """Return the inverse of the covariance that noise alone would leave."""
+        own = np.divide(1, self.spread**2, out=np.zeros(4), where=self.spread > 0)
+        return np.asarray(evidence[:, 1:].sum(axis=0) + np.diag(own))
+
     def without_halo(self) -> "_Prior":
         return replace(self, spread=self.spread * [0, 0, 1, 1])
 
@@ -164,11 +173,13 @@ def _settle(
         if (held := np.where(step < 0, shared <= _LOWEST, shared >= _HIGHEST)).any():
             step = replace(prior, spread=prior.spread * ~held).step(evidence, shared)[0]
         step /= max(1.0, np.abs(step / _LARGEST_STEP).max())
-        std = np.maximum(np.linalg.norm(root, axis=1), np.finfo(float).tiny)
+        # Steps are measured against the whole covariance, since the numbers are correlated.
+        metric = prior.information(evidence)
         # Bins come and go as the fit changes, which can make it swing between two answers.
-        pace /= 2 if count >= _USUAL_STEPS and (step / std) @ (last / std) < 0 else 1
+        pace /= 2 if count >= _USUAL_STEPS and step @ metric @ last < 0 else 1
         moved = np.where(prior.spread > 0, np.clip(shared + pace * step, _LOWEST, _HIGHEST), shared)
-        if (np.abs((last := moved - shared) / std) < _SETTLED).all():
+        last = moved - shared
+        if last @ metric @ last < _SETTLED**2:
             break
         correction = replace(correction, shared=Shared(*moved.tolist()))
         fits = [fit_track(track, correction) for track in tracks]
@@ -180,12 +191,13 @@ def _settle(
 def _clearest_halo(fits: list[TrackFit], correction: Correction, prior: _Prior) -> Shared | None:
     """Try halos of several widths on spots that were fitted without one."""
     log_widths = _WIDTHS if correction.response.setup.halo_width is None else prior.mean[1:2]
+    at_width = replace(prior, spread=prior.spread * [1, 0, 1, 1])
     best, clearest = None, _SIGNIFICANT
     for log_width, evidence in zip(
         log_widths, _evidence(fits, correction, log_widths), strict=True
     ):
         shared = np.array(correction.shared._replace(log_width=log_width))
-        step, root = prior.step(evidence, shared)
+        step, root = at_width.step(evidence, shared)
         if (clarity := step[0] / np.linalg.norm(root[0])) > clearest:
             moved = np.clip(
                 shared + np.clip(step, np.negative(_LARGEST_STEP), _LARGEST_STEP), _LOWEST, _HIGHEST
