@@ -46,9 +46,7 @@ def main() -> None:
         data, values = result.data, result.values
         errors = 100 * (np.r_[data.a_x, data.a_y] / diffusivity - 1)
         stated = 100 * np.r_[data.a_x_std, data.a_y_std].mean() / diffusivity
-        fitted = [
-            f"{key} {values[key]}" for key in ("halo", "halo_width", "curvature") if key in values
-        ]
+        fitted = [f"{key} {values[key]}" for key in ("halo", "halo_width") if key in values]
         print(
             f"{name} | {errors.mean():+.2f} | {np.sqrt(np.mean(errors**2)):.2f} | {stated:.2f} | "
             f"{np.count_nonzero(data.flag)} | {', '.join(fitted)}"

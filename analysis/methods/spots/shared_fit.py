@@ -34,7 +34,6 @@ _USUAL_STEPS, _MOST_STEPS = 5, 15  # a smooth fit has settled by the first, a da
 _SETTLED = 0.7  # a step of less than this many deviations is not worth taking
 _LARGEST_STEP = Shared(0.15, 0.25, np.inf, 0.25)  # beyond it the linearisation misleads
 _SPOTS_FOR_SCATTER = 4  # fewer do not show how well they agree
-_POOR_CURVATURE = 0.25  # of itself: too uncertain to be worth giving to another method
 
 
 def _normal(fitted: TrackFit, correction: Correction, log_widths: Floats) -> Floats:
@@ -145,7 +144,11 @@ class SharedFit:
 
     @property
     def values(self) -> dict[str, Value]:
-        """What was fitted, under the names by which a setup takes it."""
+        """The halo, under the names by which a setup takes it.
+
+        A fitted curvature is left out. It trades against the mixing, so that it corrects the spots
+        well and yet may be far from the camera's own.
+        """
         shared, std = self.correction.shared, Shared(*np.linalg.norm(self.root, axis=1).tolist())
         flag, values = "" if self.settled else Flag.MISFIT.words, {}
         if shared.halo:
@@ -153,10 +156,6 @@ class SharedFit:
             bound = Flag.AT_BOUND.words if std.halo and shared.halo >= _HIGHEST.halo else flag
             values["halo"] = Value(shared.halo, std.halo, "1", flag=bound)
             values["halo_width"] = Value(width, width * std.log_width, "pixel", flag=bound)
-        if self.correction.response.needs_curvature:
-            poor = not std.curvature < _POOR_CURVATURE * shared.curvature
-            flag = Flag.POORLY_DETERMINED.words if poor else flag
-            values |= CameraResponse.fitted_values(shared.curvature, std.curvature, flag)
         return values
 
 
@@ -214,7 +213,11 @@ def fit_shared(tracks: list[Track], response: CameraResponse) -> tuple[SharedFit
     """
     heights = [track.peak - np.nanmedian(track.baseline) for track in tracks if track.centre]
     prior = _Prior.of(response, max([*(h for h in heights if h > 0), np.finfo(float).eps]))
-    correction = Correction(response, Shared(*prior.mean.tolist()))
+    start = Shared(*prior.mean.tolist())
+    if response.setup.blur is None:
+        # From above, the fit can stop where the two terms of the mixing partly cancel.
+        start = start._replace(mixing=_PIXEL_VARIANCE)
+    correction = Correction(response, start)
     fits = [fit_track(track, correction) for track in tracks]
     if response.setup.halo is not None:
         return _settle(tracks, fits, correction, prior)

@@ -48,9 +48,6 @@ def test_counts_with_dead_pixels_need_only_their_band(camera):
     result = run(time, frames, setup | camera)
     assert np.abs(errors(result)).max() < 0.01
     assert not result.data.flag.any()
-    if "blackbody" not in camera:
-        curvature = result.values["curvature"]
-        assert abs(curvature.value - 3.15e-4) < 3 * curvature.std < curvature.value
 
 
 def test_a_detectors_lag_is_modelled():
