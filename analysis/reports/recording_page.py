@@ -141,7 +141,9 @@ def _figures(result: Result) -> tuple[Description, list[tuple[str, Description]]
         (f"{origin.capitalize()}, and each pixel's highest rise", stills),
     ]
     if 2 * readings.size <= MOST_STACKED_VALUES:
-        details.insert(0, ("The images with nothing subtracted", Stack(readings, colours="inferno")))
+        details.insert(
+            0, ("The images with nothing subtracted", Stack(readings, colours="inferno"))
+        )
     return Panels([Stack(rises, colours="inferno")], caption=caption), details
 
 
