@@ -177,5 +177,5 @@ def _earlier_heat(earlier: Flashes) -> list[str]:
     )
     return [
         f"The model includes the heat left by {flashes} {min(earlier)[0]:.0f} s before this one. "
-        "If the sample has been changed or moved since, set earlier_flashes = [] in the setup."
+        "If the sample has been changed or moved since, analyse it again with earlier_flashes = []."
     ]

@@ -15,7 +15,13 @@ from photherm.analysis.methods.estimator import MAP, variable
 from photherm.analysis.methods.flash.base import FlashEstimator
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.setup import StackSetup
-from photherm.analysis.methods.flash.shared_fit import Shared, fit_shared, likely_causes
+from photherm.analysis.methods.flash.shared_fit import (
+    Shared,
+    fit_shared,
+    freed_diffusivity,
+    likely_causes,
+    material_warnings,
+)
 from photherm.analysis.methods.flash.sideways import SIDEWAYS_WARNING
 from photherm.analysis.methods.flash.systematics import departure_warnings
 
@@ -31,7 +37,7 @@ _CONTACT = ("background_resistance", "background_gap", "diffusivity")
 
 @dataclass(frozen=True)
 class Prepared(Generic[StackSetupT]):
-    """The ``raw`` curves, the ``pixels`` worth fitting, the ``flags`` of all, and what is shared."""
+    """The ``raw`` curves, the ``pixels`` worth fitting, the ``flags`` of all, what is shared."""
 
     raw: Curves
     pixels: NDArray[np.intp]
@@ -138,7 +144,14 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         }
         departures = departure_warnings(trusted)
         warnings = [*self.setup.assumptions, *shared.curves.warnings, *shared.warnings]
-        warnings += [*self._causes(prepared, verdict, bool(departures)), *notes, *departures]
+        causes = self._causes(prepared, verdict, bool(departures))
+        if verdict.sound.any() and not causes and "diffusivity" not in shared.values:
+            if departures:  # with a wrong conductivity, the sound area's own fit fails too
+                freed = freed_diffusivity(self.setup, prepared.raw, prepared.pixels, self.shape)
+                if freed and material_warnings(self.setup, freed):
+                    values = {**values, "diffusivity": freed}
+            causes = material_warnings(self.setup, values.get("diffusivity"))
+        warnings += [*causes, *notes, *departures]
         if count := np.count_nonzero(verdict.sideways):
             warnings.append(SIDEWAYS_WARNING.format(count=count))
         maps = {
@@ -148,5 +161,5 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         return self.make_result(
             {**values, **shared.values, **drift},
             {**arrays, **maps, **course},
-            [*warnings, *flag_warnings(flags & ~np.uint8(Flag.EDGE))],
+            [*warnings, *flag_warnings(flags & ~np.uint8(Flag.SIDEWAYS))],
         )

@@ -1,6 +1,5 @@
 """The curves of a stack in one dimension, for each thing that may lie at a given depth."""
 
-from collections.abc import Callable
 from enum import Enum
 from typing import Any
 
@@ -11,9 +10,6 @@ from photherm.analysis.methods.flash.curve_family import Axis, Model
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.setup import StackSetup
 from photherm.analysis.models.quadrupole import Ply, Rear, plies, transfer
-
-ModelOf = Callable[[StackSetup], Floats]
-"""Binned curves at fixed depths and resistances, as they change with the setup."""
 
 # Depths are searched from just under the surface to well beyond a thickness that was misjudged.
 _SHALLOWEST, _DEEPEST = 0.02, 1.5

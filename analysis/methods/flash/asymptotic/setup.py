@@ -23,6 +23,11 @@ class AsymptoticSetup(StackSetup):
     @model_validator(mode="after")
     def _depth_is_fixed(self) -> Self:
         top = self.layers[0]
+        if len(self.layers) == 1 and (self.depth is None or self.defect_kind in ("hole", "pocket")):
+            raise ValueError(
+                "in a single plate the asymptotic method finds only delaminations at a known "
+                "depth: add depth, or use flash-bayes"
+            )
         if self.depth is not None:
             if self.depth > top.thickness * (1 + 1e-9):
                 raise ValueError("depth exceeds the first layer's thickness")

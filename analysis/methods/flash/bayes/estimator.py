@@ -52,17 +52,14 @@ class FlashBayes(StackEstimator[BayesSetup]):
         sideways &= ~maps.sound
         estimates = maps.estimates()
         flags = estimates.flags
-        flags[sideways] |= Flag.EDGE.value
+        flags[sideways] |= Flag.SIDEWAYS.value
 
         values = {}
         for name, region in regions.items():
             found = region.values(flags, sound=region is background and bool(maps.sound.any()))
             values |= {f"{name}_{quantity}": value for quantity, value in found.items()}
         if maps.sound.any() and "diffusivity" not in prepared.shared.values:
-            diffusivity, doubts = sound_diffusivity(
-                prepared.shared.setup, values["background_depth"]
-            )
-            values, notes = values | diffusivity, notes + doubts
+            values |= sound_diffusivity(prepared.shared.setup, values["background_depth"])
 
         arrays = self._maps(pixels, estimates)
         quality = np.nan_to_num(self._image(pixels, maps.quality))

@@ -18,8 +18,9 @@ _COARSE, _FINE = (24, 20), (12, 12)  # the grids' points, about as many as the p
 _CONFIDENT = 0.6  # the paper's least relative probability of a pixel that sets a fine grid
 _SPAN = (2, 98)  # percentiles of those pixels that the fine grid covers, leaving out strays
 _CLASS_CONTRAST = 0.1  # in the heat retained: about one step of the coarse grid
-# Relative uncertainties of depth and resistance beyond which they are poorly determined.
-_TOLERANCES = (0.02, 0.05)
+# Relative noise in depth and resistance beyond which a fit may have strayed along its valley, and
+# their whole uncertainty, with what the image shares, beyond which they are of little use.
+_TOLERANCES, _WHOLE_TOLERANCES = (0.02, 0.05), (0.1, 0.1)
 # A resistance under this share of its cover's may be a false minimum at the end of the valley.
 # The second try starts with this share of depth + k R in the resistance.
 _SUSPECT, _RETRY = 0.1, 0.3
@@ -98,7 +99,7 @@ class Hypothesis:
 
         A wall has no resistance to find, and in a ``sound`` area a weak one is no fault.
         """
-        vague = (std > np.array(_TOLERANCES) * fit.parameters) | (
+        vague = (std > np.array(_WHOLE_TOLERANCES) * fit.parameters) | (
             self.is_weak(fit)[:, None] & (not sound)
         )
         flags = fit.flags(_TOLERANCES) | vague * np.uint8(Flag.POORLY_DETERMINED)

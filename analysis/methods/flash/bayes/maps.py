@@ -158,7 +158,7 @@ class PixelMaps:
         """Find the pixels of the ``background`` that are like its mean curve, fitted as ``pooled``.
 
         In a stack, depth and contact resistance look alike in one pixel. There the sound pixels
-        take the depth of their mean, which is uncertain by ``depth_std``, and fit the contact alone.
+        take the depth of their mean, uncertain by ``depth_std``, and fit the contact alone.
         """
         hypothesis, fit, depth = self.hypotheses[-1], self.fits[-1], pooled.parameters[0, 0]
         if hypothesis.behind is Behind.AIR:

@@ -30,9 +30,6 @@ QUANTITIES = {
     "total_thickness": ("m", "depth plus gap"),
 }
 _FIRST = np.arange(1)
-# A measured diffusivity contradicts the setup's beyond these deviations, and matters beyond this
-# share, which moves a depth by its tolerance.
-_CLEAR, _MATTERS = 4.0, 0.04
 
 
 class Region:
@@ -128,25 +125,14 @@ class Region:
         return self._hypothesis.family.overlay(measured, self.fit.parameters[0])
 
 
-def sound_diffusivity(setup: BayesSetup, depth: Value) -> tuple[dict[str, Value], list[str]]:
-    """Return the diffusivity at which the sound area's ``depth`` is the first layer's thickness.
-
-    A warning comes with it if it contradicts the setup's.
-    """
+def sound_diffusivity(setup: BayesSetup, depth: Value) -> dict[str, Value]:
+    """Return the diffusivity at which the sound area's ``depth`` is the first layer's thickness."""
     top = setup.layers[0]
     if not np.isfinite(depth.value):
-        return {}, []
+        return {}
     value = top.diffusivity * (top.thickness / depth.value) ** 2
     inputs = {source: 2 * value * std / depth.value for source, std in depth.inputs.items()}
     if top.thickness_std:
         inputs["layers.1.thickness"] = 2 * value * top.thickness_std / top.thickness
-    found = Value(value, 2 * value * depth.noise / depth.value, "m^2/s", inputs, depth.flag)
-    apart = abs(value - top.diffusivity)
-    if found.flag or apart < max(_CLEAR * found.std, _MATTERS * value):
-        return {"diffusivity": found}, []
-    return {"diffusivity": found}, [
-        f"At its stated thickness the sound area has a diffusivity of {found}, which is "
-        f"{100 * (value / top.diffusivity - 1):+.0f} % from the first layer's in the setup. Depths "
-        "and resistances rest on the setup's. Add conductivity_std to that layer to have it "
-        "fitted, or correct its thickness."
-    ]
+    noise = 2 * value * depth.noise / depth.value
+    return {"diffusivity": Value(value, noise, "m^2/s", inputs, depth.flag)}

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.value import Value
 from photherm.analysis.inputs.materials import Coating
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.setup import StackSetup
 from photherm.analysis.methods.flash.shared_fit.drift import drift_modes
-from photherm.analysis.methods.flash.shared_fit.fit import quick_misfit
+from photherm.analysis.methods.flash.shared_fit.fit import fit_shared, quick_misfit
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
 from photherm.analysis.models.camera_response import RAW_UNITS, CameraResponse
 
@@ -22,6 +23,10 @@ _EARLY_SHARE = 0.55
 # A cause must leave no more than this share of the misfit, and one more cause must again.
 _EXPLAINS = 0.2
 _LEAST_EXCESS = 0.5  # mean square residual above one that is no different from a perfect fit
+_HANDBOOK_SPREAD = 0.25  # by which a tabulated conductivity may miss a real sample's
+# A measured diffusivity contradicts the setup's beyond these deviations, and matters beyond this
+# share, which moves a depth by 2 %.
+_CLEAR, _MATTERS = 4.0, 0.04
 
 _ADVICE = {
     "coating": (
@@ -80,3 +85,28 @@ def likely_causes(
         if misfit < _EXPLAINS * left:
             named, left = causes, misfit
     return [f"A likely cause of the misfit is {_ADVICE[cause]}." for cause in named]
+
+
+def freed_diffusivity(
+    setup: StackSetup, raw: Curves, pixels: NDArray[np.intp], shape: tuple[int, int]
+) -> Value | None:
+    """Return the sound area's diffusivity as if the setup's conductivity were only a guess."""
+    top, *behind = setup.layers
+    top = top.model_copy(update={"conductivity_std": _HANDBOOK_SPREAD * top.conductivity})
+    unsure = setup.model_copy(update={"layers": (top, *behind)})
+    return fit_shared(unsure, raw, pixels, shape).values.get("diffusivity")
+
+
+def material_warnings(setup: StackSetup, measured: Value | None) -> list[str]:
+    """Warn if the ``measured`` diffusivity contradicts a first layer that was stated as certain."""
+    stated = setup.layers[0].diffusivity
+    if measured is None or measured.flag:
+        return []
+    if abs(measured.value - stated) < max(_CLEAR * measured.std, _MATTERS * stated):
+        return []
+    return [
+        f"At its stated thickness the sound area has a diffusivity of {measured}, which is "
+        f"{100 * (measured.value / stated - 1):+.0f} % from the first layer's in the setup. Depths "
+        "and resistances rest on the setup's, and may be off by half as much or more. Add "
+        "conductivity_std to that layer to have it fitted, or correct its thickness."
+    ]

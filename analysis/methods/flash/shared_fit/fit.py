@@ -18,11 +18,11 @@ from photherm.analysis.methods.flash.shared_fit.unknowns import (
     Unknowns,
     invites_a_fit,
 )
-from photherm.analysis.methods.flash.stack_model import Behind, is_weak
+from photherm.analysis.methods.flash.stack_model import Behind, air_resistance, is_weak
 
 # Shares of the rise by which the model may err. Guesses that are far off need the first, so that
 # the early bins do not trap the search. No paint is a perfect layer, so the second stays.
-_ROUGH, _MODEL_ERROR = 1e-2, 3e-4
+_ROUGH, _MODEL_ERROR = 1e-2, 1e-4
 _CURVATURE_STARTS = (-1.0, 0.0, 0.5, 1.0)  # deviations from its guess
 _ROUGH_FIT = 0.02  # mean square residual, against the rough errors, that leaves no gross misfit
 # Deviations from the guess of each property of a paint, and how many of those starts are followed.
@@ -31,6 +31,9 @@ _OTHER_VALLEY = 1.0  # in the logarithm of a depth or resistance: over two cells
 _CHANCE_MISFIT = 1.5  # mean square residual that a hundred bins rarely exceed by chance
 _REWEIGHTINGS, _SAME_WEIGHT = 4, 1.3  # until no group's deviation changes by this factor
 _CLEAR = 4.0  # standard deviations, for a steady drift and against a sound area
+# A delamination may be a wall if it has this share of the resistance of air, or of so many times
+# the plate's own that more would make no difference.
+_WALL, _PERFECT = 0.3, 30
 _GROSS = 10.0  # a widening of the errors that no ordinary imperfection of a sample calls for
 
 FIRST_FRAME = (
@@ -129,12 +132,14 @@ def _is_sound(solution: Solution) -> bool:
 def _problem(groups: Groups, setup: SetupT, drift: Floats) -> Problem:
     rise, gain = groups.rises(None)
     unknowns = Unknowns(setup, groups.parts.response, float(np.abs(rise).max()))
-    return Problem(groups, unknowns, Behind.candidates(setup)[0], True, drift, groups.noise, gain)
+    behind, *others = Behind.candidates(setup)
+    walls = (0,) if others else ()
+    return Problem(groups, unknowns, behind, True, drift, groups.noise, gain, walls=walls)
 
 
 def quick_misfit(groups: Groups, setup: SetupT, drift: Floats) -> float:
     """Return the least mean square residual of the groups, as their geometric mean."""
-    problem = replace(_problem(groups, setup, drift), sound=False)
+    problem = replace(_problem(groups, setup, drift), sound=False, walls=())
     point = _roughly(problem)
     problem = problem.weighted(point, _MODEL_ERROR)
     return float(np.exp(np.log(problem.misfits(problem.solve(point))).mean()))
@@ -153,16 +158,28 @@ def _without_first_bin(solution: Solution) -> Solution | None:
     return other if other.widening.min() < solution.widening.min() / _GROSS else None
 
 
+def _with_walls(solution: Solution) -> Solution:
+    """Take the delaminations that insulate as well as air does for thinner walls, if that fits."""
+    problem, setup = solution.problem, solution.problem.unknowns.setup
+    if len(Behind.candidates(setup)) == 1 or setup.defect_kind:
+        return solution
+    own = setup.layers[0].thickness / setup.layers[0].conductivity
+    insulating = _WALL * min(air_resistance(setup), _PERFECT * own)
+    found = np.flatnonzero(problem.interfaces(solution.point)[:, 1] > insulating).tolist()
+    if set(found) <= set(problem.walls):
+        return solution
+    problem = replace(problem, walls=tuple({*found, *problem.walls}))
+    other = _settled(problem, problem.in_air(solution.point), np.ones(len(problem.error)))
+    return other if other.badness < solution.badness + _CLEAR**2 else solution
+
+
 def _best_explanation(first: Solution) -> Solution:
-    """While the fit is poor, try a steady drift, other kinds of defect, and no sound area."""
-    best = _with_steady_drift(first)
-    for behind in Behind.candidates(first.problem.unknowns.setup)[1:]:
-        if not best.fits and first.problem.unknowns.setup.defect_kind is None:
-            other = _settled_from_guesses(replace(first.problem, behind=behind))
-            best = min(best, _with_steady_drift(other), key=lambda each: each.badness)
+    """Try thinner walls, and while the fit is poor a steady drift, and no sound area."""
+    best = _with_steady_drift(_with_walls(first))
     if best.fits and _is_sound(best):
         return best
-    other = _with_steady_drift(_settled_from_guesses(replace(best.problem, sound=False)))
+    other = _settled_from_guesses(replace(first.problem, sound=False, walls=()))
+    other = _with_steady_drift(_with_walls(other))
     # A free depth can absorb any small misfit, so giving up the sound area must gain much.
     gains = other.badness < best.badness - best.problem.error.shape[1]
     return other if gains or other.fits or not _is_sound(best) else best

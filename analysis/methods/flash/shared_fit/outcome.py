@@ -1,6 +1,6 @@
 """What the shared fit found, and how its uncertainty passes into each pixel's result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic
 
@@ -14,12 +14,14 @@ from photherm.analysis.methods.estimator import variable
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.shared_fit.problem import Problem
 from photherm.analysis.methods.flash.shared_fit.unknowns import CURVATURE, SetupT, Unknowns
-from photherm.analysis.methods.flash.stack_model import ModelOf
 from photherm.analysis.processing.flagging import is_determined
 
 _STEP = 1e-4  # deviations of a guess, for derivatives
 _SURPRISE = 4.0  # deviations from a guess that call for a warning
 _NOISE = "shared_fit"
+# The least by which a real sample departs from even layers: a conductivity changes this much over
+# a kelvin or two, and a coat of paint has no sharper underside than a grain of its pigment.
+_UNEVEN_MATERIAL, _ROUGH_PAINT = 2e-3, 0.025
 # Each value that is reported: its unit, and the powers of the inputs whose product it is.
 _PRODUCTS: dict[str, tuple[str, dict[str, float]]] = {
     "coating_transit_time": (
@@ -79,7 +81,12 @@ class Shared(Generic[SetupT]):
         return self._unknowns is not None
 
     def covariances(
-        self, respond: Floats, model_of: ModelOf, amplitude: Floats, *, summed: bool = False
+        self,
+        respond: Floats,
+        model_of: Callable[[SetupT], Floats],
+        amplitude: Floats,
+        *,
+        summed: bool = False,
     ) -> dict[str, Floats]:
         """Return what each source of error leaves uncertain in the results of some curves.
 
@@ -114,12 +121,28 @@ class Shared(Generic[SetupT]):
         by_input = respond @ np.reshape(changes, (-1, *model.shape)).transpose(1, 2, 0)
         gain = response.gain(rise, curvature) if response else 1.0
         slopes = np.concatenate([by_input, -respond / (gain * scale)[:, None]], axis=-1)
-        sources = {"all": sum(self._sources.values())} if summed else self._sources
+        sources = {"all": self._total} if summed else self._sources
         flat = slopes.reshape(-1, slopes.shape[-1])
-        return {
+        found = {
             name: (flat @ spread).reshape(slopes.shape) @ slopes.transpose(0, 2, 1)
             for name, spread in sources.items()
         }
+        shifts = respond @ np.stack([model_of(each) - model for each in self._imperfect()], axis=-1)
+        key = "all" if summed else "model"
+        return found | {key: found.get(key, 0) + shifts @ shifts.transpose(0, 2, 1)}
+
+    @property
+    def _total(self) -> Floats:
+        return np.asarray(np.sum(list(self._sources.values()), axis=0))
+
+    def _imperfect(self) -> Iterator[SetupT]:
+        """Yield setups that differ from the fitted one by as much as no fit can notice."""
+        top, *behind = self.setup.layers
+        top = top.model_copy(update={"conductivity": top.conductivity * (1 + _UNEVEN_MATERIAL)})
+        yield self.setup.model_copy(update={"layers": (top, *behind)})
+        if paint := self.setup.coating:
+            paint = paint.model_copy(update={"thickness": paint.thickness * (1 + _ROUGH_PAINT)})
+            yield self.setup.model_copy(update={"coating": paint})
 
     def _input(self, name: str) -> float:
         assert self._unknowns is not None
@@ -155,7 +178,7 @@ class Shared(Generic[SetupT]):
             return {}, {}
         shares = self.curves.count / self.curves.count.sum()
         size = np.sqrt(shares @ (self.drift - shares @ self.drift) ** 2)
-        spread = sum(self._sources.values())[self._point.size :, self._point.size :]  # type: ignore[index]
+        spread = self._total[self._point.size :, self._point.size :]
         std = np.sqrt(max(shares @ np.diag(spread) - shares @ spread @ shares, 0))
         course = scale * self.drift[self.curves.age > 0]
         return (

@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
 from photherm.analysis.methods.flash.shared_fit.unknowns import Unknowns
-from photherm.analysis.methods.flash.stack_model import Behind
+from photherm.analysis.methods.flash.stack_model import Behind, air_resistance
 
 _STEP = 1e-5  # for derivatives: far above rounding, far below any curvature
 _FURTHEST = 6.0  # deviations from a guess, beyond which the guess would mean nothing
@@ -40,6 +40,8 @@ class Problem:
         Of each bin of each group: its deviation in linear counts, and counts per linear count.
     widening
         The factor (group, 1) that is in ``error`` because the model does not fit that group.
+    walls
+        The groups of a single plate that have air behind them, whatever lies ``behind`` the others.
     """
 
     groups: Groups
@@ -50,6 +52,7 @@ class Problem:
     error: Floats
     gain: Floats
     widening: Floats = field(default_factory=lambda: np.ones((1, 1)))
+    walls: tuple[int, ...] = ()
 
     @property
     def shared(self) -> int:
@@ -73,7 +76,10 @@ class Problem:
     def _curves(self, point: Floats) -> tuple[Floats, Floats]:
         """Return the measured and the modelled curves (group, bin), over their deviations."""
         setup, curvature = self.unknowns.at(point[: self.shared])
-        model = self.behind.model(setup, self.groups.parts)(*self.interfaces(point).T[..., None])
+        pairs = self.interfaces(point).T[..., None]
+        model = self.behind.model(setup, self.groups.parts)(*pairs)
+        if walls := list(self.walls):
+            model[walls] = Behind.AIR.model(setup, self.groups.parts)(*pairs[:, walls])
         return self.groups.rises(curvature)[0] / self.error, model / self.error
 
     @cached_property
@@ -155,7 +161,13 @@ class Problem:
             best.append([nodes[0][row], nodes[1][column]])
         if self.sound and self.behind is not Behind.AIR:
             best[0][1] = nodes[1][1]  # nearly perfect contact
-        return np.r_[shared, np.ravel(best)]
+        return self.in_air(np.r_[shared, np.ravel(best)])
+
+    def in_air(self, point: Floats) -> Floats:
+        """Return the point with the resistance of still air behind each wall."""
+        point, air = point.copy(), air_resistance(self.unknowns.setup)
+        point[self.shared + 1 :: 2][list(self.walls)] = np.log(air + self._limits[0][1])
+        return point
 
     def solve(self, point: Floats) -> Floats:
         """Return the best point near this one."""

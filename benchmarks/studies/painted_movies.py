@@ -1,0 +1,162 @@
+"""Flash recordings of painted samples, by finite volumes and Planck's law.
+
+They share no code with the estimators. Heat flows in depth only.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import quad
+from scipy.interpolate import CubicSpline
+
+from photherm.analysis import Layer, Recording
+from photherm.analysis.core.arrays import Floats
+from photherm.simulators.samples.solvers.column import Column
+
+Table = Mapping[str, Any]
+
+AMBIENT, HEAT_LOSS = 293.15, 10.0
+_COUNTS_PER_KELVIN, _AT_AMBIENT, _NOISE, _OFFSETS = 100.0, 4000.0, 2.0, 15.0  # as a cooled camera
+_FRAMES_BEFORE, _TILE, _BORDER = 20, 12, 2
+_SECOND_RADIATION = 14387.77  # µm K
+PAINT_GUESS = {
+    "thickness": 2e-5,
+    "thickness_std": 1e-5,
+    "conductivity": 0.4,
+    "conductivity_std": 0.25,
+    "heat_capacity": 1.7e6,
+    "heat_capacity_std": 5e5,
+}
+
+
+def layer(thickness: float, conductivity: float, heat_capacity: float) -> dict[str, float]:
+    """Describe a layer in SI."""
+    return {"thickness": thickness, "conductivity": conductivity, "heat_capacity": heat_capacity}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Layers with defects, each a depth and a resistance, and a shot that suits them.
+
+    In a stack the defects are pockets. In a single plate they are delaminations, or thinner walls
+    where the resistance is infinite.
+    """
+
+    layers: Sequence[Table]
+    defects: Sequence[tuple[float, float]]
+    contact: float = 0.0
+    fluence: float = 2500.0
+    duration: float = 20.0
+
+
+ALUMINIUM = layer(5e-3, 200.0, 2.43e6)
+SAMPLES = {
+    "polycarbonate on aluminium": Sample(
+        [layer(1e-3, 0.2, 1.44e6), ALUMINIUM],
+        [(8e-4, 0.008), (7e-4, 0.012), (5e-4, 0.02), (2e-4, 0.032)],
+        contact=1e-3,
+    ),
+    "glass composite on steel": Sample(
+        [layer(1.5e-3, 0.35, 1.75e6), layer(4e-3, 50.0, 3.5e6)],
+        [(1.2e-3, 0.008), (8e-4, 0.015), (4e-4, 0.01)],
+        contact=3e-4,
+        fluence=5000.0,
+        duration=30.0,
+    ),
+    "delaminated carbon plate": Sample(
+        [layer(3e-3, 0.6, 1.55e6)], [(5e-4, 0.002), (1e-3, 0.004), (1.5e-3, 0.006)], fluence=6000.0
+    ),
+    "thinned PMMA wall": Sample(
+        [layer(2e-3, 0.19, 1.7e6)],
+        [(1.6e-3, np.inf), (1e-3, np.inf), (6e-4, np.inf)],
+        fluence=4000.0,
+        duration=40.0,
+    ),
+}
+
+
+def _column(sample: Sample, paint: Table | None, defect: tuple[float, float] | None) -> Column:
+    top, *behind = sample.layers
+    depth, resistance = defect or (top["thickness"], sample.contact)
+    if defect and not behind and np.isfinite(resistance):
+        behind = [{**top, "thickness": top["thickness"] - depth}]
+    front = [paint] if paint else []
+    layers = [Layer(**each) for each in (*front, {**top, "thickness": depth}, *behind)]
+    return Column(layers, [0.0] * len(front) + [resistance] + [0.0] * len(behind), HEAT_LOSS)
+
+
+def _seen(column: Column, age: Floats, lag: float) -> Floats:
+    """Return the rise after 1 J/m² at once, as a detector with a time constant sees it."""
+    time = np.maximum(age, 1e-9)[:, None]
+    modes = np.exp(-np.minimum(time * column.rates, 200))
+    if lag:
+        modes = (modes - np.exp(-np.minimum(time / lag, 200))) / (1 - column.rates * lag)
+    return np.where(age > 0, modes @ column.weights, 0)
+
+
+def counts_of(band: tuple[float, float]) -> CubicSpline:
+    """Return the counts of a camera that is linear in the radiance of a band, by temperature."""
+    kelvin = np.linspace(270, 520, 51)
+    glow = [
+        quad(lambda um, t=t: um**-5 / np.expm1(_SECOND_RADIATION / um / t), *1e6 * np.array(band))[
+            0
+        ]
+        for t in kelvin
+    ]
+    curve = CubicSpline(kelvin, glow)
+    return CubicSpline(
+        kelvin, _AT_AMBIENT + _COUNTS_PER_KELVIN * (glow - curve(AMBIENT)) / curve(AMBIENT, 1)
+    )
+
+
+def _flicker(random: np.random.Generator, frames: int) -> Floats:
+    """Return 1/f noise of standard deviation one, cut from a longer stretch."""
+    amplitudes = np.r_[0, np.arange(1, 2 * frames + 1) ** -0.5]
+    noise = np.fft.irfft(amplitudes * (random.normal(size=(amplitudes.size, 2)) @ [1, 1j]))[:frames]
+    return np.asarray(noise / noise.std())
+
+
+def film(
+    sample: Sample,
+    *,
+    paint: Table | None = None,
+    band: tuple[float, float] | None = None,
+    lag: float = 0.0,
+    drift: float = 0.0,
+    rate: float = 50.0,
+    earlier: Sequence[float] = (),
+    seed: int = 0,
+) -> tuple[Recording, NDArray[np.int64]]:
+    """Return a recording in counts, and each pixel's defect (0 is sound).
+
+    ``lag`` is in seconds, ``drift`` in kelvin and ``rate`` in hertz. ``earlier`` gives the seconds
+    by which other flashes preceded this one.
+    """
+    random = np.random.default_rng(seed)
+    time = (np.arange(round(sample.duration * rate)) - _FRAMES_BEFORE + 0.5) / rate
+    tile = np.pad(np.ones((_TILE - 2 * _BORDER,) * 2, int), _BORDER)
+    labels = np.hstack([tile * (n + 1) for n in range(len(sample.defects))] or [0 * tile])
+    columns = [_column(sample, paint, defect) for defect in (None, *sample.defects)]
+    curves = np.array([sum(_seen(c, time + lead, lag) for lead in (0, *earlier)) for c in columns])
+    light = np.linspace(0.75, 1, labels.shape[1]) * random.uniform(0.97, 1.03, labels.shape)
+    rise = curves.T[:, labels] * sample.fluence * light
+    counts = counts_of(band)(AMBIENT + rise) if band else _AT_AMBIENT + _COUNTS_PER_KELVIN * rise
+    counts += random.normal(0, _OFFSETS, labels.shape) + random.normal(0, _NOISE, rise.shape)
+    counts += (_COUNTS_PER_KELVIN * drift * _flicker(random, time.size))[:, None, None]
+    return Recording.from_arrays(time, np.rint(counts).astype(np.uint16)), labels
+
+
+def setup_of(
+    sample: Sample, band: tuple[float, float] | None = None, *, calibrated: bool = True
+) -> dict[str, Any]:
+    """Return what a lab would know of a sample and a camera, but for the paint and the lag."""
+    setup = {"pixel_size": 3e-4, "flash_time": 0.0, "heat_loss": HEAT_LOSS, "layers": sample.layers}
+    if band is None:
+        return {**setup, "kelvin_per_count": 1 / _COUNTS_PER_KELVIN}
+    readings = [[float(counts_of(band)(kelvin)), kelvin] for kelvin in (AMBIENT, AMBIENT + 80)]
+    return {**setup, "band": band, "ambient": AMBIENT} | (
+        {"blackbody": readings} if calibrated else {}
+    )
