@@ -10,11 +10,14 @@ from photherm.analysis.core.errors import InputError
 from photherm.analysis.inputs.quantities import Quantity, positive
 from photherm.devices.camera.device import Camera
 from photherm.devices.lamp import FlashLamp
+from photherm.plans.flash_history import earlier_heat, remember
 from photherm.plans.stubs.arguments import checked_plan, rate_of, whole
 from photherm.plans.stubs.run import filmed_run, metadata
 from photherm.plans.stubs.shot import blank_shot, expect_wait, rest_until, shoot, with_timing
 
-_LEAST_COOLING = 120.0
+# The default wait, as a multiple of the recording and in seconds. By then the earlier heat has
+# spread through the sample and fades slowly, so that its exact timing no longer matters.
+_COOLING_DURATIONS, _LEAST_COOLING = 5, 120.0
 _FRAMES_TO_TIME = 6  # before a flash that has to be found in them
 
 
@@ -27,6 +30,7 @@ def flash(
     before: Quantity = 0.1,
     repeats: int = 1,
     cooling: Quantity | None = None,
+    at_rest: bool = False,
     frame_rate: Quantity | None = None,
     methods: str | Sequence[str] = "flash-bayes",
     setup: Mapping[str, Any] | None = None,
@@ -42,9 +46,14 @@ def flash(
         How much of it precedes the flash, for the baseline.
     repeats
         Number of flashes. Each is a run of its own, and all share the metadata key ``series``.
+        A session prints their combined result, and keeps it as ``combined``.
     cooling
-        Least time since the lamp's previous flash, so that its heat has gone. By default five
-        times ``duration``, but at least two minutes. The lamp's recharge is always waited for.
+        Least time since the lamp's previous flash. By default five times ``duration``, but at
+        least two minutes. The lamp's recharge is always waited for. The methods are told of the
+        flashes of the last hour, and model the heat that those have left.
+    at_rest
+        The sample holds no heat from flashes before this plan, as when it has just been put in.
+        A change of the metadata key ``sample`` says the same.
     frame_rate
         In hertz. The camera's own by default.
     methods
@@ -61,7 +70,7 @@ def flash(
     seconds = positive("duration", duration, "s")
     lead = positive("before", before, "s", or_zero=True)
     rate = rate_of(camera, frame_rate)
-    rest = max(5 * seconds, _LEAST_COOLING) if cooling is None else cooling
+    rest = max(_COOLING_DURATIONS * seconds, _LEAST_COOLING) if cooling is None else cooling
     rest = positive("cooling", rest, "s", or_zero=True)
     count, frames, baseline = whole("repeats", repeats), round(seconds * rate), round(lead * rate)
     if frames <= baseline:
@@ -77,7 +86,7 @@ def flash(
     light = float(waveform.rising_edges(lamp.line)[0] + lamp.delay.get())
 
     arguments = {"duration": seconds, "before": lead, "frame_rate": rate}
-    arguments |= {"repeats": count, "cooling": rest}
+    arguments |= {"repeats": count, "cooling": rest, "at_rest": at_rest}
     timing = {"flash_time": 0.0, "flash_duration": lamp.pulse_duration.get()}
     start = metadata("flash", camera, arguments, methods=methods, shot=timing, setup=setup, md=md)
     start = with_timing(start, camera, rate, [(-light, waveform)])
@@ -88,5 +97,26 @@ def flash(
         ready = max(lamp.charged_at, lamp.last_flash + rest)
         yield from rest_until(daq.clock, ready, "cooling and recharging")
         shot = shoot(camera, daq, waveform, frame_rate=rate, start=-light)
-        uids.append((yield from filmed_run(shot, camera, [daq, lamp], {**start, "repeat": repeat})))
+        own = {**start, "repeat": repeat}
+        uids.append((yield from _run(shot, camera, lamp, own, cold=at_rest and repeat == 1)))
     return uids
+
+
+def _run(
+    shot: MsgGenerator[None],
+    camera: Camera,
+    lamp: FlashLamp,
+    start: Mapping[str, Any],
+    *,
+    cold: bool,
+) -> MsgGenerator[str]:
+    """Film one flash, telling the methods of earlier ones unless the sample is ``cold``."""
+    # Every flash follows its start document by about the same time, which cancels between them.
+    now, sample, previous = lamp.daq.clock.now(), start.get("sample"), lamp.last_flash
+    stated = "earlier_flashes" in start["setup"]
+    setup = {**({} if cold or stated else earlier_heat(lamp, now, sample)), **start["setup"]}
+    try:
+        return (yield from filmed_run(shot, camera, [lamp.daq, lamp], {**start, "setup": setup}))
+    finally:
+        if lamp.last_flash != previous:
+            remember(lamp, now, sample, alone=cold)
