@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.inputs.materials import Layer
+from photherm.analysis.inputs.materials import Coating, Layer
 from photherm.analysis.inputs.quantities import HeatLoss, Length, Position, Resistance
 from photherm.analysis.inputs.settings import Settings
 from photherm.simulators.core.optics import Optics
@@ -54,7 +54,10 @@ class LayeredSample(Sample):
     Attributes
     ----------
     contact_resistance
-        Under the first layer, outside the pockets.
+        Under the first layer, outside the pockets, in m²K/W. The default is that of a thin glue
+        line, and slows the heat as much as 0.2 mm of polycarbonate.
+    coating
+        A paint on the lit face. The pockets' depths count from under it.
     unevenness
         The share of the lamp's light that is missing in the corners of the image.
     """
@@ -62,6 +65,7 @@ class LayeredSample(Sample):
     layers: Annotated[tuple[Layer, ...], Field(min_length=1)] = _LAYERS
     pockets: tuple[Pocket, ...] = _POCKETS
     contact_resistance: Resistance = 1e-3
+    coating: Coating | None = None
     heat_loss: HeatLoss = 10.0
     unevenness: Annotated[float, Field(ge=0, lt=1)] = 0.3
 
@@ -80,8 +84,11 @@ class LayeredSample(Sample):
 
     def _column(self, depth: float, resistance: float) -> Column:
         top, *behind = self.layers
-        layers = [top.model_copy(update={"thickness": depth}), *behind]
-        return Column(layers, [resistance] + [0.0] * len(behind), self.heat_loss)
+        paint = [self.coating] if self.coating else []
+        layers = [*paint, top.model_copy(update={"thickness": depth}), *behind]
+        return Column(
+            layers, [0.0] * len(paint) + [resistance] + [0.0] * len(behind), self.heat_loss
+        )
 
     def _light(self, optics: Optics, zone: int, x: Floats, y: Floats) -> Floats:
         """Return the share of the lamp's fluence that falls on a zone: 0, or a pocket's number."""
