@@ -3,6 +3,7 @@ from .core.errors import InputError as InputError
 from .core.errors import NoSignalError as NoSignalError
 from .core.flags import Flag as Flag
 from .core.recording import Recording as Recording
+from .core.repeats import combine as combine
 from .core.result import Result as Result
 from .core.value import Value as Value
 from .formats.movie import Movie as Movie
