@@ -4,11 +4,20 @@ import numpy as np
 
 from photherm.analysis.core.arrays import Floats
 
+# Frames in a stretch, and whether its fit may bend. Three are the fewest that leave a residual.
 _MODELS = (3, False), (5, False), (8, False), (6, True), (10, True), (16, True)
-_GLOW = 2.0  # pulse lengths
-_EXPOSURE, _FLOOR = 0.25, 0.003  # of a frame interval
-_REACH = 0.005  # of the time over which the curve is followed back
-_MODEL_ERROR = 1e-4
+_GLOW = 2.0  # pulse lengths for which a lamp still glows
+# Of a frame interval: half the usual longest exposure, and the jitter of a camera's time stamps.
+_EXPOSURE, _FLOOR = 0.25, 0.003
+_REACH = 0.005  # of the time over which the curve is followed back: the error of doing so
+_MODEL_ERROR = 1e-4  # of the rise, so that frames without noise have finite weights
+_MOST_STEPS, _CONVERGED = 20, 1e-6  # Newton's method takes about five; a share of the first age
+_FURTHEST_STEP = 0.7  # of the way to the first frame, which the pulse must not pass
+_HEAD_START = 0.1  # of a frame interval, by which a first guess of the pulse's end precedes it
+_CLEAR = 10  # times the noise, for the logarithm of a rise to be unbiased
+_FEWEST, _MOST = 4, 32  # frames: for the shortest stretch, and twice the longest
+_MEDIAN_NOISE = 1.25  # a median is this much noisier than a mean
+_PLAUSIBLE = 3  # standard deviations by which the start may lie outside the jump
 
 
 def _fit(
@@ -20,7 +29,7 @@ def _fit(
     or of a coat of paint. Return the start and its standard uncertainty.
     """
     weights = 1 / np.hypot(noise / rise, _MODEL_ERROR)
-    for _ in range(20):
+    for _ in range(_MOST_STEPS):
         early, late = np.sqrt(time - start - pulse), np.sqrt(time - start)
         columns = [0.5 / (early * late), np.ones_like(time), late][: 2 + bent]
         design = np.transpose(columns) * weights[:, None]
@@ -28,8 +37,8 @@ def _fit(
         solver /= norms[:, None]
         target = weights * np.log(rise * (early + late))
         step = solver @ target
-        start += min(step[0], 0.7 * early[0] ** 2)
-        if abs(step[0]) < 1e-6 * late[0] ** 2:
+        start += min(step[0], _FURTHEST_STEP * early[0] ** 2)
+        if abs(step[0]) < _CONVERGED * late[0] ** 2:
             misfit = np.sum((design @ step - target) ** 2) / (time.size - len(columns))
             return start, float(np.linalg.norm(solver[0]) * np.sqrt(max(misfit, 1)))
     return np.nan, np.nan
@@ -44,11 +53,11 @@ def _best(
     what it differs from the stretch that starts one frame later, and by what it differs from the
     shortest beyond that one's noise.
     """
-    best, guess = (np.nan, np.inf), min(guess, time[0] - pulse - (time[1] - time[0]) / 10)
+    best, guess = (np.nan, np.inf), min(guess, time[0] - pulse - _HEAD_START * (time[1] - time[0]))
     shortest = None
     for length, bent in _MODELS:
         t, r = time[: length + 1], rise[: length + 1]
-        if t.size > length and r.min() > 10 * noise:
+        if t.size > length and r.min() > _CLEAR * noise:
             start, std = _fit(t[:-1], r[:-1], noise, pulse, guess, bent)
             other, _ = _fit(t[1:], r[1:], noise, pulse, guess, bent)
             shortest = shortest or (start, std)
@@ -72,18 +81,18 @@ def cooling_start(
     before, after = between
     wait, guess = max(_GLOW * pulse, _EXPOSURE * (after - before)), (before + after) / 2
     clear = int(np.searchsorted(time, after + wait))
-    if time.size < clear + 4:
+    if time.size < clear + _FEWEST:
         return np.nan, np.inf
     # The median tile, so that those over shallow defects do not count.
-    heights = rises[clear : clear + 4].mean(axis=0)
+    heights = rises[clear : clear + _FEWEST].mean(axis=0)
     if not (lit := heights > 0).any():
         return np.nan, np.inf
-    rise = np.median(rises[: clear + 32, lit] / heights[lit], axis=1) * heights.mean()
-    time, noise = time[: rise.size], noise * (1.25 if lit.sum() > 2 else 1)
+    rise = np.median(rises[: clear + _MOST, lit] / heights[lit], axis=1) * heights.mean()
+    time, noise = time[: rise.size], noise * (_MEDIAN_NOISE if lit.sum() > 2 else 1)
     start, std = _best(time[clear:], rise[clear:], noise, pulse, guess)
     # With the start roughly known, an earlier frame may prove clear too.
     if np.isfinite(std) and (first := int(np.searchsorted(time, start + wait))) < clear:
         start, std = _best(time[first:], rise[first:], noise, pulse, guess)
     std = float(np.hypot(std, _FLOOR * (after - before)))
-    plausible = before - wait - 3 * std < start < after + wait + 3 * std
+    plausible = before - wait - _PLAUSIBLE * std < start < after + wait + _PLAUSIBLE * std
     return (start, std) if plausible else (np.nan, np.inf)

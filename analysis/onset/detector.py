@@ -8,10 +8,21 @@ from numpy.typing import ArrayLike, NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.inputs.setup import Heating
-from photherm.analysis.onset.fits import Onset, gradual, jump, rear_face
+from photherm.analysis.onset.fits import Onset
+from photherm.analysis.onset.gradual import gradual
+from photherm.analysis.onset.jump import CLEAR_RISE, front_face
+from photherm.analysis.onset.rear_face import rear_face
 from photherm.analysis.processing.robust_noise import curve_noise
 
-_TILES, _PROBES = 12, 4096
+_TILES = 12  # along each side: fine enough to tell a heater or a defect from the rest
+_PROBES = 4096  # pixels among which a pile on the highest reading is sought
+_FEWEST_FRAMES = 8  # a few on either side of the onset
+_LEAST_NOISE = 1e-5  # of the range, for frames that were computed
+_WARMED = 0.3  # of the largest rise: a tile with less is not clearly heated
+_HOT = 0.1  # of the largest rise: tiles this close to it are at the heater
+_COLD_SHARE = 0.25  # of the tiles, which are the furthest from a heater
+_END_SHARE, _FIRST_FRAMES = 0.05, 3  # the frames that are averaged to give a tile's whole rise
+_CHANCE_PILE = 2  # more pixels than usual may share the highest reading by chance
 
 
 def _flashed(tiles: NDArray[Any]) -> NDArray[Any]:
@@ -19,7 +30,7 @@ def _flashed(tiles: NDArray[Any]) -> NDArray[Any]:
     # The middle of three frames, so that one blinking pixel is not chosen.
     steady = np.median([tiles[:-2], tiles[1:-1], tiles[2:]], axis=0)
     rise = steady.max(axis=0) - tiles[0]
-    return np.asarray(tiles[:, rise >= min(np.median(rise), 0.3 * rise.max())])
+    return np.asarray(tiles[:, rise >= min(np.median(rise), _WARMED * rise.max())])
 
 
 class OnsetDetector:
@@ -32,10 +43,14 @@ class OnsetDetector:
         moves. A scan shows only once it is in view.
     pulse_duration
         Of the flash, in seconds.
+    face
+        "front" or "rear", if it is known which one was filmed.
     """
 
-    def __init__(self, heating: Heating = "flash", pulse_duration: float = 0.0) -> None:
-        self.heating, self.pulse_duration = heating, pulse_duration
+    def __init__(
+        self, heating: Heating = "flash", pulse_duration: float = 0.0, face: str | None = None
+    ) -> None:
+        self.heating, self.pulse_duration, self.face = heating, pulse_duration, face
         self._times: list[Floats] = []
         self._tiles: list[NDArray[np.float32]] = []
         self._tops: list[Floats] = []
@@ -76,7 +91,7 @@ class OnsetDetector:
         highest = top == top.max()
         usual = np.median(count)
         lasting = 1 < highest.sum() < highest.size / 2
-        return np.asarray(highest & ((count > usual + 2) | lasting))
+        return np.asarray(highest & ((count > usual + _CHANCE_PILE) | lasting))
 
     def _signal(self, tiles: NDArray[Any]) -> Floats:
         """Return the mean of the tiles that show the heating best."""
@@ -84,9 +99,10 @@ class OnsetDetector:
             return np.asarray(tiles.mean(1, float))
         if self.heating == "flash":
             return np.asarray(_flashed(tiles).mean(1, float))
-        rise = tiles[-max(1, len(tiles) // 20) :].mean(axis=0) - tiles[:3].mean(axis=0)
-        hot = rise >= rise.max() - 0.1 * abs(rise.max())
-        cold = (rise <= np.quantile(rise, 0.25)) & (rise < 0.3 * rise.max())
+        last = max(1, int(_END_SHARE * len(tiles)))
+        rise = tiles[-last:].mean(axis=0) - tiles[:_FIRST_FRAMES].mean(axis=0)
+        hot = rise >= rise.max() - _HOT * abs(rise.max())
+        cold = (rise <= np.quantile(rise, _COLD_SHARE)) & (rise < _WARMED * rise.max())
         # A shutter correction shifts all tiles alike, and the cold ones show by how much.
         shift = tiles[:, cold].mean(1, float) if cold.any() else 0
         return np.asarray(tiles[:, hot].mean(1, float) - shift)
@@ -101,14 +117,23 @@ class OnsetDetector:
         """
         time = np.concatenate([np.zeros(0), *self._times])
         kept = (time >= span[0]) & (time <= span[1])
-        if kept.sum() < 8:
-            raise NoSignalError("there are fewer than 8 frames")
+        if kept.sum() < _FEWEST_FRAMES:
+            raise NoSignalError(f"there are fewer than {_FEWEST_FRAMES} frames")
         time, tiles = time[kept], np.concatenate(self._tiles)[kept]
         signal = self._signal(tiles)
-        noise = max(float(curve_noise(signal)), 1e-5 * float(np.ptp(signal)))
-        if (signal - np.minimum.accumulate(signal)).max() <= 12 * noise:
+        noise = max(float(curve_noise(signal)), _LEAST_NOISE * float(np.ptp(signal)))
+        if (signal - np.minimum.accumulate(signal)).max() <= CLEAR_RISE * noise:
             raise NoSignalError("the frames show no rise above their noise")
         if self.heating != "flash":
             return gradual(time, signal, noise)
-        found = jump(time, _flashed(tiles), noise, self.pulse_duration, self._clipped()[kept])
-        return found or rear_face(time, signal, noise, self.pulse_duration)
+        # A spike on a rear face looks like a front face's jump, so the slow rise is sought first.
+        if self.face != "front":
+            try:
+                return rear_face(time, signal, noise, self.pulse_duration, known=bool(self.face))
+            except NoSignalError:
+                if self.face:
+                    raise
+        clipped = self._clipped()[kept]
+        if found := front_face(time, _flashed(tiles), noise, self.pulse_duration, clipped):
+            return found
+        raise NoSignalError("the frames show neither a jump nor the rear-face curve of one plate")

@@ -8,12 +8,13 @@ from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.onset.detector import OnsetDetector
 from photherm.analysis.onset.fits import Onset
 from photherm.analysis.processing.pixel_selection import PixelChoice
+from photherm.analysis.processing.saturation import ClippingWatch
 
 
 def find_onset(recording: Recording, setup: Setup) -> Onset:
-    """Read the recording once, within the setup's crop and without its bad pixels."""
+    """Read the recording, within the setup's crop and without its bad pixels."""
     pulse = getattr(setup, "flash_duration", 0.0)
-    detector = OnsetDetector(setup.heating, pulse)
+    detector = OnsetDetector(setup.heating, pulse, getattr(setup, "face", None))
     pixels = PixelChoice(setup)
     for time, frames in recording.blocks():
         detector.update(time, pixels.select(frames))
@@ -21,4 +22,11 @@ def find_onset(recording: Recording, setup: Setup) -> Onset:
     if setup.time_range:
         with suppress(NoSignalError):
             return detector.result(setup.time_range)
-    return detector.result()
+    try:
+        return detector.result()
+    except NoSignalError as error:
+        watch = ClippingWatch(setup.saturation)
+        for time, frames in recording.blocks():
+            watch.add(time, pixels.select(frames))
+        causes = [str(error), *(warning.rstrip(".") for warning in watch.result().warnings)]
+        raise NoSignalError(". ".join(causes)) from error

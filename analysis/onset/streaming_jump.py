@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.onset.jump import MIN_JUMP_RATIO, Bracket, dwarfs_earlier
+
+__all__ = ["MIN_JUMP_RATIO", "JumpWatch"]
 
 _PROBES = 509  # pixels: a prime, so that they do not line up in columns
-MIN_JUMP_RATIO = 6.0  # noise never makes a step this much larger than all before it
 _FEWEST_STEPS = 5  # from which the largest step so far tells the size of the noise
 _FEWEST_PIXELS = 16  # from which their scatter does
 # A front face jumps once and then falls back, so its jump is a large share of all that it moves,
@@ -20,7 +22,7 @@ class JumpWatch:
     """Watches the mean of some pixels for a step up that dwarfs every step before it."""
 
     def __init__(self, probes: int = _PROBES) -> None:
-        self.between: tuple[float, float] | None = None
+        self.between: Bracket | None = None
         """The times of the frames on either side of the best step so far."""
         self._probes = probes
         self._last: tuple[float, Floats] | None = None
@@ -40,14 +42,14 @@ class JumpWatch:
         probe = np.nan_to_num(frames[:, chosen].astype(float, order="C"), posinf=0, neginf=0)
         before, previous = self._last or (time[0], probe[0])
         steps = np.diff(probe, axis=0, prepend=previous[None])
-        found = None
-        for n, step in enumerate(steps.mean(axis=1).tolist()):
-            jumps = step > MIN_JUMP_RATIO * self._largest
+        found, means = None, steps.mean(axis=1)
+        sudden = dwarfs_earlier(means, self._largest).tolist()
+        for n, (step, jumps) in enumerate(zip(means.tolist(), sudden, strict=True)):
             if self._rising:  # a long pulse may still be heating
                 self._height, self._rising = max(self._height, step), False
             elif jumps and (self._steps >= _FEWEST_STEPS or _pixels_agree(steps[n])):
                 found, self._height, self._rising = n, step, self._steps >= _FEWEST_STEPS
-                self.between = float(time[n - 1] if n else before), float(time[n])
+                self.between = Bracket(float(time[n - 1] if n else before), float(time[n]))
             self._largest = max(self._largest, abs(step))
             self._travel += abs(step)
             self._steps += 1

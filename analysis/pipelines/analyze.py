@@ -5,31 +5,32 @@ from pathlib import Path
 from typing import Any
 
 from photherm.analysis.core.earlier_results import RecordingDigest
-from photherm.analysis.core.errors import InputError, NoSignalError
+from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.result import Result
-from photherm.analysis.formats.registry import open_recording
-from photherm.analysis.inputs.read_options import ReadOptions
-from photherm.analysis.inputs.settings import read_toml
-from photherm.analysis.inputs.setup import Setup
+from photherm.analysis.inputs.altair import split_calibration
+from photherm.analysis.inputs.setup import Setup, read_setup
 from photherm.analysis.methods.registry import find_method, make_estimator, parse_setup
+from photherm.analysis.onset.fits import Onset
 from photherm.analysis.pipelines.overrides import check_call
 from photherm.analysis.pipelines.shot_timing import UNTIMED, overridden, time_shots
+from photherm.analysis.pipelines.sources import as_recording
 
 _RAW_COUNTS = (
     "The frames are raw counts, taken to be linear in temperature. That holds for small rises; "
-    "amplitudes are not in kelvin unless the setup gives kelvin_per_count."
+    "amplitudes are not in kelvin unless the setup gives kelvin_per_count. For larger rises, "
+    "give the camera's band and blackbody readings."
 )
 
 
 def _with_onset(
     method: str, recording: Recording, table: Mapping[str, Any], source: str
-) -> tuple[Setup, list[str]]:
+) -> tuple[Setup, Onset | None]:
     """Validate a setup, taking the start of heating from the frames if it is left out."""
     kind = find_method(method).setup_class
     # A method for which it is optional finds what it needs in its one pass, live as offline.
     if not (key := kind.onset_key) or key in table or not kind.model_fields[key].is_required():
-        return parse_setup(method, table, source), []
+        return parse_setup(method, table, source), None
     from photherm.analysis.onset.search import find_onset
 
     # Every other mistake is reported before the frames are read.
@@ -40,19 +41,29 @@ def _with_onset(
         raise NoSignalError(
             f"{key} is missing and cannot be detected: {error}; add {key} to the setup"
         ) from error
-    found = {key: onset.time}
+    found = {**table, key: onset.time}
     if f"{key}_std" in kind.model_fields:
         found[f"{key}_std"] = onset.std
-    warning = (
-        f"{key} was not given. It was detected at {onset.time:.6g} ± {onset.std:.2g} s, from "
-        f"{onset.evidence}."
+    if getattr(kind, "refits_onset", False):
+        found[f"{key}_std"] = onset.latitude or onset.std
+        if onset.pulse and "flash_duration_std" not in table:
+            found["flash_duration"], found["flash_duration_std"] = onset.pulse
+    return parse_setup(method, found, source), onset
+
+
+def _detected(key: str | None, onset: Onset, result: Result) -> str:
+    """Say when the heating was found to start, by the method's own fit if it made one."""
+    time, std = onset.time, onset.std
+    if fitted := result.values.get(key or ""):
+        time, std = fitted.value, fitted.std
+    return (
+        f"{key} was not given. It was detected at {time:.6g} ± {std:.2g} s, from {onset.evidence}."
     )
-    return parse_setup(method, {**table, **found}, source), [warning]
 
 
 def analyze(
     method: str,
-    recording: Recording | str | Path,
+    recording: Recording | str | Path | Any,
     setup: Mapping[str, Any] | str | Path | None = None,
     **options: Any,
 ) -> Result:
@@ -63,12 +74,13 @@ def analyze(
     method
         Its name, such as "flash-bayes".
     recording
-        An open recording, or the path of one.
+        An open recording or the path of one; or a run, as ``db[-1]`` or by its uid.
     setup
         A table of settings or a TOML file. It overrides those that the recording holds. Without
         the time at which heating starts, that is detected.
     options
-        For `open_recording`. They override those in the setup.
+        For `open_recording`. They override those in the setup. For a run that is given by its uid,
+        ``data`` names its folder, unless a session or a catalog has opened that.
 
     Raises
     ------
@@ -76,28 +88,28 @@ def analyze(
         If the recording or the setup is unusable, or the frames show no heating.
     """
     find_method(method)
+    # The estimator converts the counts itself, so that it can remove offsets and see clipping.
+    options, camera = split_calibration(options)
     check_call(setup, options)
     source = str(setup) if isinstance(setup, str | Path) else "setup"
-    table = read_toml(Path(setup)) if isinstance(setup, str | Path) else setup or {}
-    if not isinstance(recording, Recording):
-        stated = {key: table[key] for key in ReadOptions.model_fields if key in table}
-        recording = open_recording(recording, **(stated | options))
-    elif options:
-        raise InputError(f"{', '.join(options)} can be given only for a file that is not yet open")
+    table = read_setup(Path(setup)) if isinstance(setup, str | Path) else setup or {}
+    table = {**table, **camera}
+    recording = as_recording(recording, table, options)
     if UNTIMED in (table := overridden(recording.setup, table)):
         parse_setup(method, table, source)  # before any frame is read
     timing = time_shots(recording, table)
-    settings, warnings = _with_onset(method, recording, timing.table, source)
+    settings, onset = _with_onset(method, recording, timing.table, source)
     from_file = "file_format" in recording.provenance
-    if from_file and recording.unit == "counts" and not settings.kelvin_per_count:
-        warnings.append(_RAW_COUNTS)
     estimator = make_estimator(method, settings, recording.unit)
+    raw = from_file and estimator.unit == "counts" and not estimator.response.curved
     digest = RecordingDigest()
     for time, frames in recording.blocks():
         estimator.update(time, frames)
         digest.add(frames)
     provenance = {**recording.provenance, "recording": recording.source}
     provenance["recording_digest"] = str(digest)
-    return timing.report(estimator.result()).annotated(
-        (*recording.warnings, *warnings), **provenance
-    )
+    result = estimator.result()
+    warnings = [*recording.warnings]
+    warnings += [_detected(settings.onset_key, onset, result)] if onset else []
+    warnings += [_RAW_COUNTS] if raw else []
+    return timing.report(result).annotated(warnings, **provenance)

@@ -1,197 +1,147 @@
 """Diffusivity, or thickness, of one homogeneous plate, from either face after a flash."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.core.errors import NO_FLASH, NoSignalError
+from photherm.analysis.core.errors import NO_FLASH, InputError, NoSignalError
 from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, estimate, variable
 from photherm.analysis.methods.flash.base import FlashEstimator
-from photherm.analysis.methods.flash.bins import FEWEST_BINS, Curves
-from photherm.analysis.methods.flash.curve_family import Axis, CurveFamily, Fit, Model
+from photherm.analysis.methods.flash.curves import Curves
+from photherm.analysis.methods.flash.diagnostics import FlashProbe
+from photherm.analysis.methods.flash.pixel_fits import pixel_fits
+from photherm.analysis.methods.flash.slab.causes import likely_cause
+from photherm.analysis.methods.flash.slab.curvature import fit_with_curvature
+from photherm.analysis.methods.flash.slab.headline import Headline
+from photherm.analysis.methods.flash.slab.maps import PixelFits, shared_share
+from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
+from photherm.analysis.methods.flash.slab.samples import Samples
 from photherm.analysis.methods.flash.slab.setup import SlabSetup
-from photherm.analysis.methods.flash.systematics import departure_warnings, systematic_error_flag
-from photherm.analysis.models.quadrupole import Ply, transfer
-from photherm.analysis.processing.budget import Budget
+from photherm.analysis.processing.saturation import Clipping
+from photherm.analysis.processing.traces import Traces
 
-_PARKER = 0.1388
-_TOLERANCES = (0.05, 0.5)
-# Fourier numbers before which a curve says little about the plate and much about the lamp.
-_FIRST_FOURIER = {"front": 0.015, "rear": 0.035}
-# On the front, a spike passes for a thin plate's whole curve, and so sets the start far too early.
-_LATER_STARTS = {"front": (1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.0, 16.0), "rear": (1.4, 2.0, 2.8)}
-_ONE = np.arange(1)
-
-
-def _model(setup: SlabSetup, curves: Curves, delay: float = 0.0) -> Model:
-    invert = curves.inversion(setup.flash_duration, delay)
-
-    def model(rate: Any, biot: Any) -> Floats:
-        """Curves of a plate whose a / L² is ``rate``."""
-        return invert(transfer(invert.p, [Ply(1.0, 1.0, 1 / rate)], biot, setup.face))
-
-    return model
-
-
-def _unknown(setup: SlabSetup, rate: Any) -> Any:
-    """Turn a / L² into whichever of the two was not given."""
-    if setup.thickness:
-        return rate * setup.thickness**2
-    return np.sqrt(setup.diffusivity / rate)
-
-
-def _half_rise(curves: Curves) -> tuple[float, float]:
-    """Return the time at which one rear-face curve last rises through half, and its noise."""
-    signal, age = curves.mean(_ONE)[:, 0], curves.age
-    error = np.sqrt(curves.variance[0] / curves.weight)
-    # A spike from the pulse can top the real maximum, but the curve dips before that one.
-    climb = signal - error - np.minimum.accumulate(np.where(age > 0, signal + error, np.inf))
-    peak = int(climb.argmax())
-    foot = int(np.where(age > 0, signal + error, np.inf)[: peak + 1].argmin())
-    if climb[peak] < 5 * np.hypot(error[peak], error[foot]):
-        raise NoSignalError(f"{NO_FLASH}, and that it is the rear face that was filmed")
-    base = 0 if age[0] < 0 else foot
-    half = (signal[base] + signal[peak]) / 2
-    below = np.flatnonzero((signal[:peak] < half) & (age[:peak] > 0))
-    if not below.size:
-        raise NoSignalError("the rear face warms faster than the frames follow; record faster")
-    n = below[-1]
-    slope = (signal[n + 1] - signal[n]) / (age[n + 1] - age[n])
-    noise = np.linalg.norm([error[n], error[base] / 2, error[peak] / 2]) / slope
-    return float(age[n] + (half - signal[n]) / slope), float(noise)
+_FEWEST_READINGS = 12  # of a single curve: twice the unknowns of a plate and its usual faults
+# Fourier numbers. Clipping that is over by the first costs only the pulse's spike, or the start of
+# a front face's fall; the value needs the curve from there on.
+_HARMLESS_UNTIL = {"front": 0.1, "rear": 0.04}
 
 
 class FlashSlab(FlashEstimator[SlabSetup]):
-    """Fits a / L², the Biot number, amplitude and baseline: to each pixel, and to their mean.
+    """Fits a/L², the Biot number, amplitude and baseline: to the mean curve, then to each pixel.
 
-    The headline comes from the mean curve, in which heat that flows sideways cancels.
+    The headline comes from the mean curve, in which heat that flows sideways cancels. That curve
+    also gives what the pixels share: the pulse, the paint, the camera's response and the drift.
+    A single curve is kept reading by reading, so that its spikes can be left out.
     """
 
+    fits_curvature = True
+
+    def __init__(self, setup: SlabSetup, unit: str = "counts") -> None:
+        super().__init__(setup, unit)
+        self._front = setup.face == "front"
+        self._trace, self._probe = Traces(), FlashProbe(setup)
+
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
+        super().add_frames(time, frames)
+        if self.shape == (1, 1):
+            self._trace.add(time - self.setup.flash_time, frames[:, 0])
+            self._probe.add(time - self.setup.flash_time, frames[:, 0])
+
     def compute(self) -> Result:
-        front = self.setup.face == "front"
-        curves = self._bins.curves(front=front)
-        pixels, flags = self._screen(curves, curves.jumped() if front else ~curves.saturated)
-        whole = curves.pooled([pixels])
-        mean, family, fit = self._fit_mean(whole)
-        if fit.significance[0] < 8:
+        clipping = self._bins.clipping()
+        try:
+            return self._of_curve(clipping) if self.shape == (1, 1) else self._of_image(clipping)
+        except InputError as error:
+            if not clipping:
+                raise
+            message = " ".join(["too little of the curve is left to fit.", *clipping.warnings])
+            raise type(error)(message) from error
+
+    def _of_curve(self, clipping: Clipping) -> Result:
+        self._probe.check_timing(self._front)
+        known = np.isfinite(self._trace.readings[:, 0])
+        age, readings = self._trace.time[known], self._trace.readings[known, 0]
+        if age.size < _FEWEST_READINGS:
+            raise NoSignalError("too few frames follow the flash; record for longer or faster")
+        if not np.ptp(readings):
             raise NoSignalError(NO_FLASH)
-
-        curves = curves.since(mean.age[mean.age > 0][0])
-        each = family.fit(family.project(curves, pixels))
-        faint = each.significance < 8
-        flags[pixels] = np.where(faint, Flag.NO_SIGNAL.value, each.flags(_TOLERANCES)[:, 0])
-        name, unit, power = self._quantity
-        found = _unknown(self.setup, np.where(faint, np.nan, each.determined()[:, 0]))
-        std = found * power * each.std[:, 0] / each.parameters[:, 0]
-        arrays = estimate(
-            name, MAP, self._image(pixels, found), self._image(pixels, std), unit, name
+        raw = Samples.of_detector(age, readings, clipping, front=self._front)
+        found, camera = fit_with_curvature(
+            self.setup, self.response, lambda curvature: raw.linearised(self.response, curvature)
         )
-        quality = np.nan_to_num(self._image(pixels, each.quality))
-        arrays["quality"] = variable(MAP, quality, "1", "relative probability of the fit")
+        values, flag, warnings = self._headline(found, self._clipping_flag(clipping, found))
+        main = values[self.setup.quantity[0]]
+        maps = self._maps(np.arange(1), main.value, main.noise, np.exp(-found.excess / 2))
+        maps["flag"] = flag_variable(MAP, np.full((1, 1), flag.value))
+        arrays = maps | self._mean_arrays(found)
+        return self.make_result(values | camera, arrays, [*clipping.warnings, *warnings])
+
+    def _of_image(self, clipping: Clipping) -> Result:
+        raw = self._bins.raw_curves(front=self._front)
+        pixels, flags = self._screen(raw, raw.jumped() if self._front else ~raw.saturated)
+        linear: Callable[[float | None], Curves] = cache(raw.linearised)
+        found, camera = fit_with_curvature(
+            self.setup, self.response, lambda bend: Samples.of_image(linear(bend).pooled([pixels]))
+        )
+        # The bins have left out the pixels and first frames that clip hard at the top.
+        if clipping.top and not clipping.top.soft and clipping.top.last < self._start(raw):
+            clipping = replace(clipping, top=None)
+        spoilt = replace(clipping, top=None) if raw.saturated.any() else clipping
+        clipped = self._clipping_flag(spoilt, found)
+        values, flag, warnings = self._headline(found, clipped)
+        # The prior of what curvature is left stands at minus that which was applied.
+        applied = -found.fit.unknowns["curvature"].prior if camera else 0.0
+        each = PixelFits(linear(applied or None), pixels, found, self.response)
+        flags[pixels] = each.flags | (flag & (Flag.SATURATED | Flag.MISFIT)).value
+        size, (name, _, power) = self.setup.measured(each.rate), self.setup.quantity
+        std = size * np.hypot(power * each.relative_std, shared_share(found, values[name]))
+        arrays = self._maps(pixels, size, std, each.quality) | self._mean_arrays(found)
         arrays["flag"] = flag_variable(MAP, flags.reshape(self.shape))
-        overlay = family.overlay(mean.mean(_ONE)[:, 0], fit.parameters[0])
-        arrays |= self._curve_arrays(mean, ["mean"], [overlay])
+        arrays |= pixel_fits(self, each.curves, pixels, each.rises)
+        notes = [*raw.warnings, *clipping.warnings, *warnings, *flag_warnings(flags)]
+        return self.make_result(values | camera, arrays, notes)
 
-        values, warnings = self._headline(mean, family, fit, overlay[1])
-        if not front:
-            values[f"parker_{name}"] = self._parker(whole, overlay[1])
-        if flags.size > 1:
-            warnings += flag_warnings(flags)
-        return self.make_result(values, arrays, [*curves.warnings, *warnings])
+    def _start(self, curves: Curves) -> float:
+        """Return the time of the first bin that is kept after the flash."""
+        return float(self.setup.flash_time + curves.age[curves.age > 0][0])
 
-    @property
-    def _quantity(self) -> tuple[str, str, float]:
-        """The unknown's name, its unit, and the size of its exponent in a / L²."""
-        return ("diffusivity", "m^2/s", 1.0) if self.setup.thickness else ("thickness", "m", 0.5)
+    def _clipping_flag(self, clipping: Clipping, found: MeanFit) -> Flag:
+        """Flag clipping, unless it is of the pulse alone."""
+        flash = self.setup.flash_time + found.fit.values["flash_time"]
+        end = flash + self.setup.flash_duration + _HARMLESS_UNTIL[self.setup.face] / found.rate
+        top = clipping.top
+        harmless = not top or (top.last < end and not (top.soft and self._front))
+        return Flag(0) if harmless and not clipping.floor else Flag.SATURATED
 
-    def _fit_mean(self, whole: Curves) -> tuple[Curves, CurveFamily, Fit]:
-        """Fit the mean curve, moving the window's start past the pulse's spike."""
-        after, face = whole.age[whole.age > 0], self.setup.face
-        start = after[after.size // 4] if face == "front" else _half_rise(whole)[0] / 2
-        slowest = 0.03 if face == "front" else 0.05
-        rates = Axis(slowest / after[-1], min(1 / after[0], 1e4 / after[-1]), 160)
-        biots = Axis(0.0, 10.0, 40, knee=0.02)
+    def _headline(self, found: MeanFit, clipped: Flag) -> tuple[dict[str, Value], Flag, list[str]]:
+        """Return the values, the flags of the main one, and the warnings."""
+        headline = Headline(found, None if clipped else likely_cause(found, self.response))
+        main, flag, warnings = headline.main()
+        flag, name = flag | clipped, self.setup.quantity[0]
+        values = {name: replace(main, flag=flag.words), "biot": headline.biot(flag)}
+        if not self._front:
+            values[f"parker_{name}"] = headline.parker(clipped)
+        return values | headline.shared(self.scale, self.unit), flag, warnings
 
-        def fit_from(age: float) -> tuple[Curves, CurveFamily, Fit]:
-            mean = whole.since(min(age, after[-FEWEST_BINS]))
-            family = CurveFamily(_model(self.setup, mean), rates, biots, mean.weight)
-            return mean, family, family.fit(family.project(mean, _ONE))
+    def _maps(self, pixels: NDArray[np.intp], size: Any, std: Any, quality: Any) -> dict[str, Any]:
+        name, unit, _ = self.setup.quantity
+        maps = estimate(name, MAP, self._image(pixels, size), self._image(pixels, std), unit, name)
+        image = np.nan_to_num(self._image(pixels, quality))
+        return maps | {"quality": variable(MAP, image, "1", "relative probability of the fit")}
 
-        start = _FIRST_FOURIER[face] / fit_from(start)[2].parameters[0, 0]
-        best = fit_from(start)
-        # The tail of a long spike shows as a misfit that a later start removes.
-        for factor in _LATER_STARTS[face]:
-            if not best[2].misfit[0]:
-                break
-            later = fit_from(start * factor)
-            # A window that starts after the heat has crossed would fit well too.
-            in_time = start * factor * later[2].parameters[0, 0] < _PARKER
-            if in_time and later[2].chi_square[0] < best[2].chi_square[0] / 2:
-                best = later
-        return best
-
-    def _headline(
-        self, mean: Curves, family: CurveFamily, fit: Fit, fitted: Floats
-    ) -> tuple[dict[str, Value], list[str]]:
-        name, unit, power = self._quantity
-        (rate, biot), warnings = fit.determined()[0], []
-        value = float(_unknown(self.setup, rate))
-
-        def shifted(setup: SlabSetup) -> dict[str, float]:
-            model = _model(setup, mean, setup.flash_time - self.setup.flash_time)
-            return {name: _unknown(setup, rate + family.shift(fit.parameters[0], model)[0])}
-
-        budget = Budget({name: value})
-        budget.perturb(self.setup, shifted)
-        inputs = budget.inputs(name)
-        for source, shift in family.departures(fit.parameters[0], mean, 0).items():
-            inputs[source] = float(abs(value * power * shift[0] / rate))
-        flags = [Flag(int(bits)) for bits in fit.flags(_TOLERANCES)[0]]
-        if fit.misfit[0]:
-            excess = np.sqrt((fit.chi_square[0] - 1) * mean.variance[0] / mean.weight.mean())
-            share = excess / np.ptp(fitted[mean.age > 0])
-            warnings.append(
-                f"The mean curve departs from the model by {100 * share:.2g} % of its range, more "
-                "than its noise. The uncertainty is widened to match, but a systematic error can "
-                "exceed it."
-            )
-            if share < 0.01:
-                flags = [flag & ~Flag.MISFIT for flag in flags]
-        if mean.age[-1] * fit.parameters[0, 0] < 0.25:
-            flags[0] |= Flag.POORLY_DETERMINED
-            warnings.append("The recording ends before the heat has crossed the plate.")
-        if self.setup.face == "front" and mean.age[0] > 0 and fit.parameters[0, 1] > 1:
-            flags[0] |= Flag.POORLY_DETERMINED
-            warnings.append(
-                "The fit needs a Biot number above 1. With no frames from before the flash, the "
-                "lamp's afterglow can pass for a plate that loses its heat so fast; record some."
-            )
-        noise, biot_noise = fit.std[0] * [value * power / rate, 1]
-        found = Value(value, float(noise), unit, inputs)
-        warnings += departure_warnings({name: found})
-        values = {
-            name: replace(found, flag=(flags[0] | systematic_error_flag(found)).words),
-            "biot": Value(float(biot), float(biot_noise), "1", flag=flags[1].words),
-        }
-        return values, warnings
-
-    def _parker(self, whole: Curves, fitted: Floats) -> Value:
-        """Return a = 0.1388 L² / t½, counted from the pulse's middle. It ignores heat loss."""
-        half_time, noise = _half_rise(whole)
-
-        def parker(setup: SlabSetup) -> float:
-            delay = setup.flash_time - self.setup.flash_time + setup.flash_duration / 2
-            return float(_unknown(setup, _PARKER / max(half_time - delay, 1e-3 * half_time)))
-
-        value = parker(self.setup)
-        budget = Budget({"parker": value})
-        budget.perturb(self.setup, lambda moved: {"parker": parker(moved)})
-        still_rising = fitted[-1] - fitted[-2] > 1e-3 * fitted[-1]
-        flag = "the maximum was not reached" if still_rising else ""
-        _, unit, power = self._quantity
-        return Value(value, value * power * noise / half_time, unit, budget.inputs("parker"), flag)
+    def _mean_arrays(self, found: MeanFit) -> dict[str, Any]:
+        """Describe the mean curve and its fit, both as rises above the baseline."""
+        samples, at, one = found.fit.samples, found.fit.values, np.ones(1)
+        age = samples.age - at["flash_time"]
+        curves = Curves(age, samples.spread, one, samples.weight, (), one, 1, np.zeros(1, bool))
+        fitted = found.model.readings(at, samples.hum)
+        overlay = samples.value - at["baseline"], fitted - at["baseline"]
+        return self._curve_arrays(curves, ["mean"], [overlay])

@@ -18,6 +18,6 @@ def details(result: Result) -> Iterator[tuple[str, Description]]:
     if data[name].size > 1:
         noise = Map(data[f"{name}_std"], data["flag"], colours="magma")
         yield (
-            "Each pixel fitted alone, and its standard uncertainty from noise",
+            "Each pixel fitted alone, and its standard uncertainty",
             Panels([Map(data[name], data["flag"]), noise]),
         )

@@ -95,3 +95,12 @@ def test_a_long_spike_on_the_front_face_is_skipped_or_flagged(first):
         assert values["diffusivity"].value == pytest.approx(4e-6, rel=0.02)
     else:
         assert "poorly determined" in values["diffusivity"].flag
+
+
+@pytest.mark.parametrize("before", [-0.02, 0.0])
+@pytest.mark.parametrize(("length", "frames"), [(0.5, 60), (1.0, 300), (4.0, 200), (20.0, 2000)])
+def test_a_front_face_is_found_however_long_and_fast_it_was_filmed(length, frames, before):
+    fourier = length * (np.linspace(before, 1, frames) + 0.4 / frames)
+    signal = parker_curve(fourier, "front") + np.random.default_rng(0).normal(0, 0.002, frames)
+    values = analyze("flash-slab", recording(fourier, signal), {**REAR, "face": "front"}).values
+    assert values["diffusivity"].value == pytest.approx(4e-6, rel=0.02)

@@ -1,0 +1,197 @@
+"""The values of a mean curve's fit, with their budgets, flags and warnings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.value import Value
+from photherm.analysis.methods.flash.slab.causes import Cause
+from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
+from photherm.analysis.methods.flash.slab.model import COATING
+from photherm.analysis.processing.budget import Budget
+from photherm.analysis.processing.flagging import determined
+
+PARKER = 0.1388  # the Fourier number at which an ideal rear face has risen half way
+# Relative noise beyond which the diffusivity, and the Biot number, are poorly determined.
+TOLERANCES = (0.05, 0.5)
+_MOST_UNCERTAIN = 0.1  # the same for all that the curve leaves open, noise or not
+# Real instruments leave a few tenths of a per cent of the rise. Twice that is worth a warning.
+_NOTABLE_MISFIT, _BAD_MISFIT = 0.005, 0.01
+# What an unstated cause may move the value by before it is named, and before the value is flagged.
+# Every rear-face instrument has a little delay, and is good to a few per cent with it.
+_NOTABLE_SHIFT, _BAD_SHIFT = {"front": 0.002, "rear": 0.01}, {"front": 0.02, "rear": 0.05}
+# The variance that a cause adds, over the square of its shift. Much else looks like a delay on a
+# rear face, so there the truth is taken to be anywhere within that shift.
+_CAUSE_VARIANCE = {"front": 1.0, "rear": 1 / 3}
+_CLEAR = 4.0  # standard deviations from zero at which a fault is reported
+_NOTABLE_FAULT = 0.02  # of the rise: a drift, step or glow that the user should know about
+_CROSSED = 0.25  # the Fourier number at which a rear face has made five sixths of its rise
+_UNLIKELY_BIOT = 1.0  # on a front face; it takes a thick insulator or a furnace
+_STILL_RISING = 1e-3  # of the rise, from the last bin but one to the last
+_AROUND_HALF = 0.2  # of the rise: the readings that time its half
+_STATED = ("flash_time", "flash_duration", "pulse_shape")
+_STATED_CAMERA = ("detector_lag", "integration_time", "curvature")
+_STATED_PAINT = (*COATING, "heat_capacity")
+
+
+class Headline:
+    """Reads the values off a fit. ``cause`` is an unstated setting that explains its misfit."""
+
+    def __init__(self, found: MeanFit, cause: Cause | None) -> None:
+        self._found, self._cause = found, cause
+        self._setup, self._fit, self._at = found.model.setup, found.fit, found.fit.values
+
+    def _value(self, value: float, unit: str, gradient: dict[str, float]) -> Value:
+        """Split the uncertainty of a sum of unknowns among noise, misfit and the setup's inputs."""
+        data, priors = self._fit.shares(gradient)
+        inputs = {
+            name: priors.pop(name, 0.0) for name in (*_STATED, *_STATED_CAMERA, *_STATED_PAINT)
+        }
+        share = self._fit.scatter[0] / self._found.inflation
+        inputs["misfit"] = data * (1 - share) ** 0.5
+        scatter = float(np.linalg.norm([data * share**0.5, *priors.values()]))
+        return Value(value, scatter, unit, {name: std for name, std in inputs.items() if std})
+
+    def _with_given(self, value: Value, rate: float) -> Value:
+        """Add the uncertainty of the thickness, or diffusivity, that turned a/L² into a value."""
+        budget = Budget({"value": self._setup.measured(rate)})
+        budget.perturb(self._setup, lambda moved: {"value": moved.measured(rate)})
+        return replace(value, inputs={**value.inputs, **budget.inputs("value")})
+
+    def main(self) -> tuple[Value, Flag, list[str]]:
+        """Return the diffusivity or thickness, its flags, and the reasons for them."""
+        _, unit, power = self._setup.quantity
+        size = float(self._setup.measured(self._found.rate))
+        value = self._value(size, unit, {"log_rate": power * size})
+        doubts = {"window": self._found.window_std("log_rate")}
+        if self._cause:
+            # The misfit and the window stand for the same cause, so it counts only beyond them.
+            counted = (value.inputs.get("misfit", 0) / power / size) ** 2 + doubts["window"] ** 2
+            square = _CAUSE_VARIANCE[self._setup.face] * self._cause.shift**2
+            doubts["unstated_setting"] = max(square - counted, 0) ** 0.5
+        inputs = {name: power * size * doubt for name, doubt in doubts.items() if doubt}
+        value = replace(value, inputs={**value.inputs, **inputs})
+        flag, warnings = Flag(0), []
+        for bit, warning in (*self._misfits(), *self._limits(), *self._faults()):
+            flag, warnings = flag | bit, [*warnings, warning]
+        if value.noise > TOLERANCES[0] * power * size or value.std > _MOST_UNCERTAIN * power * size:
+            flag |= Flag.POORLY_DETERMINED
+        value = replace(value, value=float(determined(size, value.noise)))
+        return self._with_given(value, self._found.rate), flag, warnings
+
+    def _misfits(self) -> list[tuple[Flag, str]]:
+        found, face, notes = self._found, self._setup.face, []
+        if found.misfit > _NOTABLE_MISFIT:
+            text = (
+                f"The mean curve departs from the model by {100 * found.misfit:.2g} % of its rise. "
+                "The uncertainty is widened to match, but a systematic error can exceed it."
+            )
+            notes.append((Flag.MISFIT if found.misfit > _BAD_MISFIT else Flag(0), text))
+        if (cause := self._cause) and cause.likely and cause.effect > _NOTABLE_SHIFT[face]:
+            name, _, power = self._setup.quantity
+            text = (
+                f"The curve departs from a plain plate's. The likely cause is {cause.advice}. That "
+                f"may still move the {name} by {100 * power * cause.shift:.2g} %, which its "
+                "uncertainty allows for."
+            )
+            notes.append((Flag.MISFIT if cause.shift > _BAD_SHIFT[face] else Flag(0), text))
+        return notes
+
+    def _limits(self) -> list[tuple[Flag, str]]:
+        fourier, notes = self._found.fourier, []
+        if fourier[-1] < _CROSSED:
+            notes.append("The recording ends before the heat has crossed the plate.")
+        glows = self._at["biot"] > _UNLIKELY_BIOT or self._notable("glow", self._at["glow"])
+        if self._setup.face == "front" and fourier[0] > 0 and glows:
+            notes.append(
+                "The fit needs an afterglow, or a Biot number above 1. With no frames from before "
+                "the flash, either can pass for the plate's own cooling; record some."
+            )
+        return [(Flag.POORLY_DETERMINED, note) for note in notes]
+
+    def _shows(self, fault: str) -> bool:
+        return fault in self._fit.free and abs(self._at[fault]) > _CLEAR * self._fit.std(fault)
+
+    def _notable(self, fault: str, size: float) -> bool:
+        return self._shows(fault) and abs(size) > _NOTABLE_FAULT * self._found.rise.max()
+
+    def _faults(self) -> list[tuple[Flag, str]]:
+        at, notes = self._at, []
+        drift = float(np.ptp(self._found.model.drift(at)))
+        explained = self._cause and self._cause.likely and self._setup.face == "front"
+        if self._notable("drift", drift) and not explained:
+            notes.append(
+                f"The baseline drifts by {100 * drift / self._found.rise.max():.2g} % of the rise, "
+                "which was fitted. The detector may drift, heat may flow sideways, or the sample "
+                "may still be cooling; if that is from earlier shots, give earlier_flashes."
+            )
+        if self._notable("step", at.get("step", 0.0) * at["amplitude"]):
+            notes.append(
+                f"The flash leaves a step of {100 * at['step']:.2g} % of the rise, as it does on a "
+                "translucent sample. It was fitted; an opaque coat on both faces would lessen it."
+            )
+        if self._setup.face == "front" and self._notable("glow", at["glow"]) and not explained:
+            notes.append(
+                "The first frames depart from the model, which was fitted as the lamp's afterglow. "
+                "If the sample is painted, add a [coating] table; and check flash_time."
+            )
+        return [(Flag(0), note) for note in notes]
+
+    def biot(self, shared: Flag) -> Value:
+        """Return the Biot number, with the flags that it shares with the main value."""
+        value = self._value(self._at["biot"], "1", {"biot": 1.0})
+        if window := self._found.window_std("biot"):
+            value = replace(value, inputs={**value.inputs, "window": window})
+        poor = Flag.POORLY_DETERMINED if value.std > TOLERANCES[1] * value.value else Flag(0)
+        flag = poor | shared & ~Flag.POORLY_DETERMINED
+        return replace(value, value=float(determined(value.value, value.noise)), flag=flag.words)
+
+    def shared(self, scale: float, unit: str) -> dict[str, Value]:
+        """Return what else was fitted. A reading times ``scale`` is in ``unit``."""
+        at, values = self._at, {}
+        for name in ("flash_time", "flash_duration", "detector_lag"):
+            if name in self._fit.free:
+                origin = self._setup.flash_time if name == "flash_time" else 0.0
+                values[name] = self._value(origin + at[name], "s", {name: 1.0})
+        if transit := float(self._found.model.coating(at)[0]):
+            gradient = dict(zip(COATING, (2 * transit, -transit, transit), strict=True))
+            values["coating_transit_time"] = self._value(transit, "s", gradient)
+        if self._shows("step"):
+            values["radiation_step"] = self._value(at["step"], "1", {"step": 1.0})
+        if self._shows("drift"):
+            slope = scale * at["drift"]
+            values["baseline_drift"] = self._value(slope, f"{unit}/s", {"drift": scale})
+        return values
+
+    def parker(self, clipped: Flag) -> Value:
+        """Return a = 0.1388 L²/t½, counted from the pulse's middle. It ignores heat loss.
+
+        The fit gives the baseline and the maximum, and the readings near half of it give the time.
+        """
+        at, samples, fitted = self._at, self._fit.samples, self._found.rise
+        rise = (fitted - fitted[0] * (self._found.fourier[0] < 0))[: fitted.argmax() + 1]
+        age, half = samples.age[: rise.size], rise[-1] / 2
+        if np.count_nonzero((rise < half) & (age > at["flash_time"])) == 0:
+            raise NoSignalError("the rear face warms faster than the frames follow; record faster")
+        time = float(np.interp(half, np.maximum.accumulate(rise), age))
+        slope = float(np.interp(time, age, np.gradient(rise, age)))
+        root = np.sqrt(samples.weight * samples.taper)[: rise.size]
+        near = root * (np.abs(rise - half) <= max(_AROUND_HALF * rise[-1], min(abs(rise - half))))
+        time -= near @ self._fit.residuals[: rise.size] / (near @ near) / slope
+        time -= at["flash_time"] + at["flash_duration"] / 2
+        noise = np.hypot(
+            self._fit.std("amplitude") / 2, (self._fit.scatter[0] / (near @ near)) ** 0.5
+        )
+        _, unit, power = self._setup.quantity
+        size = float(self._setup.measured(PARKER / time)) if time > 0 else np.nan
+        per_second = power * size / time
+        timing = self._fit.shares({"flash_time": per_second, "flash_duration": per_second / 2})
+        doubt = float(np.linalg.norm([timing[0], *timing[1].values()]))
+        rising = fitted[-1] - fitted[-2] > _STILL_RISING * fitted[-1]
+        flag = "the maximum was not reached" if rising else clipped.words
+        inputs = {"flash_time": doubt} if doubt else {}
+        value = Value(size, float(per_second * noise / slope), unit, inputs, flag)
+        value = replace(value, value=float(determined(size, value.std)))
+        return self._with_given(value, PARKER / abs(time))

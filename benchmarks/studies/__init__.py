@@ -1,0 +1,1 @@
+"""Seeded studies of accuracy, which take too long for tests."""
