@@ -51,7 +51,7 @@ def union(*shapes):
     return lambda x, y: np.any([shape(x, y) for shape in shapes], axis=0)
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(fastmath=True)
 def _exchange(new, old, couplings):
     for n in range(couplings.size):
         new[n] -= couplings[n] * old[n]
@@ -85,7 +85,7 @@ def _modes(heat, capacity, links, leak, duration, seen):
     return rates, size * mixtures[0] * mixtures, np.array(patterns)
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(fastmath=True)
 def _start(before, vector, diagonal, beta):
     for n in range(vector.size):
         before[n] = diagonal[n] * vector[n] - beta * before[n]
