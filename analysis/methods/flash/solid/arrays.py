@@ -12,7 +12,6 @@ from photherm.analysis.methods.estimator import MAP, variable
 from photherm.analysis.methods.flash.solid.findings import UNITS, Finding, to_metres
 from photherm.analysis.methods.flash.solid.fit.drift import sound_weights
 from photherm.analysis.methods.flash.solid.fit.scene import Scene
-from photherm.analysis.methods.flash.solid.fit.search import contrast
 from photherm.analysis.methods.flash.solid.model.outline import Outline
 from photherm.analysis.methods.flash.solid.shot import Shot
 from photherm.analysis.plotting import pixel_curves
@@ -30,13 +29,19 @@ def _on_camera_pixels(shot: Shot, images: NDArray[Any], shape: tuple[int, int]) 
     return np.where(shot.usable, images, np.nan)[..., rows[:, None], columns]
 
 
+def pixels_inside(scene: Scene, outline: Outline, shape: tuple[int, int]) -> NDArray[np.bool_]:
+    """Return the camera's pixels that lie mostly within an outline."""
+    block = scene.conditions.shot.block
+    return Outline(outline.points * block + (block - 1) / 2).on_pixels(shape) >= 0.5
+
+
 def quick_maps(scene: Scene, shape: tuple[int, int]) -> dict[str, Any]:
     """Describe each pixel's greatest excess over the typical pixel, and the depth it suggests.
 
     Over a wide insulating defect the contrast sets in as 2 exp(-delay²/t).
     """
     shot, plate = scene.conditions.shot, scene.conditions.plate
-    ratios = contrast(scene) + scene.model / scene.sound
+    ratios = scene.contrast + scene.model / scene.sound
     ratios = ratios / np.median(ratios[:, shot.usable], axis=1)[:, None, None] - 1
     typical = np.median(shot.rise[:, shot.usable], axis=1)
     noise = np.sqrt(shot.covariance.diagonal()) / np.abs(typical)
@@ -58,7 +63,7 @@ def quick_maps(scene: Scene, shape: tuple[int, int]) -> dict[str, Any]:
 
 def defect_arrays(scene: Scene, found: Sequence[Finding], shape: tuple[int, int]) -> dict[str, Any]:
     """Describe the table of defects, their outlines and their maps."""
-    conditions, block = scene.conditions, scene.conditions.shot.block
+    conditions = scene.conditions
     arrays: dict[str, Any] = {EACH[0]: (EACH, np.arange(1, len(found) + 1))}
     for name, unit in UNITS.items():
         values = [finding.values.get(name) for finding in found]
@@ -74,8 +79,7 @@ def defect_arrays(scene: Scene, found: Sequence[Finding], shape: tuple[int, int]
         arrays[f"outline_{axis}"] = variable((*EACH, "outline_point"), along, "m", axis)
     labels, depth = np.zeros(shape, np.int32), np.full(shape, np.nan)
     for number, finding in sorted(enumerate(found, 1), key=lambda pair: -pair[1].defect.delay):
-        outline = Outline(finding.defect.outline.points * block + (block - 1) / 2)
-        inside = outline.on_pixels(shape) >= 0.5
+        inside = pixels_inside(scene, finding.defect.outline, shape)
         labels[inside], depth[inside] = number, finding.values["depth"].value
     arrays["defect"] = variable(MAP, labels, "1", "defect (0 is sound)")
     arrays["depth"] = variable(MAP, depth, "m", "depth")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +12,19 @@ from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP
 from photherm.analysis.methods.flash.base import FlashEstimator
-from photherm.analysis.methods.flash.solid.arrays import defect_arrays, fit_arrays, quick_maps
+from photherm.analysis.methods.flash.solid.arrays import (
+    defect_arrays,
+    fit_arrays,
+    pixels_inside,
+    quick_maps,
+)
 from photherm.analysis.methods.flash.solid.findings import Finding, findings
+from photherm.analysis.methods.flash.solid.fit.choices import possible_kinds
 from photherm.analysis.methods.flash.solid.fit.conditions import BLUR, CONTACT, Conditions
 from photherm.analysis.methods.flash.solid.fit.joint import Joint
 from photherm.analysis.methods.flash.solid.fit.scene import Scene
-from photherm.analysis.methods.flash.solid.fit.survey import MOST_DEFECTS, Survey, possible_kinds
+from photherm.analysis.methods.flash.solid.fit.search import candidates
+from photherm.analysis.methods.flash.solid.fit.survey import MOST_DEFECTS, Survey
 from photherm.analysis.methods.flash.solid.setup import SolidSetup
 from photherm.analysis.methods.flash.solid.shot import Shot
 from photherm.analysis.processing.parallel import serial_blas
@@ -31,6 +39,10 @@ _UNITS = {
 }
 _SETTLED_AGES = 10.0  # times the first frame's: the lamp's afterglow has gone by then
 _SOUND_MISFIT = 0.03  # of the sound area's rise; drift and paint seldom leave a third of this
+_UNEXPLAINED = (
+    "Some patches stay warmer than the model, and are flagged in the map. They may be marks on "
+    "the surface, or defects of another kind or too faint to fit; look at the residual."
+)
 
 
 class Flash3D(FlashEstimator[SolidSetup]):
@@ -67,8 +79,12 @@ class Flash3D(FlashEstimator[SolidSetup]):
         values |= dict(self._refined(joint))
         arrays = defect_arrays(scene, found, self.shape) | quick_maps(scene, self.shape)
         arrays |= fit_arrays(scene, found, self.shape, self.scale, self.unit)
+        unexplained = list(islice(candidates(scene, "delamination"), MOST_DEFECTS))
+        for patch in unexplained:
+            flags[pixels_inside(scene, patch.outline, self.shape)] |= Flag.MISFIT.value
         arrays["flag"] = flag_variable(MAP, flags)
         warnings = [
+            *[_UNEXPLAINED] * bool(unexplained),
             *conditions.shot.curves.warnings,
             *(clipping.warnings if bent else ()),
             *self._notes(survey, found, misfit),

@@ -129,9 +129,7 @@ def _own_flags(conditions: Conditions, defect: Defect) -> dict[str, Flag]:
         flag |= Flag.POORLY_DETERMINED
     if np.isclose(defect.delay, delay_bounds(plate, defect), _AT_BOUND, 0).any():
         flag |= Flag.AT_BOUND
-    if (outline.bounds[:, 0] < 0).any() or (
-        outline.bounds[:, 1] > np.subtract(shot.shape[::-1], 1)
-    ).any():
+    if outline.reaches_border(shot.shape):
         flag |= Flag.EDGE
     cover = outline.on_pixels(shot.shape)
     if (cover * shot.usable).sum() < _MOSTLY * cover.sum():

@@ -22,7 +22,7 @@ IN_PLANE = "in_plane_conductivity"
 _LOG_STEP = 0.01  # for slopes: far above single precision, and small enough to be linear
 _LOG_STRIDE = 0.4  # the most that one round may change a logarithm
 _UNKNOWN_LOSS = 0.7  # the spread of ln h between still and gently moving air
-_CONTACT, _CONTACT_SPREAD = 0.1, 3.0  # of the first layer's own resistance, and its logarithm's
+_CONTACT_SPREAD = 0.5  # of the first layer's own resistance: a sound joint has less
 _BLUR_SPREAD = 1.0  # pixels²: a lens in focus blurs by less than a pixel
 _MOST_BLUR = 25.0  # pixels²
 _LEAST_BLUR = -0.1  # pixels²: just below zero, so that noise does not pile up against the bound
@@ -102,8 +102,8 @@ def _unknowns(setup: StackSetup, shot: Shot, response: CameraResponse) -> Iterat
     for name, value, std, refined in _stated(setup):
         yield Unknown(name, value, std / value if value else 0.0, refined=refined)
     first = setup.layers[0]
-    contact = _CONTACT * first.thickness / first.conductivity * (len(setup.layers) > 1)
-    yield Unknown(CONTACT, contact, _CONTACT_SPREAD if contact else 0.0, stride=1.0)
+    own = first.thickness / first.conductivity * (len(setup.layers) > 1)
+    yield Unknown.linear(CONTACT, 0.0, _CONTACT_SPREAD * own, (0, np.inf))
     blur, blur_std = (setup.blur or 0.0) / shot.block, setup.blur_std / shot.block
     spread = _BLUR_SPREAD if setup.blur is None else (blur + blur_std) ** 2 - blur**2
     yield Unknown.linear(BLUR, blur**2, spread, (_LEAST_BLUR, _MOST_BLUR))

@@ -78,9 +78,14 @@ class Pattern:
 
 
 class Joint:
-    """The linear problem of all defects and some shared unknowns, around a scene."""
+    """The linear problem of all defects and some shared unknowns, around a scene.
 
-    def __init__(self, scene: Scene, slopes: Sequence[Slopes], unknowns: Sequence[Unknown]) -> None:
+    With ``hold``, a depth or resistance that cannot go where it is pulled stays where it is.
+    """
+
+    def __init__(
+        self, scene: Scene, slopes: Sequence[Slopes], unknowns: Sequence[Unknown], hold: bool = True
+    ) -> None:
         self.scene, self.unknowns = scene, unknowns
         self._now = scene.comparison
         self._sound = sound_weights(scene)
@@ -89,7 +94,14 @@ class Joint:
         apart = not any(overlap(a, b) for n, a in enumerate(windows) for b in windows[:n])
         self._sweeps = 1 if apart else _SWEEPS
         pulls = [p.smoothing_pull(d) for p, d in zip(self.problems, scene.defects, strict=True)]
+        self._held: list[dict[int, float]] = [{} for _ in slopes]
         pattern = self.absorbed(self._now.residual.copy(), pulls)
+        if hold:
+            for n, (problem, defect) in enumerate(zip(self.problems, scene.defects, strict=True)):
+                blocked = problem.blocked(scene.conditions.plate, defect, pattern.moves[n])
+                self._held[n] = dict.fromkeys(blocked, 0.0)
+        if any(self._held):
+            pattern = self.absorbed(self._now.residual.copy(), pulls)
         self.residual = replace(pattern, mean=scene.drift + pattern.mean)
         self.inflation = 1 + systematic_energy(pattern.rest) / MISFIT_PATTERNS
         """By how much the misfit multiplies the variances that noise alone would give."""
@@ -119,7 +131,7 @@ class Joint:
             for n, problem in enumerate(self.problems):
                 part = images[:, *problem.window]
                 pull = problem.pull(part) + problem.information @ moves[n]
-                move = problem.solve(pull + pulls[n] if pulls else pull)
+                move = problem.solve(pull + pulls[n] if pulls else pull, fixed=self._held[n])
                 part -= problem.effect(move - moves[n])
                 moves[n] = move
         return Pattern(mean, images, moves)

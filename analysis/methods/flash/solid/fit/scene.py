@@ -20,7 +20,7 @@ from photherm.analysis.methods.flash.solid.fit.conditions import (
     Conditions,
 )
 from photherm.analysis.methods.flash.solid.model.excess import ExcessSolver
-from photherm.analysis.methods.flash.solid.model.lighting import lighting
+from photherm.analysis.methods.flash.solid.model.lighting import heat_pattern, lighting
 from photherm.analysis.methods.flash.solid.model.mesh import Mesh, Singles, Window
 from photherm.analysis.methods.flash.solid.model.optics import View
 from photherm.analysis.methods.flash.solid.model.plate import Defect
@@ -91,12 +91,15 @@ class Comparison:
         Each pixel's model curve, of length one.
     amplitude
         Of each pixel, and zero where it is not usable.
+    is_levelled
+        Each bin has a free offset too.
     """
 
     whitening: Singles
     direction: Singles
     amplitude: Singles
     residual: Singles
+    is_levelled: bool = False
 
     @classmethod
     def of(cls, whitening: Singles, data: Singles, model: Singles) -> Self:
@@ -114,9 +117,18 @@ class Comparison:
         """The sum of the squared residuals."""
         return float(pixel_dot(self.residual, self.residual).sum(dtype=float))
 
+    def levelled(self) -> Self:
+        """Return a comparison that neither drift nor the even heat of far defects can sway."""
+        other = replace(self, is_levelled=True)
+        return replace(other, residual=other.projected(self.residual.copy()))
+
     def projected(self, whitened: Singles) -> Singles:
         """Remove, in place, what the pixels' amplitudes can take up."""
         whitened -= pixel_dot(whitened, self.direction)[..., None, :, :] * self.direction
+        if self.is_levelled:
+            usable = self.amplitude != 0
+            means = whitened.sum(axis=(1, 2), keepdims=True) / np.float32(max(usable.sum(), 1))
+            whitened -= replace(self, is_levelled=False).projected(means * usable)
         return whitened
 
     def effect(self, change: Singles) -> Singles:
@@ -139,10 +151,12 @@ class Scene:
     ----------
     first_image
         Each pixel's amplitude in the first frames.
+    mottle
+        What the logarithm of the absorbed heat has beyond its shares of that pattern.
     sound, cover
         The sound plate's response, and the factor on the defects' excess: (bin, y, x).
     corrections
-        For the grid's coarseness, and for neighbours. They are renewed only now and then.
+        For the grid, the lamp and the neighbours; see `corrections`. They are renewed only now and then.
     drift
         What all pixels read too much in each bin; see `Shot.shared_pattern`.
     whitening
@@ -151,6 +165,7 @@ class Scene:
 
     conditions: Conditions
     first_image: Floats
+    mottle: Floats
     sound: Singles
     cover: Singles
     drift: Floats
@@ -163,7 +178,8 @@ class Scene:
         """Start with no defect."""
         shot = conditions.shot
         ones = np.ones(shot.rise.shape, np.float32)
-        blank = cls(conditions, np.ones(shot.shape), ones, ones, np.zeros(shot.age.size), ones)
+        even, none = np.ones(shot.shape), np.zeros(shot.shape)
+        blank = cls(conditions, even, none, ones, ones, np.zeros(shot.age.size), ones)
         return blank.relit().reweighted()
 
     @property
@@ -171,13 +187,16 @@ class Scene:
         """The defects alone."""
         return [each.defect for each in self.placed]
 
+    def heat(self, conditions: Conditions) -> Floats:
+        """Return the logarithm of the heat that each pixel holds in the first image."""
+        shares = conditions.values[BROAD_SHARE], conditions.values[FINE_SHARE]
+        return heat_pattern(self.first_image, *shares) + self.mottle
+
     def under(self, conditions: Conditions) -> Self:
         """Return the scene with the sound plate's response under other conditions."""
         shot, plate, invert = conditions.shot, conditions.plate, conditions.invert
-        shares = conditions.values[BROAD_SHARE], conditions.values[FINE_SHARE]
-        sound, cover = lighting(
-            plate, invert, shot.age, shot.early, self.first_image, shares, conditions.bounded
-        )
+        heat = self.heat(conditions)
+        sound, cover = lighting(plate, invert, shot.age, shot.early, heat, conditions.bounded)
         even = invert(plate.sound_transfer(invert.p)).astype(np.float32)
         return replace(self, conditions=conditions, sound=sound * even[:, None, None], cover=cover)
 
@@ -234,6 +253,12 @@ class Scene:
         pattern = self.conditions.shot.shared_pattern
         return self.rise - self.drift.astype(np.float32)[:, None, None] * pattern
 
+    @property
+    def contrast(self) -> Singles:
+        """The rise that the model leaves unexplained, as a share of the sound plate's."""
+        relative = self.steady / self.first_image.astype(np.float32)
+        return np.asarray((relative - self.model) / self.sound)
+
     @cached_property
     def data(self) -> Singles:
         """The steady rise, whitened, and zero where it is not usable."""
@@ -244,7 +269,8 @@ class Scene:
         """Of the whole image."""
         return Comparison.of(self.whitening, self.data, self.model)
 
-    def compared(self, window: Window, change: Singles) -> Comparison:
+    def compared(self, window: Window, change: Singles, levelled: bool = False) -> Comparison:
         """Compare a window with the model after a change of its excess."""
         model = self.model[:, *window] + self.cover[:, *window] * change
-        return Comparison.of(self.whitening, self.data[:, *window], model)
+        comparison = Comparison.of(self.whitening, self.data[:, *window], model)
+        return comparison.levelled() if levelled else comparison

@@ -9,7 +9,13 @@ from scipy import ndimage
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.setup import DefectKind
-from photherm.analysis.methods.flash.solid.fit.scene import Placed, Scene, along_bins, pixel_dot
+from photherm.analysis.methods.flash.solid.fit.scene import (
+    Placed,
+    Scene,
+    along_bins,
+    pixel_dot,
+    systematic_energy,
+)
 from photherm.analysis.methods.flash.solid.fit.single import excess_in
 from photherm.analysis.methods.flash.solid.fit.slopes import allowed, fit_window
 from photherm.analysis.methods.flash.solid.model.lighting import (
@@ -24,7 +30,7 @@ from photherm.analysis.processing.robust_noise import robust_std
 
 _SMOOTHINGS = (1.0, 3.0)  # pixels: for small defects, and for wide faint ones
 _SCATTERS = 6.0  # noise passes this once in 1e9 tries, and an image makes about 1e6
-_LEAST_CONTRAST = 0.01  # real plates and paints differ by about this much from place to place
+_LEAST_CONTRAST = 0.005  # real plates and paints differ by about this much from place to place
 _KNOWN_SHARE = 0.15  # of a known defect's excess nearby: its fit may still be off by that much
 _KNOWN_REACH = 5  # pixels, the side of "nearby"
 _TRACED_AT = 0.35  # of its peak, an excess is well above the noise and has not yet spread
@@ -35,14 +41,14 @@ _OVERHANG = 3  # pixels by which an outline that the image cuts starts beyond it
 _START_POINTS = 48
 _START_RESISTANCE = 2.0  # times the cover's: midway, in its effect, between none and insulating
 _ONSET_CONTRAST = 0.5  # up to this, 2 exp(-delay²/t) describes the contrast well
+_PLAUSIBLE, _CONFIRMED = 0.3, 0.6  # shares of `buried_evidence`, after a first and a full fit
+_SIGNIFICANT = 7.0  # standard deviations; a search tries about a million places and sizes
+_LEFT_AT_BORDER = (
+    0.4,
+    0.2,
+)  # `unexplained_share` after those fits; real defects leave a few per cent
+_LEFT_INSIDE = 1.0  # with more, a defect is not even the main thing to be seen where it lies
 _WIDEST_SAMPLE = 20_000  # pixels that are enough for a median
-
-
-def contrast(scene: Scene) -> Singles:
-    """Return the rise that the scene leaves unexplained, as a share of the sound plate's."""
-    return np.asarray(
-        (scene.steady / scene.first_image.astype(np.float32) - scene.model) / scene.sound
-    )
 
 
 def _levelled(images: Singles, usable: NDArray[np.bool_]) -> tuple[Singles, Floats]:
@@ -71,7 +77,7 @@ def _delay(age: Floats, curve: Singles, traced: int) -> float:
 def candidates(scene: Scene, kind: DefectKind) -> Iterator[Defect]:
     """Yield first guesses of further defects, the strongest first."""
     shot, plate = scene.conditions.shot, scene.conditions.plate
-    unexplained = contrast(scene) * shot.usable
+    unexplained = scene.contrast * shot.usable
     known = ndimage.maximum_filter(np.abs(scene.excess) / scene.sound, (1, *[_KNOWN_REACH] * 2))
     sound = np.median(scene.sound[:, ::4, ::4], axis=(1, 2))
     taken = np.zeros(shot.shape, bool)
@@ -134,3 +140,29 @@ def buried_evidence(scene: Scene, counted: Placed | None, placed: Placed) -> tup
     own -= pixel_dot(own, stains) * stains
     energy, shown = (float(pixel_dot(own, other).sum(dtype=float)) for other in (own, seen))
     return (shown / energy, shown / np.sqrt(energy)) if energy else (0.0, 0.0)
+
+
+def unexplained_share(scene: Scene, counted: Placed | None, placed: Placed) -> float:
+    """Return the smooth residual around a defect, as a share of the defect's own signal."""
+    window = fit_window(scene.conditions.plate, placed)
+    own = excess_in(scene, placed, window)
+    now = scene.compared(window, own - excess_in(scene, counted, window), levelled=True)
+    signal = now.effect(scene.cover[:, *window] * own)
+    energy = float(pixel_dot(signal, signal).sum(dtype=float))
+    return float(np.sqrt(systematic_energy(now.residual) / energy)) if energy else np.inf
+
+
+def is_real(scene: Scene, counted: Placed | None, placed: Placed) -> bool:
+    """Say whether the frames bear a defect out. One that the scene has ``counted`` must do better.
+
+    At the image's border, heat that comes from out of view can look like part of a defect.
+    """
+    share, significance = buried_evidence(scene, counted, placed)
+    if share < (_CONFIRMED if counted else _PLAUSIBLE) or significance < _SIGNIFICANT:
+        return False
+    outline, shape = placed.defect.outline, scene.conditions.shot.shape
+    if outline.reaches_border(shape):
+        most = _LEFT_AT_BORDER[counted is not None]
+        in_view = outline.in_view(shape)[0] > _FEWEST_PIXELS
+        return bool(in_view and unexplained_share(scene, counted, placed) < most)
+    return not counted or unexplained_share(scene, counted, placed) < _LEFT_INSIDE

@@ -11,6 +11,7 @@ from photherm.analysis.methods.flash.solid.fit.slopes import (
     DELAY,
     OUTLINE,
     RESISTANCE,
+    STRIDES,
     Linearised,
     Slopes,
     allowed,
@@ -24,10 +25,10 @@ from photherm.analysis.methods.flash.solid.model.plate import Defect
 
 _FEWEST_POINTS, _MOST_POINTS = 10, 48  # on an outline: enough for an ellipse, and for a star
 _CELLS_PER_POINT = 1.6  # closer points would move the same cells
-_DELAY_STRIDE, _RESISTANCE_STRIDE = 0.25, 1.0  # of logarithms in a step: about the linear range
 _OUTLINE_STRIDE = 0.2  # of the defect's width in a step, so that the outline cannot cross itself
 _DAMPINGS = (1e-4, 1e-2, 0.1, 1.0)  # tried in turn until the fit improves
 _STEPS_PER_SLOPES = 4  # a step costs one solution, and new slopes cost dozens
+_ROUGH_ROUNDS = 5  # of new meshes and slopes: enough for a depth that is off by a factor of three
 _SETTLED = 0.03  # a move by this share of the strides is too small to need new slopes
 SMALLEST_WIDTH = 1.0  # pixels: an outline that shrinks to this has vanished
 NEAR = 0.3  # slopes still serve after a move by this share of the strides
@@ -45,19 +46,12 @@ def respaced(conditions: Conditions, defect: Defect) -> Placed:
 
 def stride_share(defect: Defect, move: Floats) -> float:
     """Return a move's length, as a share of the longest that a step may be."""
-    return float(
-        max(
-            abs(move[DELAY]) / _DELAY_STRIDE,
-            abs(move[RESISTANCE]) / _RESISTANCE_STRIDE,
-            np.abs(move[OUTLINE]).max() / (_OUTLINE_STRIDE * defect.outline.width),
-        )
-    )
+    outwards = np.abs(move[OUTLINE]).max() / (_OUTLINE_STRIDE * defect.outline.width)
+    return float(max(*np.abs(move[[DELAY, RESISTANCE]]) / STRIDES, outwards))
 
 
 def stepped(conditions: Conditions, defect: Defect, move: Floats) -> Defect:
     """Return a defect after as much of a move as is safe."""
-    move = move.copy()
-    move[RESISTANCE] = np.clip(move[RESISTANCE], -_RESISTANCE_STRIDE, _RESISTANCE_STRIDE)
     other = allowed(conditions.plate, moved(defect, move / max(1, stride_share(defect, move))))
     return other if other.outline.width > SMALLEST_WIDTH else replace(other, outline=defect.outline)
 
@@ -70,7 +64,7 @@ def distance(before: Defect, after: Defect) -> float:
 
 
 def descend(scene: Scene, counted: Placed | None, start: Placed, slopes: Slopes) -> Placed:
-    """Take a few steps with one set of slopes.
+    """Take a few steps with one set of slopes. Rough ones go with a levelled comparison.
 
     Parameters
     ----------
@@ -82,15 +76,16 @@ def descend(scene: Scene, counted: Placed | None, start: Placed, slopes: Slopes)
     conditions, mesh = scene.conditions, start.patch.mesh
     window = fit_window(conditions.plate, slopes.placed)
     view, old = View.of(mesh, conditions.lens, window), excess_in(scene, counted, window)
-    best, now = start, scene.compared(window, view(start.patch.cells) - old)
+    best, now = start, scene.compared(window, view(start.patch.cells) - old, slopes.rough)
     problem = Linearised(scene, slopes, now)
     cost = now.cost + (problem.kinks(best.defect) ** 2).sum()
     for _ in range(_STEPS_PER_SLOPES):
         pull = problem.pull(now.residual) + problem.smoothing_pull(best.defect)
         for damping in _DAMPINGS:
-            move = problem.solve(pull, damping) @ slopes.directions
+            fixed = problem.blocked(conditions.plate, best.defect, problem.solve(pull, damping))
+            move = problem.solve(pull, damping, fixed) @ slopes.directions
             trial = Placed.solved(conditions, stepped(conditions, best.defect, move), mesh)
-            then = scene.compared(window, view(trial.patch.cells) - old)
+            then = scene.compared(window, view(trial.patch.cells) - old, slopes.rough)
             trial_cost = then.cost + (problem.kinks(trial.defect) ** 2).sum()
             if trial_cost < cost or stride_share(best.defect, move) < _SETTLED:
                 break
@@ -111,14 +106,13 @@ def excess_in(scene: Scene, placed: Placed | None, window: Window) -> Singles:
     return excess
 
 
-def fitted(
-    scene: Scene, counted: Placed | None, defect: Defect, rounds: int, rough: bool
-) -> Placed:
-    """Fit a defect with up to ``rounds`` new meshes and slopes. See `descend` and `Slopes.of`."""
-    for _ in range(rounds):
+def roughly_fitted(scene: Scene, counted: Placed | None, defect: Defect) -> Placed:
+    """Fit a defect from afar, with an outline that moves only as a whole. See `descend`."""
+    for _ in range(_ROUGH_ROUNDS):
         start = respaced(scene.conditions, defect)
-        placed = descend(scene, counted, start, Slopes.of(scene.conditions, start, rough))
+        placed = descend(scene, counted, start, Slopes.of(scene.conditions, start, rough=True))
         defect = placed.defect
-        if distance(start.defect, defect) < NEAR:
+        in_view = defect.outline.in_view(scene.conditions.shot.shape)[0] > SMALLEST_WIDTH**2
+        if distance(start.defect, defect) < NEAR or not in_view:
             break
     return placed

@@ -1,5 +1,6 @@
 """How the frames change with one defect's depth, resistance and outline."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -16,6 +17,8 @@ from photherm.analysis.processing.parallel import check_wanted
 
 DELAY, RESISTANCE, OUTLINE = 0, 1, slice(2, None)
 """Where a move holds ln delay, ln resistance, and the pixels that each point goes outwards."""
+STRIDES = np.array([0.25, 1.0])
+"""The longest step in ln delay and ln resistance: about the range in which they act linearly."""
 
 _DELAY_STEP, _RESISTANCE_STEP = 0.005, 0.02  # linear still, and far above single precision
 _OUTLINE_STEP = 0.1  # of a cell
@@ -107,6 +110,7 @@ class Slopes:
     placed: Placed
     directions: Floats
     cells: Singles
+    rough: bool
 
     @classmethod
     def of(cls, conditions: Conditions, placed: Placed, rough: bool = False) -> Self:
@@ -123,7 +127,7 @@ class Slopes:
             other = moved(defect, step * direction)
             solver = same_depth if direction[OUTLINE].any() else solver_for(conditions, mesh, other)
             cells[n] = (solver([other]) - placed.patch.cells) / step
-        return cls(placed, directions, cells)
+        return cls(placed, directions, cells, rough)
 
 
 class Linearised:
@@ -182,11 +186,27 @@ class Linearised:
         """Return the pull of the outline's stiffness."""
         return -self._bending.T @ self.kinks(defect)
 
-    def solve(self, pull: Floats, damping: float = 0.0) -> Floats:
-        """Return the move along the directions that a pull causes."""
-        diagonal = self.curvature.diagonal()
-        ridge = (damping + _ROUNDING) * diagonal + _WIDEST**-2
-        return np.asarray(np.linalg.solve(self.curvature + np.diag(ridge), pull))
+    def solve(
+        self, pull: Floats, damping: float = 0.0, fixed: Mapping[int, float] | None = None
+    ) -> Floats:
+        """Return the move along the directions that a pull causes, if some are ``fixed``."""
+        ridge = (damping + _ROUNDING) * self.curvature.diagonal() + _WIDEST**-2
+        matrix, pull = self.curvature + np.diag(ridge), pull.copy()
+        for index, amount in (fixed or {}).items():
+            matrix[index], pull[index] = np.arange(len(matrix)) == index, amount
+        return np.asarray(np.linalg.solve(matrix, pull))
+
+    def blocked(self, plate: Plate, defect: Defect, amounts: Floats) -> dict[int, float]:
+        """Return how far the delay and the resistance may go, if a move takes them too far."""
+        wanted = (amounts @ self.slopes.directions)[:2]
+        delay, resistance = np.exp(np.clip(wanted, -STRIDES, STRIDES))
+        there = replace(
+            defect, delay=defect.delay * delay, resistance=defect.resistance * resistance
+        )
+        there = allowed(plate, there)
+        permitted = np.log([there.delay / defect.delay, there.resistance / defect.resistance])
+        indices = [DELAY, RESISTANCE] if defect.kind == "delamination" else [DELAY]
+        return {n: permitted[n] for n in indices if not np.isclose(permitted[n], wanted[n])}
 
 
 def _second_differences(values: Floats) -> Floats:

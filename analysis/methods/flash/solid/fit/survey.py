@@ -1,58 +1,45 @@
 """The order of work: from a shot to a fitted scene."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.flash.setup import DefectKind, StackSetup
+from photherm.analysis.methods.flash.solid.fit import choices
 from photherm.analysis.methods.flash.solid.fit.conditions import BROAD_SHARE, Conditions, Unknown
 from photherm.analysis.methods.flash.solid.fit.corrections import (
     grid_correction,
+    lamp_corrections,
     neighbours,
     pair_correction,
 )
 from photherm.analysis.methods.flash.solid.fit.joint import Joint
-from photherm.analysis.methods.flash.solid.fit.scene import Placed, Scene
-from photherm.analysis.methods.flash.solid.fit.search import buried_evidence, candidates
+from photherm.analysis.methods.flash.solid.fit.mottle import with_mottle
+from photherm.analysis.methods.flash.solid.fit.scene import Patch, Placed, Scene, systematic_energy
+from photherm.analysis.methods.flash.solid.fit.search import candidates, is_real
 from photherm.analysis.methods.flash.solid.fit.single import (
     NEAR,
     descend,
     distance,
-    excess_in,
-    fitted,
     respaced,
+    roughly_fitted,
     stepped,
 )
-from photherm.analysis.methods.flash.solid.fit.slopes import Slopes, allowed, fit_window
+from photherm.analysis.methods.flash.solid.fit.slopes import Slopes, fit_window
+from photherm.analysis.methods.flash.solid.model.mesh import Mesh
 from photherm.analysis.methods.flash.solid.model.plate import Defect
 from photherm.analysis.processing.parallel import each_of
 from photherm.analysis.processing.progress import report_progress
 
 MOST_DEFECTS = 100  # each takes a few seconds and 10 MB
 _SEARCHES = 4  # each finds what the defects of the one before had hidden
-_SOUND_ROUNDS, _ROUGH_ROUNDS, _JOINT_ROUNDS = 5, 5, 8  # at most; two or three usually settle it
+_SOUND_ROUNDS, _JOINT_ROUNDS = 5, 8  # at most; two or three usually settle it
 _ROUGHLY, _FINALLY = 0.15, 0.02  # of a stride: the last is 0.5 % in depth and 2 % in resistance
-_PLAUSIBLE, _CONFIRMED = 0.3, 0.6  # shares of `buried_evidence`, after a first and a full fit
-_SIGNIFICANT = 7.0  # standard deviations; a search tries about a million places and sizes
-_CLEARLY_BETTER = 0.9  # of the misfit; a smaller gain may come from the new meshes alone
-_DOUBT = 0.3  # a handbook's conductivity is seldom further off than this share
-_CONTRADICTED = 4.0  # standard deviations
-_HARMLESS = 0.02, 0.1  # through and along the plate: errors that move a depth by about 1 %
-_SAME_DEFECT = 0.5  # of the smaller one's area: outlines that share more describe one defect
-
-
-def possible_kinds(setup: StackSetup) -> tuple[DefectKind, ...]:
-    """Return the kinds among which to choose. In one plate, air is as good as nothing."""
-    if setup.defect_kind:
-        return (setup.defect_kind,)
-    if len(setup.layers) > 1:
-        return "delamination", "pocket"
-    return (
-        ("delamination", "hole", "pocket") if setup.gap_conductivity else ("delamination", "hole")
-    )
+_CHOICES = 6  # of kinds, edges or splits in a search; each may undo the reason for an earlier one
+_ROUNDS_BEFORE_CHOOSING = 3  # more would go to waste on a wrong choice
+_PATIENCE = 2  # rounds without a better fit, after which a wrong model is only going in circles
 
 
 class Survey:
@@ -64,40 +51,51 @@ class Survey:
         The best fit so far.
     settled
         Whether each defect had stopped moving when the fit ended.
-    contradicted
-        The inputs that the setup gave as exact, and the frames did not bear out.
     """
 
     def __init__(self, conditions: Conditions) -> None:
         self.scene = Scene.sound_plate(conditions)
         self.settled: list[bool] = []
-        self.contradicted: list[str] = []
-        self._kinds = possible_kinds(conditions.setup)
+        self._doubted: list[str] = []
         self._slopes: list[Slopes | None] = []
         self._rejected: list[Defect] = []
-        self._has_searched = False
+        self._has_searched = self._is_final = False
+        self._for_grid: dict[Mesh, Patch] = {}
 
     def run(self) -> Joint:
         """Do all the work, and return the linear problem around the final scene."""
         report_progress("Fitting the sound plate", 0.0)
         self._refine(_SOUND_ROUNDS, _ROUGHLY)
+        self._choose_edges()
         for search in range(_SEARCHES):
             report_progress("Looking for defects", 0.7 - 0.6 / 3**search)
             if not self._add_defects() and search:
                 break
             self._has_searched = True
             report_progress("Fitting the defects", 0.7 - 0.45 / 3**search)
-            self._choose_kinds()
-            self._refine(_JOINT_ROUNDS, _ROUGHLY)
-            if self._choose_edges() | self._choose_kinds() | self._prune():
+            for _ in range(_CHOICES):
+                is_settled = self._refine(_ROUNDS_BEFORE_CHOOSING, _ROUGHLY)
+                if not (self._choose_kinds() or self._choose_edges() or self._split_necks()):
+                    break
+            if not is_settled:
                 self._refine(_JOINT_ROUNDS, _ROUGHLY)
+            if self._prune():
+                self._refine(_ROUNDS_BEFORE_CHOOSING, _ROUGHLY)
         report_progress("Refining the grid", 0.7)
-        self._refine(_JOINT_ROUNDS, _FINALLY, corrected=True)
+        self._is_final = True
+        self._refine(_JOINT_ROUNDS, _FINALLY)
         if self._doubt_conductivities() | self._prune():
-            self._refine(_JOINT_ROUNDS, _FINALLY, corrected=True)
+            self._refine(_JOINT_ROUNDS, _FINALLY)
         report_progress("Working out the uncertainties", 0.9)
         slopes = self._fresh_slopes()
-        return Joint(self.scene, slopes, self._unknowns(refined_only=False))
+        return Joint(self.scene, slopes, self._unknowns(refined_only=False), hold=False)
+
+    @property
+    def contradicted(self) -> list[str]:
+        """The inputs that the setup gave as exact, and the frames did not bear out."""
+        conditions = self.scene.conditions
+        doubted = (conditions.unknowns[name] for name in self._doubted)
+        return [u.name for u in doubted if choices.matters(u, u.offset(conditions.values[u.name]))]
 
     def _unknowns(self, *, refined_only: bool = True) -> list[Unknown]:
         return [
@@ -120,40 +118,34 @@ class Survey:
         scene, shape = self.scene, self.scene.conditions.shot.shape
         fresh = (
             guess
-            for guess in candidates(scene, self._kinds[0])
-            if not any(_are_one(guess, other, shape) for other in self._rejected)
+            for guess in candidates(scene, choices.possible_kinds(scene.conditions.setup)[0])
+            if not any(choices.are_one(guess, other, shape) for other in self._rejected)
         )
         guesses = list(islice(fresh, MOST_DEFECTS - len(scene.placed)))
-        starts = each_of(lambda guess: respaced(scene.conditions, guess), guesses)
 
-        def first_fit(start: Placed) -> Placed | None:
-            placed = fitted(scene, None, start.defect, _ROUGH_ROUNDS, rough=True)
-            share, significance = buried_evidence(scene, None, placed)
-            return placed if share > _PLAUSIBLE and significance > _SIGNIFICANT else None
+        def first_fit(guess: Defect) -> Placed | None:
+            placed = choices.best_kind(scene, None, roughly_fitted(scene, None, guess))
+            return placed if is_real(scene, None, placed) else None
 
-        kept = list(scene.placed)
-        for guess, placed in zip(guesses, each_of(first_fit, starts), strict=True):
-            if placed and not any(_are_one(placed.defect, p.defect, shape) for p in kept):
-                kept.append(placed)
-            else:
-                self._rejected.append(guess)
-        if len(kept) > len(scene.placed):
+        fits = each_of(first_fit, guesses)
+        kept = choices.without_twins([*scene.placed, *filter(None, fits)], shape)
+        if has_grown := len(kept) > len(scene.placed):
             self._keep(kept)
-        return len(kept) > len(scene.placed)
+        else:  # otherwise they may do better once their new neighbours are in the model
+            self._rejected += guesses
+        return has_grown
 
     def _prune(self) -> bool:
         """Drop the defects that the full fit has not confirmed, and say if there were any."""
-        scene, kept = self.scene, list[Placed]()
-        evidence = each_of(lambda placed: buried_evidence(scene, placed, placed), scene.placed)
-        for placed, (share, significance) in zip(scene.placed, evidence, strict=True):
-            twin = any(_are_one(placed.defect, p.defect, scene.conditions.shot.shape) for p in kept)
-            if share > _CONFIRMED and significance > _SIGNIFICANT and not twin:
-                kept.append(placed)
-            else:
-                self._rejected.append(placed.defect)
-        if len(kept) < len(scene.placed):
+        scene = self.scene
+        real = each_of(lambda placed: is_real(scene, placed, placed), scene.placed)
+        kept = choices.without_twins(
+            list(compress(scene.placed, real)), scene.conditions.shot.shape
+        )
+        if dropped := [placed.defect for placed in scene.placed if placed not in kept]:
+            self._rejected += dropped
             self._keep(kept)
-        return len(kept) < len(scene.placed)
+        return bool(dropped)
 
     def _fresh_slopes(self) -> list[Slopes]:
         """Give a new mesh and new slopes to each defect that has moved too far for its own."""
@@ -171,30 +163,70 @@ class Survey:
         self._slopes = [slopes for _, slopes in pairs]
         return [slopes for _, slopes in pairs]
 
-    def _correct(self, placed_before: Sequence[Placed]) -> None:
-        """Renew the corrections, unless they were made on the present meshes."""
+    def _correct(self) -> None:
+        """Renew the corrections. That for the grid is costly, and lasts as long as its mesh."""
         conditions, placed = self.scene.conditions, self.scene.placed
-        kept = dict(
-            zip((p.patch.mesh for p in placed_before), self.scene.corrections, strict=False)
-        )
-        grid = each_of(lambda p: kept.get(p.patch.mesh) or grid_correction(conditions, p), placed)
+        if self._is_final:
+            known = self._for_grid
+            grid = each_of(
+                lambda p: known.get(p.patch.mesh) or grid_correction(conditions, p), placed
+            )
+            self._for_grid = {p.patch.mesh: g for p, g in zip(placed, grid, strict=True)}
         pairs = neighbours(conditions, self.scene.defects)
         mutual = each_of(lambda pair: pair_correction(conditions, pair), pairs)
-        self.scene = replace(self.scene, corrections=(*grid, *mutual))
+        corrections = (*self._for_grid.values(), *lamp_corrections(self.scene), *mutual)
+        self.scene = replace(self.scene, corrections=corrections)
 
-    def _refine(self, rounds: int, tolerance: float, *, corrected: bool = False) -> None:
+    def _refine(self, rounds: int, tolerance: float) -> bool:
+        """Fit everything together for some rounds at most, and say if it has stopped moving."""
+        misfits = []
         for _ in range(rounds):
-            before = self.scene.placed
             slopes = self._fresh_slopes()
-            if corrected:
-                self._correct(before)
-            start = self.scene.defects
+            self._correct()
+            start, unread = self.scene.defects, self.scene
+            if self._has_searched:
+                self.scene = with_mottle(self.scene)
+            has_changed = self.scene is not unread
             self._descend_each(slopes)
             shared = self._joint_step(slopes)
             moves = [distance(a, b) for a, b in zip(start, self.scene.defects, strict=True)]
             self.settled = [move < NEAR for move in moves]
-            if max([shared, *moves]) < tolerance:
+            if max([shared, *moves]) < tolerance and not has_changed:
+                return True
+            misfits.append(systematic_energy(self.scene.comparison.residual))
+            if min(misfits[-_PATIENCE:]) > min(misfits[:-_PATIENCE], default=np.inf):
                 break
+        return False
+
+    def _split_necks(self) -> bool:
+        """Try each outline that has a neck as two defects, and say if any is better so."""
+        merged, slopes = self.scene, self._slopes
+        halves = {p: pair for p in merged.placed if (pair := p.defect.outline.halves())}
+        if not halves:
+            return False
+
+        def parts(chosen: Collection[Placed]) -> list[Placed]:
+            defects = [replace(p.defect, outline=half) for p in chosen for half in halves[p]]
+            whole = [p for p in merged.placed if p not in chosen]
+            return whole + each_of(lambda defect: respaced(merged.conditions, defect), defects)
+
+        self._keep(parts(halves))
+        self.scene = replace(self.scene, whitening=merged.whitening)
+        self._refine(_ROUNDS_BEFORE_CHOOSING, _ROUGHLY)
+
+        def misfit(scene: Scene, placed: Placed) -> float:
+            window = fit_window(merged.conditions.plate, placed)
+            return systematic_energy(scene.comparison.residual[:, *window])
+
+        # A neck that the frames do not ask for is not there.
+        better = [
+            p for p in halves if choices.CLEARLY_BETTER * misfit(self.scene, p) < misfit(merged, p)
+        ]
+        if len(better) < len(halves):
+            self.scene, self._slopes = merged, slopes
+            if better:
+                self._keep(parts(better))
+        return bool(better)
 
     def _descend_each(self, slopes: Sequence[Slopes]) -> None:
         scene, pairs = self.scene, list(zip(self.scene.placed, slopes, strict=True))
@@ -222,60 +254,27 @@ class Survey:
 
     def _doubt_conductivities(self) -> bool:
         """Refine even the first layer's exact conductivities, if the frames contradict them."""
-        scene = self.scene
-        exact = [
-            name
-            for name, unknown in scene.conditions.unknowns.items()
-            if name.startswith("layers.1.") and "conductivity" in name and not unknown.std
-        ]
-        if not exact:
+        if not (exact := choices.exact_conductivities(self.scene)):
             return False
-        self.scene = replace(scene, conditions=scene.conditions.doubting(exact, _DOUBT))
-        slopes = self._fresh_slopes()
-        joint = Joint(self.scene, slopes, self._unknowns())
-        spreads = np.sqrt(joint.covariance.diagonal())
-        self.contradicted = [
-            unknown.name
-            for unknown, move, std in zip(joint.unknowns, joint.step(), spreads, strict=True)
-            if unknown.name in exact
-            and abs(move) > max(_CONTRADICTED * std, _HARMLESS[unknown.is_sideways])
-        ]
-        doubted = exact if self.contradicted else []
-        self.scene = replace(self.scene, conditions=scene.conditions.doubting(doubted, _DOUBT))
-        return bool(doubted)
+        slopes, trusting = self._fresh_slopes(), self.scene
+        self.scene = replace(
+            trusting, conditions=trusting.conditions.doubting(exact, choices.DOUBT)
+        )
+        if choices.contradicts(Joint(self.scene, slopes, self._unknowns()), exact):
+            self._doubted = exact
+        else:
+            self.scene = trusting
+        return bool(self._doubted)
 
     def _choose_edges(self) -> bool:
-        """Let the plate end at the image's edge or go on beyond it; say if that has changed."""
-        slopes, scene = self._fresh_slopes(), self.scene
-        conditions = replace(scene.conditions, bounded=not scene.conditions.bounded)
-        placed = each_of(lambda defect: Placed.solved(conditions, defect), scene.defects)
-        other = scene.under(conditions).with_defects(placed)
-        lamp = [conditions.unknowns[BROAD_SHARE]]
-        now, then = (Joint(each, slopes, lamp).least_misfit() for each in (scene, other))
-        if better := then < _CLEARLY_BETTER * now - np.sqrt(scene.sound.size):
-            self.scene, self._slopes = other, [None] * len(placed)
-        return bool(better)
+        slopes = self._fresh_slopes()
+        if other := choices.other_edges(self.scene, slopes):
+            self.scene, self._slopes = other, [None] * len(slopes)
+        return bool(other)
 
     def _choose_kinds(self) -> bool:
-        """Give each defect the kind that fits it best, and say if any has changed."""
         scene = self.scene
-
-        def best_kind(placed: Placed) -> Placed:
-            window = fit_window(scene.conditions.plate, placed)
-            own, rivals = excess_in(scene, placed, window), [placed]
-            for kind in self._kinds:
-                if kind != placed.defect.kind:
-                    start = allowed(scene.conditions.plate, replace(placed.defect, kind=kind))
-                    rivals.append(fitted(scene, placed, start, _ROUGH_ROUNDS, rough=True))
-            return min(
-                rivals, key=lambda p: scene.compared(window, excess_in(scene, p, window) - own).cost
-            )
-
-        if len(self._kinds) > 1:
-            self._keep(each_of(best_kind, scene.placed))
-        return self.scene.placed != scene.placed
-
-
-def _are_one(first: Defect, second: Defect, shape: tuple[int, ...]) -> bool:
-    a, b = first.outline.on_pixels(shape), second.outline.on_pixels(shape)
-    return bool(np.minimum(a, b).sum() > _SAME_DEFECT * min(a.sum(), b.sum()))
+        placed = each_of(lambda each: choices.best_kind(scene, each, each), scene.placed)
+        if has_changed := tuple(placed) != scene.placed:
+            self._keep(placed)
+        return has_changed

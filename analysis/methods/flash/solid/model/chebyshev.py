@@ -11,6 +11,7 @@ import math
 import numba
 import numpy as np
 
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.solid.model.mesh import Singles
 from photherm.analysis.methods.flash.solid.model.network import Network
 from photherm.analysis.methods.flash.solid.model.plate import Complexes
@@ -65,7 +66,7 @@ def _march(links: Singles, start: Singles, row: int, surface: Singles) -> None:
         now, then = then, now
 
 
-def surface_terms(network: Network, jump: float, fastest: float, count: int) -> Singles:
+def surface_terms(network: Network, jump: float | Floats, fastest: float, count: int) -> Singles:
     """Return T_k(X) u(0) in the top cells (term, cell), if those alone start ``jump`` warmer."""
     depth, height, width = network.capacity.shape
     links = np.zeros((5, depth + 2, height, width), np.float32)

@@ -49,7 +49,7 @@ class ExcessSolver:
         faces = mesh.depths(plate, defects)
         self._widths = np.diff(mesh.x), np.diff(mesh.y)
         self._cell = np.array([widths.min() for widths in self._widths])
-        self._column = Column.of(plate, faces, self._cell, faces[1])
+        self._column = Column.of(plate, faces, self._cell)
         self._fastest = _SAFETY * self._column.fastest
         self._count = term_count(self._fastest, duration)
         self._sound = self._wide([])
@@ -62,10 +62,13 @@ class ExcessSolver:
         self._to_bins = np.ascontiguousarray(invert(terms).T, np.float32)
 
     def _terms(
-        self, widths: tuple[Floats, Floats], defects: Sequence[tuple[Defect, Floats]]
+        self,
+        widths: tuple[Floats, Floats],
+        defects: Sequence[tuple[Defect, Floats]],
+        heat: float | Floats = 1.0,
     ) -> Singles:
         network = assemble(self._plate, self._column, widths, self._cell, defects)
-        return surface_terms(network, 1 / self._column.capacity[0], self._fastest, self._count)
+        return surface_terms(network, heat / self._column.capacity[0], self._fastest, self._count)
 
     def _wide(self, defects: Sequence[Defect]) -> Singles:
         return self._terms((np.ones(1), np.ones(1)), [(d, np.ones((1, 1))) for d in defects])
@@ -76,12 +79,12 @@ class ExcessSolver:
             outline = outline.moved(-_OVERREACH * np.hypot(*(outline.normals * self._mesh.cell).T))
         return outline.coverage(self._mesh.x, self._mesh.y)
 
-    def __call__(self, defects: Sequence[Defect]) -> Singles:
-        """Return the excess (bin, y, x) on the mesh, in kelvin for 1 J/m²."""
-        mesh = self._mesh
-        terms = self._terms(self._widths, [(d, self._cover(d)) for d in defects])
-        terms -= self._sound
-        return (self._to_bins @ terms).reshape(-1, mesh.y.size - 1, mesh.x.size - 1)
+    def __call__(self, defects: Sequence[Defect], heat: Floats | None = None) -> Singles:
+        """Return the excess (bin, y, x) on the mesh, in kelvin, for 1 J/m² or a map of ``heat``."""
+        covered = [(defect, self._cover(defect)) for defect in defects]
+        terms = self._terms(self._widths, covered, 1.0 if heat is None else heat)
+        terms -= self._sound if heat is None else self._terms(self._widths, [], heat)
+        return (self._to_bins @ terms).reshape(-1, *(w.size for w in self._widths[::-1]))
 
 
 def _filter(invert: Inversion, found: Complexes, exact: Complexes, times: Floats) -> Complexes:

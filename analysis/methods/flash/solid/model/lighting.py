@@ -71,13 +71,19 @@ def _continued(logs: Floats, margins: tuple[int, ...]) -> Floats:
     return logs
 
 
+def heat_pattern(first_image: Floats, broad_share: float, fine_share: float) -> Floats:
+    """Return the logarithm of the heat, if it makes some shares of the first image's pattern."""
+    logs = np.log(first_image / np.median(first_image))
+    broad = ndimage.gaussian_filter(logs, _BROAD * np.array(logs.shape), mode="nearest")
+    return np.asarray(broad_share * broad + fine_share * (logs - broad))
+
+
 def lighting(
     plate: Plate,
     invert: Inversion,
     ages: Floats,
     early: Floats,
-    first_image: Floats,
-    shares: tuple[float, float],
+    logs: Floats,
     bounded: bool,
 ) -> tuple[Singles, Singles]:
     """Return the factors (bin, y, x) that sideways flow puts on each pixel's own amplitude.
@@ -85,9 +91,9 @@ def lighting(
     Parameters
     ----------
     early
-        The weight of each bin in ``first_image``, which shows each pixel's amplitude.
-    shares
-        Of the broad and of the fine pattern, the parts that are absorbed heat.
+        The weight of each bin in the first image, which shows each pixel's amplitude.
+    logs
+        The logarithm of the heat that each pixel holds in that image; see `heat_pattern`.
     bounded
         The plate ends at the image's edge.
 
@@ -96,9 +102,6 @@ def lighting(
     sound, cover
         For the sound plate, and for heat that a defect keeps within the first layer.
     """
-    logs = np.log(first_image / np.median(first_image))
-    broad = ndimage.gaussian_filter(logs, _BROAD * np.array(logs.shape), mode="nearest")
-    logs = shares[0] * broad + shares[1] * (logs - broad)
     margins = tuple(0 if bounded else count // _MARGIN for count in logs.shape)
     heat = np.exp(logs if bounded else _continued(logs, margins))
     modes = fft.dctn(heat, norm="ortho").astype(np.float32)

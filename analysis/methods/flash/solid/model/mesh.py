@@ -24,6 +24,7 @@ _MARGIN = 2.5  # even cells beyond the outline, which has to move within them
 _GROWTH = 1.35  # from one cell to the next, away from the defect; the error is about its excess²/12
 _REACH = 3.5  # times √(a t): the excess temperature has fallen to about a thousandth there
 _CELLS_ABOVE = 4  # the rest of their error is taken out against the exact wide defect
+_SLIVER = 0.3  # of a cell above the defect: a thinner cell would slow the solver down
 _MOST_CELLS_BELOW = 10  # under a very shallow defect they grow faster instead
 
 
@@ -135,11 +136,16 @@ class Mesh:
         rest = _growing(delay / _CELLS_ABOVE, plate.delays[-1] - delay, self.below)
         faces = np.r_[above, delay + rest]
         free = list(range(_CELLS_ABOVE + 1, faces.size - 1))
-        wanted = [face for face in (*plate.delays[1:-1], *others) if face > delay * (1 + 1e-9)]
-        for face in wanted[: len(free)]:
-            nearest = min(free, key=lambda n: abs(faces[n] - face))
-            faces[nearest] = face
-            free.remove(nearest)
+        fixed, sliver = [delay, faces[-1]], _SLIVER * above[1]
+        if any(defect.kind != "delamination" for defect in defects) and plate.is_stack:
+            others.insert(0, plate.delays[plate.first + 1])  # however thin, a gap needs its cells
+            sliver = min(sliver, (others[0] - delay) / 2)
+        for face in (*others, *plate.delays[1:-1]):
+            if free and face > delay and np.abs(np.subtract(fixed, face)).min() > sliver:
+                nearest = min(free, key=lambda n: abs(faces[n] - face))
+                faces[nearest] = face
+                fixed.append(face)
+                free.remove(nearest)
         return _split(np.unique(faces), self.parts)
 
     @cached_property

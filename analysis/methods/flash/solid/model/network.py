@@ -9,6 +9,7 @@ import numpy as np
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.solid.model.plate import AIR_HEAT_CAPACITY, Defect, Plate
 
+_LEAST_HALF = 1 / 3  # of delay² over capacity; each half of a uniform cell has 1/2
 _VOID = 1e-6  # what is left of an emptied cell, as a share; too little to hold or carry heat
 # What heat meets on its way around the edge of a cut, as a multiple of a cell's width over the
 # conductivity. With it a partly covered cell acts as if the edge lay where the outline does.
@@ -48,11 +49,11 @@ class Column:
     fastest: float
 
     @classmethod
-    def of(cls, plate: Plate, faces: Floats, cell: Floats, finest: float) -> "Column":
+    def of(cls, plate: Plate, faces: Floats, cell: Floats) -> "Column":
         """Share the layers out among cells between ``faces``, none narrower than ``cell``.
 
-        The solver's work grows with the fastest rate. So a sliver of a cell, or a foil, is given
-        enough resistance not to be much faster than a cell whose delay is ``finest``.
+        The solver's work grows with the fastest rate. So a cell whose heat sits close to
+        one face, as in a foil, is given enough resistance not to be much faster than the others.
         """
         low = np.maximum(faces[:-1, None], plate.delays[:-1])
         high = np.minimum(faces[1:, None], plate.delays[1:])
@@ -64,7 +65,7 @@ class Column:
         resistances[holder, plate.first] += plate.contact
         capacity = capacities.sum(axis=1)
         upper = (capacities * middles).sum(axis=1) / capacity  # the node is the centre of capacity
-        least = finest**2 / 3 / capacity
+        least = _LEAST_HALF * np.diff(faces).min() ** 2 / capacity
         upper, lower = np.maximum([upper, resistances.sum(axis=1) - upper], least)
         sideways = thickness @ plate.sideways
         rates = (1 / upper + 1 / lower + 4 * sideways @ cell**-2.0) / capacity

@@ -105,3 +105,14 @@ def onto_cells(source: Mesh, target: Mesh) -> View:
     """Return the map from one mesh's cells to another's."""
     rows, columns = _resampling(source.y, target.y), _resampling(source.x, target.x)
     return View(((rows.astype(np.float32), columns.astype(np.float32)),))
+
+
+def _cell_means(faces: Floats, count: int) -> Singles:
+    edges = np.r_[-np.inf, np.arange(0.5, count - 1), np.inf]
+    shared = np.minimum(faces[1:, None], edges[1:]) - np.maximum(faces[:-1, None], edges[:-1])
+    return np.asarray(np.maximum(shared, 0) / np.diff(faces)[:, None], np.float32)
+
+
+def from_pixels(mesh: Mesh) -> View:
+    """Return the map from an image to a mesh's cells. The outermost pixels go on for ever."""
+    return View(((_cell_means(mesh.y, mesh.image[0]), _cell_means(mesh.x, mesh.image[1])),))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy.interpolate import CubicSpline
 from photherm.analysis.core.arrays import Floats
 
 _PIECES = 12  # straight pieces between two points, each then well under half a cell long
+_NECK = 0.5  # of the narrower lobe's width; no convex outline has a chord so short
+_LOBE_POINTS = 4  # the fewest that enclose anything
 
 
 @cache
@@ -78,6 +81,10 @@ class Outline:
         x, y = areas @ (path[1:] + path[:-1]) / (3 * area)
         return area, x, y
 
+    def reaches_border(self, shape: tuple[int, ...]) -> bool:
+        """Say whether the outline gets as far as the middle of an image's outermost pixels."""
+        return bool((self.path < 0).any() or (self.path > np.subtract(shape[::-1], 1)).any())
+
     def moved(self, outwards: Floats) -> Self:
         """Return the outline with each point moved outwards by so many pixels."""
         return type(self)(self.points + outwards[:, None] * self.normals)
@@ -98,6 +105,22 @@ class Outline:
             loop = np.vstack([path[first:second], path[first]])
             rest = np.vstack([path[:first], path[second:]])
             path = max(loop, rest, key=lambda part: _signed_areas(part).sum())
+
+    def halves(self) -> tuple[Self, Self] | None:
+        """Cut the outline at its narrowest neck, if it has one."""
+        count, best, halves = len(self.points), _NECK, None
+        width = 2 * self.width  # no lobe is wider
+        for first, second in combinations(range(count), 2):
+            if not _LOBE_POINTS < second - first < count - _LOBE_POINTS:
+                continue
+            neck = np.hypot(*(self.points[first] - self.points[second]))
+            if neck > _NECK * width:
+                continue
+            rolled = np.roll(self.points, -first, axis=0)
+            lobes = type(self)(rolled[1 : second - first]), type(self)(rolled[second - first + 1 :])
+            if neck < best * (narrower := min(lobe.width for lobe in lobes)):
+                best, halves = neck / narrower, lobes
+        return halves
 
     def coverage(self, x_faces: Floats, y_faces: Floats) -> Floats:
         """Return the share of each cell (y, x) of a grid that lies inside, by Green's theorem."""
