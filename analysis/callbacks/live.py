@@ -1,16 +1,30 @@
 """Estimates during the run."""
 
 import logging
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from photherm.analysis.callbacks.progress_bar import ProgressBar
 from photherm.analysis.callbacks.worker import RunWorker
 from photherm.analysis.core.result import Result
 from photherm.analysis.runs.data_folder import DataFolder
 from photherm.analysis.runs.run_frames import Document, RunFrames, is_frames
 
 _log = logging.getLogger(__name__)
+# Seconds of one wait for the analysis. On Windows, Ctrl-C is heard only between two.
+_WAIT_SLICE = 0.1
+
+
+def _wait_for(worker: RunWorker) -> None:
+    """Wait for a run's results. Only the user's own thread shows their progress."""
+    is_seen = threading.current_thread() is threading.main_thread()
+    with ProgressBar() as bar:
+        while worker.thread.is_alive():
+            if is_seen and (progress := worker.progress):
+                bar(*progress)
+            worker.thread.join(_WAIT_SLICE)
 
 
 class LiveAnalysis:
@@ -92,10 +106,14 @@ class LiveAnalysis:
                 _log.exception("A result of %s could not be passed to %r.", result.method, listener)
 
     def results(self) -> list[Result]:
-        """Wait for the runs that have stopped, and return all final results, oldest first."""
+        """Wait for the runs that have stopped, and return all final results, oldest first.
+
+        A method that takes seconds shows a progress bar meanwhile.
+        """
         # Any thread may ask. A new worker is put in _open first, so it never passes for stopped.
         workers, running = list(self._workers), list(self._open.values())
         stopped = [worker for worker in workers if worker not in running]
         for worker in stopped:
-            worker.thread.join()
+            if worker.thread.is_alive():
+                _wait_for(worker)
         return [result for worker in stopped for result in worker.results]

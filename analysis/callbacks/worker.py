@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from photherm.analysis.methods.estimator import Estimator
 from photherm.analysis.methods.registry import make_estimator, parse_setup
 from photherm.analysis.pipelines.shot_timing import ShotTimer, Timing, overridden
 from photherm.analysis.processing.parallel import abandoned_when
+from photherm.analysis.processing.progress import watched_by
 from photherm.analysis.runs.run_frames import Document, RunFrames, provenance, run_warnings
 
 _log = logging.getLogger(__name__)
@@ -37,6 +39,8 @@ class RunWorker:
     ) -> None:
         self.start = start
         self.results: list[Result] = []
+        self.progress: tuple[str, str, float] | None = None
+        """The method whose final result is under way, its stage and its share done, if it says."""
         # A vendor's camera leaves nothing to analyse until its file is attached.
         self._methods = () if "vendor_camera" in start else methods
         self._setup = overridden(start.get("setup", {}), setup)
@@ -91,12 +95,27 @@ class RunWorker:
                 shown = self._read
                 for method in list(self._estimators):
                     if not self._stop:
-                        self._interim(method)
+                        # The final result must not wait for an interim one.
+                        self._interim(method, lambda: self._stop is not None)
                 due = began + max(self._interval, 2 * (time.monotonic() - began))
-        for method in self._methods:
-            self.results.append(self._final(method, stop))
-            self._publish(self.results[-1])
+        self._conclude(stop)
+
+    def _conclude(self, stop: Document) -> None:
+        """Publish the final results. A slow one comes last, with a preview to stand in."""
+        slow = [method for method, estimator in self._estimators.items() if estimator.is_slow]
+        finals = {}
+        for method in sorted(self._methods, key=slow.__contains__):
+            if method in slow:
+                self._interim(method, lambda: False)
+            with watched_by(partial(self._note_progress, method)):
+                finals[method] = self._final(method, stop)
+            self.progress = None
+            self._publish(finals[method])
+        self.results = [finals[method] for method in self._methods]
         self._estimators.clear()
+
+    def _note_progress(self, method: str, stage: str, share: float) -> None:
+        self.progress = method, stage, share
 
     def _begin(self, timing: Timing, unit: str) -> None:
         self._timing, self._read = timing, 0
@@ -122,9 +141,9 @@ class RunWorker:
             self._begin(timing, unit)
         return int(np.searchsorted(so_far.time, timing.until))
 
-    def _result(self, method: str) -> Result:
+    def _reported(self, result: Result) -> Result:
         assert self._timing
-        return self._timing.report(self._estimators[method].result())
+        return self._timing.report(result)
 
     def _catch_up(self, *, complete: bool) -> None:
         frames, announced = self._frames, self._announced
@@ -141,10 +160,10 @@ class RunWorker:
                 except Exception as error:
                     self._fail(method, error)
 
-    def _interim(self, method: str) -> None:
+    def _interim(self, method: str, unwanted: Callable[[], bool]) -> None:
         try:
-            with abandoned_when(lambda: self._stop is not None):  # the final one must not wait
-                result = self._result(method)
+            with abandoned_when(unwanted):
+                result = self._reported(self._estimators[method].preview())
         except Exception as error:  # too few frames, most likely: only the final verdict counts
             _log.debug("%s has no interim result: %r", method, error)
         else:
@@ -154,7 +173,7 @@ class RunWorker:
         result = None
         if method in self._estimators:
             try:
-                result = self._result(method)
+                result = self._reported(self._estimators[method].result())
             except Exception as error:
                 self._fail(method, error)
         if result is None:

@@ -78,7 +78,7 @@ def each_of(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
         check_wanted()
         return work(item)
 
-    if len(items) <= 1:
+    if min(len(items), _THREADS) <= 1:
         return [checked(item) for item in items]
     with serial_blas, ThreadPoolExecutor(_THREADS, "photherm-pixels") as pool:
         return list(pool.map(lambda item: context.copy().run(checked, item), items))

@@ -103,8 +103,9 @@ class Flash3D(FlashEstimator[SolidSetup]):
             if unit := next((unit for word, unit in _UNITS.items() if word in name), None):
                 key = name.replace("layers.1.", "").replace("layers.", "").replace(".", "_")
                 key = f"layer{key}" if key[0].isdigit() else key
-                shifts = {source: value * shift for source, shift in inputs.items()}
-                yield key, Value(value, value * std, unit, shifts)
+                scale = value if unknown.logarithmic else 1.0
+                shifts = {source: scale * shift for source, shift in inputs.items()}
+                yield key, Value(value, scale * std, unit, shifts)
             elif name == BLUR:
                 blur, more = (math.sqrt(max(value, 0) + extra) for extra in (0, std))
                 block = conditions.shot.block

@@ -156,7 +156,7 @@ class Scene:
     sound, cover
         The sound plate's response, and the factor on the defects' excess: (bin, y, x).
     corrections
-        For the grid, the lamp and the neighbours; see `corrections`. They are renewed only now and then.
+        For the grid, the lamp and the neighbours. They are renewed only between steps.
     drift
         What all pixels read too much in each bin; see `Shot.shared_pattern`.
     whitening
