@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from benchmarks import movies, solid
+from benchmarks import lock_in, movies, solid
 from benchmarks.figures import Figure, typical
 from photherm.analysis import Recording
 
@@ -26,6 +26,8 @@ MOVIES: dict[tuple[str, ...], Callable[[int, Path], Recording]] = {
     ("step", "step-nelder-mead"): lambda n, _: movies.step(3600 * n),
     ("tsr", "ppt", "pct"): lambda n, _: movies.flash((256, 320), 500 * n, 100),
     ("line-scan",): lambda n, _: movies.line_scan(1000 * n),
+    ("lock-in", "lock-in-spot"): lambda n, _: lock_in.spot(1000 * n),
+    ("angstrom",): lambda n, _: lock_in.bar(1000 * n),
     ("emissivity", "lens"): lambda n, _: movies.still(500 * n),
 }
 _SLAB = {"face": "front", "thickness": movies.COVER["thickness"]}
