@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from bluesky import RunEngine
+from bluesky.log import ComposableLogAdapter
 from bluesky.run_engine import TransitionError  # type: ignore[attr-defined]
 from bluesky.utils import Msg, MsgGenerator, Plan
 
@@ -33,6 +34,17 @@ RE.resume()  Go on, if it was between shots. A shot that was cut is not repeated
 RE.abort()   End it. The frames so far are kept and analysed."""
 
 
+class _EngineLog(ComposableLogAdapter):
+    """Bluesky logs each end of a plan as an error, which Python prints with its traceback.
+
+    An abort is no error, and a failure is raised to the caller as well, so both are only noted.
+    """
+
+    def exception(self, msg: object, *arguments: Any, **options: Any) -> None:
+        level = logging.INFO if msg == "Run aborted" else logging.ERROR
+        self.log(level, msg, *arguments, **{"exc_info": True, **options})
+
+
 class SafeEngine(RunEngine):
     """Whatever the plan, every source is off by the time that this returns, pauses or raises.
 
@@ -49,6 +61,7 @@ class SafeEngine(RunEngine):
     ) -> None:
         during_task = InterruptibleWait()  # type: ignore[no-untyped-call]
         super().__init__(md, preprocessors=[self._watched], during_task=during_task, **options)
+        self.log = _EngineLog(self.log.logger, self.log.extra)
         suspenders.hear_of_direct_installs(SafeEngine)
         self._safety, self._journal = safety, journal
         self.pause_msg = _PAUSED
@@ -69,6 +82,10 @@ class SafeEngine(RunEngine):
         # A pause cancels the future, and Bluesky would then have asyncio print a traceback.
         live = self.loop.create_future() if fut.done() else fut
         super()._status_object_completed(ret, live, *others)
+
+    def _close_run_trace(self, msg: Msg) -> None:
+        if self._run_tracing_spans:  # an abort has closed them all, which Bluesky would warn of
+            super()._close_run_trace(msg)
 
     def _explain(self, stop: dict[str, Any]) -> None:
         if self.state == "stopping" and stop["exit_status"] == "success":

@@ -156,14 +156,18 @@ def test_a_trip_that_bluesky_lost_still_keeps_a_source_off(open_session):
 
 @pytest.fixture
 def noise(caplog):
-    """Return what asyncio has logged and what was warned of, once the garbage is collected."""
+    """Return what asyncio and Bluesky have logged or warned of, once garbage is collected."""
     gc.collect()
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always", RuntimeWarning)
 
         def heard():
             gc.collect()
-            logged = [r for r in caplog.records if r.name == "asyncio" and r.levelno > logging.INFO]
+            logged = [
+                r
+                for r in caplog.records
+                if r.levelno > logging.INFO and r.name in ("asyncio", "bluesky")
+            ]
             late = [w for w in warned if w.category is RuntimeWarning]
             return [r.getMessage() for r in logged] + [str(w.message)[-200:] for w in late]
 
