@@ -4,13 +4,12 @@ import argparse
 import logging
 import os
 import shlex
-from asyncio import InvalidStateError
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from bluesky.run_engine import TransitionError  # type: ignore[attr-defined]
-from bluesky.utils import FailedStatus, RequestAbort, RunEngineInterrupted
+from bluesky.utils import FailedStatus, RunEngineInterrupted
 from IPython.core.error import UsageError
 from IPython.terminal.prompts import Prompts
 from pygments.token import Token  # type: ignore[import-untyped]
@@ -25,22 +24,11 @@ from photherm.profiles.shell.namespace import default_bench, default_data
 from photherm.profiles.shell.workbench import Workbench
 
 _log = logging.getLogger(__name__)
-_FILTERED = logging.getLogger("bluesky"), logging.getLogger("asyncio")
 _EXPECTED = (InputError, LimitError, DeviceError, RunEngineInterrupted, TransitionError)
 
 
 def _cause(error: Any) -> Any:
     return error.__cause__ if isinstance(error, FailedStatus) else error
-
-
-def _is_news(record: logging.LogRecord) -> bool:
-    """Drop the RunEngine's tracebacks of what the user asked for, or is about to be told."""
-    if record.msg == "No open traces left to close!":  # said at every abort, of its telemetry
-        return False
-    error = _cause(record.exc_info[1]) if record.exc_info else None
-    if isinstance(error, InvalidStateError):  # a device finished after a pause had ended the wait
-        return "_status_object_completed" not in record.getMessage()
-    return not (record.msg == "Run aborted" and isinstance(error, (*_EXPECTED, RequestAbort)))
 
 
 def _one_line(shell: Any, kind: Any, error: Any, traceback: Any, tb_offset: Any = None) -> None:
@@ -73,8 +61,6 @@ class Extension:
         self._options = {"bench": default_bench(), "data": default_data(), "view": "auto"}
         shell.register_magic_function(self.bench, "line", "bench")
         shell.set_custom_exc((*_EXPECTED, FailedStatus), _one_line)
-        for logger in _FILTERED:
-            logger.addFilter(_is_news)
         self._prompts = getattr(shell, "prompts", None)
         if self._prompts:
             shell.prompts = _BenchPrompts(shell, self)
@@ -141,8 +127,6 @@ class Extension:
         """Close the bench, and leave the shell as it was found."""
         self.close()
         self._shell.set_custom_exc((), None)
-        for logger in _FILTERED:
-            logger.removeFilter(_is_news)
         self._shell.magics_manager.magics["line"].pop("bench", None)
         if self._prompts:
             self._shell.prompts = self._prompts
