@@ -8,6 +8,7 @@ from .core.serial_server import SerialServer as SerialServer
 from .core.wires import Trace as Trace
 from .core.wires import Wires as Wires
 from .core.world import World as World
+from .instruments.blackbody import VirtualBlackbody as VirtualBlackbody
 from .instruments.cpx400 import HEATER as HEATER
 from .instruments.cpx400 import Cpx400Emulator as Cpx400Emulator
 from .instruments.galvo import GalvoEmulator as GalvoEmulator

@@ -41,6 +41,7 @@ SAMPLES: Registry[type[Sample]] = Registry(
         "layered": "photherm.simulators.samples.layered:LayeredSample",
         "tiles": "photherm.simulators.samples.tiles:TiledSample",
         "bar": "photherm.simulators.samples.bar:BarSample",
+        "plate": "photherm.simulators.samples.plate:PlateSample",
         "coupon": "photherm.simulators.samples.coupon:CouponSample",
         "grid-target": "photherm.simulators.samples.grid_target:GridTarget",
         "coated-plate": "photherm.simulators.samples.coated_plate:CoatedPlate",
