@@ -122,7 +122,7 @@ def calibrate_blackbody(
     source
         A device that sets the blackbody, in kelvin. Without one, the plan asks you to set it.
     temperatures
-        In kelvin or with a unit. Two need the camera's ``band``, and three check each other.
+        In kelvin or with a unit. Give two and the camera's ``band``, or three; more are a check.
     settle
         Seconds to wait after ``source`` has been set.
     frames

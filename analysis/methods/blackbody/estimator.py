@@ -123,7 +123,8 @@ class BlackbodyReadings(Estimator[BlackbodySetup]):
         kelvin = np.linspace(stated.min(), stated.max(), _CURVE_POINTS)
         arrays["curve_temperature"] = variable(("point",), kelvin, "K", "temperature")
         arrays["curve"] = variable(("point",), curve.counts(kelvin), self._raw_unit, "Planck's law")
-        if stated.size > 2:
+        # A gain and an offset take up two readings, and an unknown band a third.
+        if np.unique(stated).size > 2 + (self.setup.band is None):
             values["worst_miss"] = Value(float(np.abs(curve.kelvin(levels) - stated).max()), 0, "K")
         return self.make_result(values, arrays, warnings).annotated(
             blackbody=list(map(list, pairs))

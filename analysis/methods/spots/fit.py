@@ -9,7 +9,7 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.spots.bins import CLEARANCE, FEWEST_BINS, Bin, usable_bins
 from photherm.analysis.methods.spots.correction import Correction
 from photherm.analysis.methods.spots.edges import Edge, find_edge
-from photherm.analysis.methods.spots.fit_terms import Term, add_pull
+from photherm.analysis.methods.spots.fit_terms import Term, add_weighted_jacobian
 from photherm.analysis.methods.spots.neighbour_heat import glows
 from photherm.analysis.methods.spots.tracks import Track
 from photherm.analysis.processing.saturation import clipping_level
@@ -80,7 +80,7 @@ def _descend(terms: list[Term], spot: Floats) -> tuple[Floats, bool]:
     That last step is not taken, so that the terms stay at the spot that is returned.
     """
     normal = _normal(terms, spot)
-    freedom, step = sum(term.freedom for term in terms), None
+    freedom, step = sum(term.degrees_of_freedom for term in terms), None
     for _ in range(_ITERATIONS):
         if step is None:
             step = np.linalg.solve(normal[1:, 1:], normal[0, 1:])
@@ -94,7 +94,7 @@ def _descend(terms: list[Term], spot: Floats) -> tuple[Floats, bool]:
     return spot, False
 
 
-def _descend_among_glows(
+def _fit_with_neighbour_heat(
     track: Track, terms: list[Term], spot: Floats, edges: list[Edge]
 ) -> tuple[Floats, bool]:
     """Give the terms the shapes of other heat. These depend on the fit, so it is repeated."""
@@ -141,7 +141,7 @@ def _covariance(terms: list[Term], baseline_variance: float) -> Floats:
     for term in terms:
         variance = term.bin.variance + (term.misfit * term.peak) ** 2
         scatter += variance * term.weight**2 * term.products[1:, 1:]
-        add_pull(shared, term.bin.pixels, term.rows, term.weight)
+        add_weighted_jacobian(shared, term.bin.pixels, term.rows, term.weight)
     shared = shared[:, shared[0] != 0]
     inverse = np.linalg.inv(_normal(terms)[1:, 1:])
     return np.asarray(inverse @ (scatter + baseline_variance * (shared @ shared.T)) @ inverse)
@@ -166,7 +166,7 @@ def fit_spot(track: Track, bins: list[Bin]) -> SpotFit | None:
     try:
         spot, _ = _descend(offered, spot)
         while True:
-            spot, converged = _descend_among_glows(track, offered, spot, edges)
+            spot, converged = _fit_with_neighbour_heat(track, offered, spot, edges)
             terms, spot, still = _trimmed(offered, spot)
             # An edge shows best in the first bin that had to go.
             witness = offered[min(len(terms), len(offered) - 1)]

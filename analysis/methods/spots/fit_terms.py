@@ -83,7 +83,7 @@ def _linearise(rows: Floats, values: Floats, background: Floats) -> Floats:
 
 
 @numba.njit(cache=True, nogil=True)
-def add_pull(pull: Floats, pixels: NDArray[np.intp], rows: Floats, weight: float) -> None:
+def add_weighted_jacobian(pull: Floats, pixels: NDArray[np.intp], rows: Floats, weight: float) -> None:
     """Add a term's weighted Jacobian to ``pull`` (parameter, pixel of the window)."""
     for row in range(len(pull)):
         for n in range(pixels.size):
@@ -111,7 +111,7 @@ class Term:
         _project(self._values[None], self._background)
         self.peak = float(frame.values.max())
         self.weight = 1 / (frame.noise + (_MODEL_ERROR * self.peak) ** 2)
-        self.freedom = size - len(self._background) - 1
+        self.degrees_of_freedom = size - len(self._background) - 1
         _, _, xx, yy, xy = frame.shape.tolist()
         self.narrow = min(xx, yy) - abs(xy) < _NARROW
         self.rows = self.products = self._spot = np.zeros((0, 0))
@@ -140,5 +140,5 @@ class Term:
     @property
     def misfit(self) -> float:
         """The root-mean-square residual beyond the noise, as a share of the peak."""
-        chance = self.bin.noise * (1 + 3 * math.sqrt(2 / self.freedom))
-        return math.sqrt(max(0, self.products[0, 0] / self.freedom - chance)) / self.peak
+        chance = self.bin.noise * (1 + 3 * math.sqrt(2 / self.degrees_of_freedom))
+        return math.sqrt(max(0, self.products[0, 0] / self.degrees_of_freedom - chance)) / self.peak

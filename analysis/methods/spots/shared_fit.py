@@ -72,7 +72,7 @@ def _evidence(fits: list[TrackFit], correction: Correction, log_widths: Floats) 
         others = np.r_[0, 9:13]
         reduced = normal[:, others, 9:] + normal[:, others, 1:9] @ _own_shift(normal)
         # A spot on a gap or a scratch fits badly whatever the camera, and must not decide.
-        badness = normal[0, 0, 0] / sum(term.freedom for term in fitted.fit.terms)
+        badness = normal[0, 0, 0] / sum(term.degrees_of_freedom for term in fitted.fit.terms)
         found.append(reduced / max(1.0, badness))
     return np.reshape(found, (-1, log_widths.size, 5, 4)).swapaxes(0, 1)
 
