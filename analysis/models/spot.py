@@ -21,6 +21,7 @@ _FINE_POINTS, _FINE_WEIGHTS = np.polynomial.legendre.leggauss(8)
 _QUICK = 5.0
 _LAGGED_NODES = 5  # one more than two parts of a pulse need, for the tail
 _YOUNG = 0.1  # pulse lengths: heat that is younger is hardly wider than the beam
+CENTRE_X, CENTRE_Y, RATE_XX, RATE_YY, RATE_XY, BLUR_XX, BLUR_YY, BLUR_XY = range(8)  # in a spot
 
 
 @numba.njit(cache=True, nogil=True)
@@ -151,17 +152,17 @@ def profile(
     pixel = 1 / 12 - step**2
     for node in range(ages.size):
         spread = 2 * ages[node]
-        xx = spot[5] + spread * spot[2] + pixel
-        yy = spot[6] + spread * spot[3] + pixel
-        xy = spot[7] + spread * spot[4]
+        xx = spot[BLUR_XX] + spread * spot[RATE_XX] + pixel
+        yy = spot[BLUR_YY] + spread * spot[RATE_YY] + pixel
+        xy = spot[BLUR_XY] + spread * spot[RATE_XY]
         determinant = xx * yy - xy * xy
         if xx <= 0 or determinant <= 1e-9:
             return np.zeros(out.shape)
         p, q, r = yy / determinant, xx / determinant, -xy / determinant
         height = weights[node] / (2 * math.pi * math.sqrt(determinant) * points)
         for point in range(points):
-            x0 = spot[0] + step * (2 * (point % 2) - 1)
-            y0 = spot[1] + step * (2 * (point // 2) - 1)
+            x0 = spot[CENTRE_X] + step * (2 * (point % 2) - 1)
+            y0 = spot[CENTRE_Y] + step * (2 * (point // 2) - 1)
             for n in range(x.size):
                 dx, dy = x[n] - x0, y[n] - y0
                 heat[n] = height * _decay((p * dx * dx + q * dy * dy) / 2 + r * dx * dy)

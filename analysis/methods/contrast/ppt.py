@@ -11,7 +11,9 @@ from photherm.analysis.methods.contrast.base import ContrastEstimator, Sequence
 from photherm.analysis.methods.contrast.setup import PptSetup
 from photherm.analysis.methods.estimator import MAP, variable
 
-_STEP = 4096
+_STEP = 4096  # samples that are transformed at once, which bounds the memory
+_LOST_FRAME = 1.5  # usual steps: a longer one has a frame missing
+_MOST_FILLED = 8  # samples for each frame, so that a long pause cannot exhaust the memory
 
 
 def _kernel(times: list[Floats], harmonics: int) -> tuple[Floats, NDArray[np.complex128]]:
@@ -22,8 +24,8 @@ def _kernel(times: list[Floats], harmonics: int) -> tuple[Floats, NDArray[np.com
     ages = [time - times[0][0] for time in times]
     span = ages[-1][-1]
     steps = np.diff(np.concatenate(ages))
-    usual = steps[steps < 1.5 * np.median(steps)].mean()
-    samples = min(round(span / usual), 8 * steps.size) + 1
+    usual = steps[steps < _LOST_FRAME * np.median(steps)].mean()
+    samples = min(round(span / usual), _MOST_FILLED * steps.size) + 1
     even = np.linspace(0, span, samples)
     frequency = np.arange(1, min(harmonics, (samples - 1) // 2) + 1) / (span + even[1])
     spline = make_interp_spline([age.mean() for age in ages], np.eye(len(ages)))

@@ -16,12 +16,14 @@ from photherm.analysis.methods.contrast.setup import TsrSetup
 from photherm.analysis.methods.estimator import MAP, variable
 from photherm.analysis.processing.robust_noise import noise_along
 
-_IMAGES = 16
+_IMAGES = 16  # about five to a decade of time, in which a derivative has one extreme at most
 _NAMES = {
     "log_rise": "ln of the rise",
     "first_derivative": "d ln T / d ln t",
     "second_derivative": "d² ln T / d(ln t)²",
 }
+_HEATED = 5.0  # times the noise, which no pixel of a large image reaches by chance
+_FADED = 0.1  # of the heated pixels: once more have no rise, logarithms show only noise
 
 
 def _legendre(degree: int, span: Floats, at: ArrayLike, order: int = 0) -> Floats:
@@ -52,13 +54,13 @@ class Tsr(ContrastEstimator[TsrSetup]):
         rise = rise[:, sequence.flags[pixels] & Flag.NO_SIGNAL.value == 0]
         late = rise[len(rise) // 2 : -1]
         noise = noise_along(late, axis=0, order=2) * np.sqrt(sequence.count[-2])
-        heated = rise[: max(2, len(rise) // 8)].mean(axis=0) > 5 * noise
+        heated = rise[: max(2, len(rise) // 8)].mean(axis=0) > _HEATED * noise
         if heated.sum() <= heated.size // 500 or (
             self.flash_time is None and rise[0].mean() - rise[-1].mean() <= noise
         ):
             raise NoSignalError(NO_FLASH)
-        faded = np.flatnonzero((rise[:, heated] <= 0).mean(axis=1) > 0.1)
-        return int(faded[0]) if faded.size else len(rise), float(5 * noise)
+        faded = np.flatnonzero((rise[:, heated] <= 0).mean(axis=1) > _FADED)
+        return int(faded[0]) if faded.size else len(rise), float(_HEATED * noise)
 
     def _images(self, sequence: Sequence) -> dict[str, Any]:
         cold, degree = sequence.bins.baseline, self.setup.degree

@@ -12,14 +12,21 @@ from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.processing.robust_noise import noise_along
 
 Points = NDArray[np.complex128]
-FEWEST_DOTS = 16
+FEWEST_DOTS = 16  # their 32 coordinates are four for each unknown of the lens and the grid
 NO_GRID = f"no grid of {FEWEST_DOTS} dots or more is seen; check the target's contrast and focus"
+_LEAST_CONTRAST = 8.0  # times the noise, so that half of it still outlines a dot
+_ALIKE = 2.5  # factor in area: distortion changes a dot by less, and dirt is usually far off
+# Of the spacing: the ring midway between dots shows only the plate.
+_DOT_REACH, _PLATE_REACH = 0.47, 0.62
+_FOOT = 0.15  # of a dot's height, which is about the noise of the faintest dot that is accepted
+_MISPLACED = 0.25  # of a step: half of the way to being mistaken for another dot
+_SMOOTHING = 0.7  # pixels: it calms the noise, whose lows would drag the plate's level down
 
 
 def _blobs(contrast: Floats, noise: float) -> Points:
     """Return the centres, as column + i row, of the whole, bright dots that are alike in size."""
     top = np.percentile(contrast, 99)
-    if top < 8 * noise:
+    if top < _LEAST_CONTRAST * noise:
         return np.zeros(0, complex)
     labels, count = ndimage.label(contrast > top / 2)
     areas = np.bincount(labels.ravel(), minlength=count + 1)
@@ -29,23 +36,26 @@ def _blobs(contrast: Floats, noise: float) -> Points:
     if not whole.size:
         return np.zeros(0, complex)
     usual = np.median(areas[whole])
-    whole = whole[(areas[whole] > usual / 2.5) & (areas[whole] < usual * 2.5)]
+    whole = whole[(areas[whole] > usual / _ALIKE) & (areas[whole] < usual * _ALIKE)]
     rows, columns = np.array(ndimage.center_of_mass(contrast, labels, whole)).reshape(-1, 2).T
     return np.asarray(columns + 1j * rows)
 
 
 def _centred(image: Floats, dot: complex, spacing: float) -> complex:
     """Return a bright dot's centre of mass above the plane through the plate around it."""
-    reach = 0.62 * spacing
+    reach = _PLATE_REACH * spacing
     part = tuple(slice(max(0, int(c - reach)), int(c + reach) + 2) for c in (dot.imag, dot.real))
     rows, columns = np.indices(image[part].shape).reshape(2, -1)
     offsets = columns + part[1].start + 1j * (rows + part[0].start) - dot
     level, distance = image[part].ravel(), np.abs(offsets)
     plane = np.c_[np.ones(level.size), offsets.real, offsets.imag]
-    inside, around = distance < 0.47 * spacing, (distance >= 0.47 * spacing) & (distance < reach)
+    inside, around = (
+        distance < _DOT_REACH * spacing,
+        (distance >= _DOT_REACH * spacing) & (distance < reach),
+    )
     above = (level - plane @ np.linalg.lstsq(plane[around], level[around])[0])[inside]
     # The blurred rim holds the fraction of a pixel, but its faint foot holds mostly noise.
-    weights = np.clip(above - 0.15 * above.max(), 0, None)
+    weights = np.clip(above - _FOOT * above.max(), 0, None)
     return complex(dot + weights @ offsets[inside] / max(weights.sum(), 1e-300))
 
 
@@ -65,7 +75,7 @@ def _number(dots: Points) -> tuple[Points, Points]:
             miss, there = tree.query([guess.real, guess.imag])
             number = numbers[here] + move
             if (
-                miss < 0.25 * abs(guess - dots[here])
+                miss < _MISPLACED * abs(guess - dots[here])
                 and there not in numbers
                 and number not in taken
             ):
@@ -89,7 +99,7 @@ def find_grid(image: Floats) -> tuple[Points, Points]:
     noise = noise_along(image, axis=1)
     size, grids = max(image.shape) // 5 | 1, []
     for signed in (image, -image):
-        plate = ndimage.grey_opening(ndimage.gaussian_filter(signed, 0.7), size)
+        plate = ndimage.grey_opening(ndimage.gaussian_filter(signed, _SMOOTHING), size)
         contrast = signed - plate
         grids.append((*_number(_blobs(contrast - np.percentile(contrast, 25), noise)), signed))
     dots, numbers, signed = max(grids, key=lambda grid: grid[0].size)

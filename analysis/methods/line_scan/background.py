@@ -16,11 +16,14 @@ from photherm.analysis.processing.robust_noise import robust_std
 
 # In pixels. The second shows deep defects, which are faint but broad.
 _SMOOTHING = (1.0, 2.5)
-_ROUNDS = 4
-_SAMPLE = 10000
-_LEAST_SOUND = 0.15
-_END = 0.08
-_LEFT_OVER = 0.3
+_ROUNDS = 4  # of finding the sound pixels and their levels in turn; each refines the last
+_SAMPLE = 10000  # pixels, which give a robust deviation to about 1 %
+_LEAST_SOUND = 0.15  # of a row: fewer sound pixels may be no more than a defect's rim
+_END = 0.08  # of the scan's length, at each end, where starting and stopping change the heating
+_LEFT_OVER = 0.3  # of the removed pattern, which is a sum of rows and columns only roughly
+# Of a defect's limits, so that its faint rim does not count as sound.
+_ODD_NOISE, _ODD_CONTRAST = 0.6, 0.5
+_CLEAR_CONTRAST = 0.25  # of the least contrast: broad smoothing flattens a small defect this much
 
 
 class Contrast(NamedTuple):
@@ -179,12 +182,14 @@ def sound_contrast(
     rows, columns = np.zeros((len(image), 1)), np.zeros(image.shape[1])
     contrast, scatter = fine.smooth(image), white * fine.spread
     for _ in range(_ROUNDS):
-        odd = np.abs(contrast) > np.maximum(0.6 * threshold * scatter, 0.5 * least)
+        odd = np.abs(contrast) > np.maximum(_ODD_NOISE * threshold * scatter, _ODD_CONTRAST * least)
         sound = valid & ~odd & ~known
         rows = _profile(image - columns, in_rows, sound)[:, None]
         # A defect too faint to be odd would otherwise be taken into its columns' level.
         blurred = broad.smooth((image - rows - columns) * sound)
-        clear = np.abs(blurred) < np.maximum(2 * broad.noise(blurred, sound, white), 0.25 * least)
+        clear = np.abs(blurred) < np.maximum(
+            2 * broad.noise(blurred, sound, white), _CLEAR_CONTRAST * least
+        )
         clear |= (in_columns & sound & clear).sum(axis=0) <= _LEAST_SOUND * in_columns.sum(axis=0)
         columns = _profile((image - rows).T, in_columns.T, (sound & clear).T, bands.max(axis=0))
         contrast = fine.smooth(image - rows - columns)

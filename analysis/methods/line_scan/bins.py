@@ -12,12 +12,14 @@ from photherm.analysis.processing.robust_noise import ROUNDING_VARIANCE, noise_a
 
 _BINS_PER_E_FOLD = 6  # enough to interpolate rise × √age, which is nearly constant
 _EDGES = logarithmic_edges(_BINS_PER_E_FOLD, 2**31)  # frames are numbered in 32 bits
-_CHECKPOINT_RATIO = 1.5
-_TILE = 2048
-_MOST_GAPS = 32
+_CHECKPOINT_RATIO = 1.5  # a baseline then has two thirds of its cold frames at least
+_TILE = 2048  # pixels whose state stays in the cache from frame to frame
+_MOST_GAPS = 32  # the longest are kept, since each costs a pass over the image
 # Rows of the pixels' state. A step is the change from one frame to the next.
 _LAST, _STEP, _PEAK, _BEFORE, _STEEPEST, _AFTER, _TOTAL = range(7)
 _PEAK_AT, _HELD_TO, _STEEPEST_AT, _BIN = range(4)
+_FURTHEST = 1.5  # of the way between the last two bins, past which extrapolating adds only noise
+_GAP = 3.5  # usual steps: up to two lost frames are bridged well enough by the bins
 
 
 @numba.njit(cache=True, nogil=True)
@@ -82,7 +84,7 @@ def _resample(
             while upper < known - 1 and age[upper] < ages[n]:
                 upper += 1
             share = max((ages[n] - age[upper - 1]) / (age[upper] - age[upper - 1]), 0.0)
-            mixed = level[upper - 1] + min(share, 1.5) * (level[upper] - level[upper - 1])
+            mixed = level[upper - 1] + min(share, _FURTHEST) * (level[upper] - level[upper - 1])
             rises[n, p] = mixed / roots[n]
     return rises
 
@@ -153,7 +155,7 @@ class LineBins:
         """Return the start and end of the longest stretches in which several frames are missing."""
         time = self.time
         steps = np.diff(time)
-        long = np.flatnonzero((steps > 3.5 * np.median(steps)) & (time[1:] > since))
+        long = np.flatnonzero((steps > _GAP * np.median(steps)) & (time[1:] > since))
         long = long[np.argsort(-steps[long])[:_MOST_GAPS]]
         return np.stack([time[long], time[long + 1]], axis=1)
 

@@ -12,7 +12,7 @@ from photherm.analysis.methods.estimator import MAP, estimate, variable
 from photherm.analysis.methods.line_scan.defects import Patch
 from photherm.analysis.methods.line_scan.setup import LineScanSetup
 
-MOST_LISTED = 50
+MOST_LISTED = 50  # more would bury the other values, and the arrays hold them all
 _LENGTHS = ("x", "y", "width", "height")
 
 

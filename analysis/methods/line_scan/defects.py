@@ -12,11 +12,13 @@ from photherm.analysis.methods.line_scan.background import Contrast
 
 Mask = NDArray[np.bool_]
 _NEIGHBOURS = np.ones((3, 3), bool)
-_SMALLEST = 5
-_CLEARER = 1.25
-_ECHO = 0.25
-_CONTOURS = (0.4, 0.5, 0.6)
-_MOST_SUMMITS = 200
+_SMALLEST = 5  # pixels: smoothing makes a cross of this size out of one bad pixel
+_CLEARER = 1.25  # in contrast to noise, since a later window also shows a defect too wide
+_ECHO = 0.25  # of a defect's contrast: a fainter patch beside it is its heat flowing sideways
+_CONTOURS = (0.4, 0.5, 0.6)  # of the contrast; see `Patch`
+_MOST_SUMMITS = 200  # in one island, which bounds the time spent on a rough surface
+_PLATEAU = 85  # percentile of a summit's pixels: above its flanks, and under its luckiest noise
+_NEAR = 3  # pixels over which smoothing alone spreads a patch
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def _patches(contrast: Contrast, sign: int, window: int, broad: bool) -> Iterato
             if height[around].max() > height[seed]:
                 continue  # a shoulder of something higher
             # The highest pixel of a plateau is high by luck.
-            level = float(np.percentile(height[around], 85))
+            level = float(np.percentile(height[around], _PLATEAU))
             masks = [_flood(height > share * level, seed) for share in _CONTOURS]
             left &= ~masks[0]
             if (masks[0] & certain[box]).sum() >= _SMALLEST:
@@ -123,7 +125,7 @@ class DefectFinder:
         """Return the distance in pixels between two patches, or infinity if it is large."""
         ours, theirs = np.array(patch.pixels), np.array(other.pixels)
         apart = np.maximum(ours.min(1) - theirs.max(1), theirs.min(1) - ours.max(1)).max()
-        reach = 3 + np.sqrt(theirs.shape[1])
+        reach = _NEAR + np.sqrt(theirs.shape[1])
         if apart > reach:
             return np.inf
         return float(spatial.KDTree(theirs.T).query(ours.T, distance_upper_bound=reach)[0].min())
@@ -135,5 +137,5 @@ class DefectFinder:
 
     @staticmethod
     def _echoes(patch: Patch, known: Patch, gap: float) -> bool:
-        near = gap < 3 + np.sqrt(known.pixels[0].size) / 3
+        near = gap < _NEAR + np.sqrt(known.pixels[0].size) / 3
         return bool(near and abs(patch.contrast) < _ECHO * abs(known.contrast))

@@ -27,9 +27,9 @@ from photherm.analysis.processing.saturation import (
     clipping_warning,
 )
 
-_FEWEST_AGES = 6
-_MOST_WINDOWS = 8
-_AGES_PER_WINDOW = 3
+_FEWEST_AGES = 6  # an early window and a late one
+_MOST_WINDOWS = 8  # each costs a search of the image, and neighbours show much the same
+_AGES_PER_WINDOW = 3  # at least, so that no window is as noisy as one bin
 # Errors in the line's arrival make bands across the scan, but fainter than this.
 _FAINTEST_BAND = 0.015
 _WIDELY = 0.05  # of the pixels: if more clip, the sequence starts later for all of them
@@ -37,6 +37,19 @@ _WIDELY = 0.05  # of the pixels: if more clip, the sequence starts later for all
 # time constants, that delay is all that is left of the lag, and so it cancels.
 _LAG_SETTLED = 5.0
 _TOO_SHORT = "too few frames follow the line; record for longer after it has passed"
+_PASSAGE = 3  # rise times from the line's centre, beyond which it gives no more heat
+# Rise times and frames by which conducted heat may precede the line.
+_HEAT_AHEAD, _FRAMES_AHEAD = 12, 3
+_FIRST_FRAME = 2.5  # frames: any sooner, the arrival's error of half a frame would dominate
+_PEAK_HELD = 1.5  # frames after the last clipped one, to be sure of a clean frame
+# Of the longest cooling and times the first age: less leaves the last pixels no late window.
+_SHORTEST_SHARE, _LEAST_SPAN = 0.1, 8
+_LAST_AGE = 0.93  # of the time that is left: half a bin short, so that none is extrapolated
+_FRAME_BAND = 0.25  # half a frame of error in an age, on a rise that falls as its square root
+_HARMLESS_GAP = 0.15  # of an age, which is about the width of its bin
+_YOUNGER, _OLDER = 0.7, 1.4  # two bins either way, from which a window's ages are interpolated
+_EARLY_SPAN = 1.6  # times the first age: three bins, soon enough to show few defects
+_STILL_WARM = 0.8  # of the pixels: with fewer above their baseline, a window is noise
 
 
 def _derivative(ages: Floats) -> NDArray[np.float32]:
@@ -120,10 +133,14 @@ class LineScan(Estimator[LineScanSetup]):
 
     def _cold_until(self, track: Track) -> Floats:
         """Return until when each pixel is untouched, though heat runs ahead of the line."""
-        start = track.arrival[track.crossed].min() - 3 * track.rise_time - self._step
+        start = track.arrival[track.crossed].min() - _PASSAGE * track.rise_time - self._step
         if self.setup.scan_start is not None and self.setup.scan_start <= start + self._step:
             start = self.setup.scan_start
-        return np.asarray(np.maximum(track.arrival - 12 * track.rise_time - 3 * self._step, start))
+        return np.asarray(
+            np.maximum(
+                track.arrival - _HEAT_AHEAD * track.rise_time - _FRAMES_AHEAD * self._step, start
+            )
+        )
 
     def _screen(
         self, bins: LineBins, track: Track
@@ -131,10 +148,10 @@ class LineScan(Estimator[LineScanSetup]):
         """Return the flags, the ages that the other pixels share, their frames, and warnings."""
         seen = self._clipping.result()
         warnings, lag = seen.warnings, self.setup.detector_lag
-        first = max(3 * track.rise_time, 2.5 * self._step, _LAG_SETTLED * lag)
+        first = max(_PASSAGE * track.rise_time, _FIRST_FRAME * self._step, _LAG_SETTLED * lag)
         peaks = bins.peak + bins.origin
         clipped = peaks >= min(clipping_level(peaks, self.setup.saturation, bins.dtype), seen.level)
-        held = bins.peak_times[1] - track.arrival + 1.5 * self._step
+        held = bins.peak_times[1] - track.arrival + _PEAK_HELD * self._step
         if (clipped & track.crossed).sum() > _WIDELY * track.crossed.sum():
             first = max(first, np.percentile(held[clipped & track.crossed], 99) + self._step)
             detail = f"under the line, so the sequence starts {first:.2g} s after it"
@@ -144,7 +161,7 @@ class LineScan(Estimator[LineScanSetup]):
             warnings = [clipping_warning(f"in {count} pixels")]
         left = self.last_time - track.arrival
         last, longest = left[track.crossed].min(), left[track.crossed].max()
-        if last < max(0.1 * longest, 8 * first):
+        if last < max(_SHORTEST_SHARE * longest, _LEAST_SPAN * first):
             last = max(last, longest / 3)
             warnings.append(
                 "The recording ends too soon after the line for the last pixels, which are "
@@ -155,7 +172,7 @@ class LineScan(Estimator[LineScanSetup]):
             [clipped & (held > first), ~track.crossed, unseen | (left < last)],
             [Flag.SATURATED.value, Flag.NO_SIGNAL.value, Flag.MASKED.value],
         ).astype(np.uint8)
-        ages, frames = bins.ages(first, 0.93 * last)
+        ages, frames = bins.ages(first, _LAST_AGE * last)
         if ages.size < _FEWEST_AGES or np.count_nonzero(flags == 0) < 8:
             raise NoSignalError(_TOO_SHORT)
         return flags, ages, frames, warnings
@@ -164,11 +181,11 @@ class LineScan(Estimator[LineScanSetup]):
         """Return how far the frames' timing alone may move each pixel's ratio."""
         bands = np.full(track.arrival.size, _FAINTEST_BAND)
         if track.rise_time < self._step:  # the line's arrival is known only within a frame
-            bands += 0.25 * self._step / early[0]
+            bands += _FRAME_BAND * self._step / early[0]
         for start, stop in gaps:
             for first, last in [(0, early[-1]), (late[0], late[-1])]:
-                if stop - start > 0.15 * first:
-                    after, before = stop - 0.7 * first, start - 1.4 * last
+                if stop - start > _HARMLESS_GAP * first:
+                    after, before = stop - _YOUNGER * first, start - _OLDER * last
                     bands[(track.arrival > before) & (track.arrival < after + early[0])] = np.inf
         return bands
 
@@ -183,7 +200,7 @@ class LineScan(Estimator[LineScanSetup]):
         flags: NDArray[np.uint8],
     ) -> tuple[dict[str, Value], dict[str, Any]]:
         """Divide late windows by an early one, and outline what stands out. Flags are added to."""
-        early = max(2, min(int(np.searchsorted(ages, 1.6 * ages[0])), ages.size // 3))
+        early = max(2, min(int(np.searchsorted(ages, _EARLY_SPAN * ages[0])), ages.size // 3))
         width = max(_AGES_PER_WINDOW, (ages.size - early) // _MOST_WINDOWS)
         stops = np.arange(ages.size, early + width - 1, -width)[:_MOST_WINDOWS][::-1]
         windows = [slice(stop - width, stop) for stop in stops]
@@ -204,7 +221,7 @@ class LineScan(Estimator[LineScanSetup]):
         for n, window in enumerate(windows):
             rise, noise = mean(window)
             ratios[n] = ratio = rise / reference
-            if np.isfinite(ratio).sum() < 0.8 * np.count_nonzero(flags == 0):
+            if np.isfinite(ratio).sum() < _STILL_WARM * np.count_nonzero(flags == 0):
                 continue  # the heat has gone
             bands = self._bands(track, gaps, ages[:early], ages[window]).reshape(self.shape)
             scales = sound_contrast(

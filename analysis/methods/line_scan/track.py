@@ -12,10 +12,21 @@ from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.methods.line_scan.bins import LineBins
 from photherm.analysis.methods.line_scan.passage import Passage
 
-_MOST_SAMPLES = 20000
-_STRETCHES = 8
-_ENDS = 4
+_MOST_SAMPLES = 20000  # pixels; more do not help, since a column's pixels err alike
+_STRETCHES = 8  # long enough to err independently, and five more than a plane's unknowns
+_ENDS = 4  # per cent of the pixels, at each end of the scan
 _ADVICE = "Check the laser, the galvo, and that the line is in view and lies across its path"
+_AGREE = 6  # median misses, which is four standard deviations
+# Below these shares of the heat and of its box, there are over five parts, far apart.
+_LARGEST_ISLAND, _FILLED = 0.2, 0.4
+_HEATED = 12  # times the noise, since even a cold pixel's highest reading is several times it
+_UNDER_THE_LINE = 0.15  # of a usual peak: what warms less was reached only by conduction
+_TIMING = 1.5  # frames, within which the steepest rise is found
+_LEAST_SWEEP = 3  # tolerances, without which a sweep cannot be told from a flash
+_STEADY = 0.05  # of the sweep's duration: neither a lens nor a galvo bends it so much
+_BENT_FRAMES, _BENT_RISES = 0.3, 0.2  # the error of timing by whole frames, and by a rounded rise
+# Tolerances and median misses, beyond which a pixel was not under the line.
+_LATE, _LATE_SCATTER = 4, 8
 
 
 @dataclass(frozen=True)
@@ -51,7 +62,7 @@ def _robust_fit(terms: Floats, times: Floats, least: float) -> tuple[Floats, NDA
         weighted = terms.T * weights
         solution = np.linalg.lstsq(weighted @ terms, weighted @ times)[0]
         misses = np.abs(times - terms @ solution)
-        agree = misses <= max(6 * np.median(misses), least)
+        agree = misses <= max(_AGREE * np.median(misses), least)
         weights = agree * 1.0 if final else 1 / np.maximum(misses, least / 10)
     return np.asarray(solution, float), agree
 
@@ -65,16 +76,16 @@ def _is_spotty(heated: NDArray[np.bool_]) -> bool:
     islands, _ = ndimage.label(heated)
     (box,) = ndimage.find_objects(heated.astype(int))
     largest = np.bincount(islands[heated]).max()
-    return bool(largest < 0.2 * heated.sum() and heated[box].mean() < 0.4)
+    return bool(largest < _LARGEST_ISLAND * heated.sum() and heated[box].mean() < _FILLED)
 
 
 def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
     """Fit the times at which the pixels rose fastest. ``x`` and ``y`` are maps of their places."""
     time, peak = bins.time, bins.peak
-    heated = peak > 12 * bins.noise
+    heated = peak > _HEATED * bins.noise
     if time.size < 8 or heated.sum() < max(8, heated.size // 500):
         raise _refuse(f"nothing warms up. {_ADVICE}")
-    heated &= peak > 0.15 * np.percentile(peak[heated], 90)
+    heated &= peak > _UNDER_THE_LINE * np.percentile(peak[heated], 90)
     if _is_spotty(heated.reshape(x.shape)):
         raise _refuse(f"only separate spots warm up. {_ADVICE}")
     x, y = x.ravel(), y.ravel()
@@ -98,23 +109,25 @@ def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
     agree = inner if inner.mean() > 0.5 else agree
     terms, times = terms[agree], centres[sample][agree]
     plane = np.linalg.lstsq(terms[:, :3], times)[0]
-    straight, tolerance = terms[:, :3] @ plane, max(1.5 * step, rise_time)
-    if np.ptp(straight) < 3 * tolerance:
+    straight, tolerance = terms[:, :3] @ plane, max(_TIMING * step, rise_time)
+    if np.ptp(straight) < _LEAST_SWEEP * tolerance:
         raise _refuse(
             "the image warms all at once, or too slowly. After a flash, use a flash method or "
             "tsr. After a scan, film faster, and check that the line lies across its path"
         )
-    if scatter > tolerance or np.median(np.abs(times - straight)) > 0.05 * np.ptp(straight):
+    if scatter > tolerance or np.median(np.abs(times - straight)) > _STEADY * np.ptp(straight):
         raise _refuse(f"the pixels do not warm in the order of one sweep. {_ADVICE}")
 
     bends = np.abs(terms @ curved - straight)
-    bent = np.sqrt(np.mean(bends**2)) > max(0.3 * step, 0.2 * rise_time)
+    bent = np.sqrt(np.mean(bends**2)) > max(_BENT_FRAMES * step, _BENT_RISES * rise_time)
     # A rise within one frame is timed in steps, which a curve would follow.
     followed = curved if bent or rise_time > step / 2 else plane
     arrival = np.zeros(x.size)
     for factor, (i, j) in zip(followed, powers, strict=False):
         arrival += factor * u**i * v**j
-    crossed = heated & (np.abs(centres - arrival) <= max(4 * tolerance, 8 * scatter))
+    crossed = heated & (
+        np.abs(centres - arrival) <= max(_LATE * tolerance, _LATE_SCATTER * scatter)
+    )
     covariance = _covariance(terms[:, :3], times - straight, straight)[1:, 1:]
     return Track(
         arrival + time[0],

@@ -24,6 +24,10 @@ _FAINTEST, _BRIGHT = 15.0, 2000.0  # signal over noise: a shape is lost; the mod
 # Bins that tell this much less than the best are slow to fit, and first to feel the surroundings.
 _WORTHWHILE = 0.4
 _SMOOTHING = 0.25  # pixels squared, added to a variance so that no spot is narrower than a pixel
+_LEAST_VARIANCE = 0.05  # pixels squared: a little under that of a pixel itself
+_WIDE = 20.0  # pixels squared, from which on half of the pixels still number hundreds
+_MOST_CORRELATION = 0.98  # keeps the covariance invertible for a needle of a spot
+_ROUGH = 0.01  # of the variance: near enough to choose pixels and to start the fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,7 @@ def _rough_shape(image: Floats, start: Floats) -> Floats:
         p, q, r = yy / determinant, xx / determinant, xy / determinant
         wide, high = 3 * math.sqrt(xx), 3 * math.sqrt(yy)
         # A wide spot is smooth, and every other pixel tells its shape well enough.
-        stride = 2 if max(p, q) < 0.05 else 1
+        stride = 2 if max(p, q) < 1 / _WIDE else 1
         total = sx = sy = sxx = syy = sxy = 0.0
         left, right = max(0, int(x0 - wide)), min(image.shape[1], int(x0 + wide) + 2)
         for row in range(max(0, int(y0 - high)), min(image.shape[0], int(y0 + high) + 2)):
@@ -81,11 +85,11 @@ def _rough_shape(image: Floats, start: Floats) -> Floats:
         if total <= 0:
             return np.full(5, np.nan)
         x0, y0, before = x0 + sx / total, y0 + sy / total, xx + yy - 4 * _SMOOTHING
-        xx = max(2 * sxx / total - _SMOOTHING, 0.05)
-        yy = max(2 * syy / total - _SMOOTHING, 0.05)
-        most = 0.98 * math.sqrt((xx + _SMOOTHING) * (yy + _SMOOTHING))
+        xx = max(2 * sxx / total - _SMOOTHING, _LEAST_VARIANCE)
+        yy = max(2 * syy / total - _SMOOTHING, _LEAST_VARIANCE)
+        most = _MOST_CORRELATION * math.sqrt((xx + _SMOOTHING) * (yy + _SMOOTHING))
         xy = min(max(2 * sxy / total, -most), most)
-        if abs(xx + yy - before) < 0.01 * before:
+        if abs(xx + yy - before) < _ROUGH * before:
             break
     return np.array([x0, y0, xx, yy, xy])
 

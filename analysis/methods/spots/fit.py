@@ -19,6 +19,11 @@ _TRIM = 2e-3  # of the peak: a smaller misfit is within the model's own error
 _SETTLED = 0.01  # of a diffusivity: a smaller change leaves the neighbours' shapes as they were
 _STRAY = 3.0  # pixels: a fit that has moved so far has found some other heat
 _MOST_EDGES = 3  # a corner and the far side of a narrow piece
+_MOST_CORRELATION = 0.95  # of a first guess, which must start well inside the possible tensors
+_LEAST_BLUR = 0.1  # pixels squared, likewise
+# In chi-squared: such a step is about a deviation long, and is taken later without a check.
+_SMALL_GAIN, _SMALL_GAIN_IN_SCATTER = 0.3, 3
+WORSE = 1.5  # times the first bins' misfit, which is more than chance makes of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +66,10 @@ def _first_guess(bins: list[Bin]) -> Floats:
     ages, shapes = np.array([b.age for b in early]), np.array([b.shape for b in early])
     rate = (shapes[-1, 2:] - shapes[0, 2:]) / (2 * (ages[-1] - ages[0]))
     rate[:2] = np.maximum(rate[:2], 1e-3)
-    rate[2] = np.clip(rate[2], *(0.95 * np.sqrt(rate[0] * rate[1]) * np.array([-1, 1])))
-    blur = max(0.1, (shapes[0, 2:4] - 2 * rate[:2] * ages[0]).mean() - 1 / 12)
+    rate[2] = np.clip(
+        rate[2], *(_MOST_CORRELATION * np.sqrt(rate[0] * rate[1]) * np.array([-1, 1]))
+    )
+    blur = max(_LEAST_BLUR, (shapes[0, 2:4] - 2 * rate[:2] * ages[0]).mean() - 1 / 12)
     return np.asarray(np.r_[shapes[0, :2], rate, blur, blur, 0.0])
 
 
@@ -84,7 +91,9 @@ def _descend(terms: list[Term], spot: Floats) -> tuple[Floats, bool]:
     for _ in range(_ITERATIONS):
         if step is None:
             step = np.linalg.solve(normal[1:, 1:], normal[0, 1:])
-            if step @ normal[0, 1:] < max(0.3, 3 * normal[0, 0] / freedom):
+            if step @ normal[0, 1:] < max(
+                _SMALL_GAIN, _SMALL_GAIN_IN_SCATTER * normal[0, 0] / freedom
+            ):
                 return spot, True
         if (tried := _normal(terms, trial := spot + step))[0, 0] < normal[0, 0]:
             spot, normal, step = trial, tried, None
@@ -115,7 +124,7 @@ def _trimmed(terms: list[Term], spot: Floats) -> tuple[list[Term], Floats, bool]
     converged = True
     while len(terms) > FEWEST_BINS:
         misfit = np.array([term.misfit for term in terms])
-        worse = np.flatnonzero(misfit > max(_TRIM, 1.5 * misfit[:2].min()))
+        worse = np.flatnonzero(misfit > max(_TRIM, WORSE * misfit[:2].min()))
         if not (worse := worse[worse >= FEWEST_BINS - 1]).size:
             break
         terms = terms[: max(FEWEST_BINS, (worse[0] + len(terms)) // 2 - 1)]

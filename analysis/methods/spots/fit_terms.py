@@ -83,7 +83,9 @@ def _linearise(rows: Floats, values: Floats, background: Floats) -> Floats:
 
 
 @numba.njit(cache=True, nogil=True)
-def add_weighted_jacobian(pull: Floats, pixels: NDArray[np.intp], rows: Floats, weight: float) -> None:
+def add_weighted_jacobian(
+    pull: Floats, pixels: NDArray[np.intp], rows: Floats, weight: float
+) -> None:
     """Add a term's weighted Jacobian to ``pull`` (parameter, pixel of the window)."""
     for row in range(len(pull)):
         for n in range(pixels.size):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from photherm.analysis.processing.robust_noise import ranked
 
 NEARBY = 16  # pixels
+_FLAT_TOP = 0.02  # of the height, which allows for the fixed pattern under a clipped top
 
 
 def around(centre: tuple[int, int], radius: int) -> tuple[slice, slice]:
@@ -43,6 +44,6 @@ def brightest(frame: NDArray[Any], before: NDArray[Any]) -> tuple[int, int, floa
     top, level = float(rise[row, column]), ranked(rise[::4, ::4], 0.5)
     # A clipped spot has a flat top, whose middle is wanted.
     rows, columns = around((column, row), NEARBY)
-    down, across = np.nonzero(rise[rows, columns] >= top - 0.02 * abs(top - level))
+    down, across = np.nonzero(rise[rows, columns] >= top - _FLAT_TOP * abs(top - level))
     middle = round(down.mean()) + rows.start + 1, round(across.mean()) + columns.start + 1
     return *middle, (top - level) / 16

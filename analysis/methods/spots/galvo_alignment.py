@@ -19,6 +19,7 @@ from photherm.analysis.models.camera_response import CameraResponse
 
 FEWEST_SPOTS = 5  # three fix an affine map, and two more can show that one is wrong
 _WORST = 0.5  # pixels: ten times the noise of a centre, so a spot that misses by more is another
+_LEAST_BREADTH = 0.1  # of the points' length: across a narrower set, errors grow tenfold
 
 
 class SpotLocator:
@@ -80,7 +81,7 @@ def fit_alignment(field: Floats, seen: Floats, pixel_size: float) -> Alignment:
     problem = f"only {kept.sum()} of {kept.size} spots were seen, and {FEWEST_SPOTS} are needed"
     while kept.sum() >= FEWEST_SPOTS:
         spans = np.linalg.svd(field[kept] - field[kept].mean(axis=0), compute_uv=False)
-        if spans[1] <= max(0.1 * spans[0], 2 * pixel_size):
+        if spans[1] <= max(_LEAST_BREADTH * spans[0], 2 * pixel_size):
             problem = "the spots that were seen lie nearly on one line"
             break
         design = np.c_[field[kept], np.ones(kept.sum())]

@@ -8,6 +8,8 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 from photherm.analysis.core.arrays import Floats
 
 _SLIVER = 0.15  # a triangle's height over its longest side
+_LEAST_REACH = 4  # pixels, so that even a lone spot shows in the map
+_REACH = 0.8  # of the spacing: just over the way to the middle of a square of spots
 
 
 def _slivers(mesh: Delaunay) -> NDArray[np.bool_]:
@@ -31,9 +33,9 @@ def spot_maps(
     places, trusted, values = places[placed], trusted[placed], values[placed]
     if trusted.any():
         tree, pixels = KDTree(places), np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-        least = 4 * max(np.ptp(x) / x.size, np.ptp(y) / y.size)
+        least = _LEAST_REACH * max(np.ptp(x) / x.size, np.ptp(y) / y.size)
         apart = np.median(tree.query(places, 2)[0][:, 1]) if len(places) > 1 else 0
-        distance, nearest = tree.query(pixels, distance_upper_bound=max(0.8 * apart, least))
+        distance, nearest = tree.query(pixels, distance_upper_bound=max(_REACH * apart, least))
         shown = np.flatnonzero(np.isfinite(distance))
         shown = shown[trusted[nearest[shown]]]
         maps[shown] = values[nearest[shown]]

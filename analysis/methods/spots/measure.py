@@ -8,7 +8,7 @@ import numpy as np
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.spots.bins import FEWEST_BINS
-from photherm.analysis.methods.spots.fit import SpotFit, TrackFit
+from photherm.analysis.methods.spots.fit import WORSE, SpotFit, TrackFit
 from photherm.analysis.methods.spots.parabolas import fit_parabolas, snapshot_bins
 from photherm.analysis.methods.spots.setup import SpotsSetup
 from photherm.analysis.methods.spots.shared_fit import SharedFit
@@ -22,6 +22,7 @@ _LEAST_BORDER = 2.0  # standard deviations: a nearer edge has turned back over 2
 _LOPSIDED = 0.4  # of the squared residual; a wrong round shape has none of it odd, an edge half
 _CORNERED = 0.4  # of the tolerance: a misfit that grows biases the rate more than a steady one
 _LEAST_ANISOTROPY = 0.02  # lenses and beams are no rounder than this
+_CLEAR_ANISOTROPY = 4  # deviations, which an isotropic spot shows once in some thousands
 
 
 @dataclass(eq=False)
@@ -54,7 +55,7 @@ class Spot:
 def _verdict(fit: SpotFit, tolerance: float) -> Flag:
     worst = fit.misfit.max()
     # Even the earliest frames feel something that grows: there was nothing left to drop.
-    cornered = fit.misfit[-1] > max(_CORNERED * tolerance, 1.5 * fit.misfit[0])
+    cornered = fit.misfit[-1] > max(_CORNERED * tolerance, WORSE * fit.misfit[0])
     cornered |= len(fit.bins) <= min(FEWEST_BINS + 1, fit.offered // 2)
     if min(frame.border for frame in fit.bins) < _LEAST_BORDER:
         return Flag.EDGE
@@ -95,7 +96,7 @@ def _tensor_estimates(tensor: Floats, covariance: Floats) -> dict[str, tuple[flo
         for name, gradient in zip(names, gradients, strict=True)
     }
     noise = np.sqrt(by_radius @ covariance @ by_radius)
-    if radius > max(4 * noise, _LEAST_ANISOTROPY / 2 * (by_mean @ tensor)):
+    if radius > max(_CLEAR_ANISOTROPY * noise, _LEAST_ANISOTROPY / 2 * (by_mean @ tensor)):
         gradient = np.degrees([-cross / 2, cross / 2, half]) / (2 * radius**2)
         # From -45 to 135 degrees, so that fibres along neither axis straddle the cut.
         angle = (np.degrees(np.arctan2(cross, half)) / 2 + 45) % 180 - 45

@@ -10,8 +10,8 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.spots.bins import Bin
 
 OFFSETS = np.arange(-20, 21)
-_SNAPSHOTS = 4
-_MODEL_ERROR = 0.01
+_SNAPSHOTS = 4  # profiles of each spot, as many as a figure shows clearly
+_MODEL_ERROR = 0.01  # of a spread: after a pulse of finite length, no spot is more nearly Gaussian
 
 
 @dataclass(frozen=True, eq=False)
