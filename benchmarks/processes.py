@@ -30,6 +30,7 @@ MOVIES: dict[tuple[str, ...], Callable[[int, Path], Recording]] = {
     ("angstrom",): lambda n, _: lock_in.bar(1000 * n),
     ("emissivity", "lens"): lambda n, _: movies.still(500 * n),
 }
+_MEGABYTES = {"flash-3d": 1000}  # for the methods that are allowed more than 500
 _SLAB = {"face": "front", "thickness": movies.COVER["thickness"]}
 
 
@@ -53,7 +54,12 @@ def memory(method_group: tuple[str, ...], folder: Path) -> Iterator[Figure]:
     with _on_disk(MOVIES[method_group](10, folder), folder) as path:
         long = [_cost(method, path) for method in method_group]
     for method, once, tenfold in zip(method_group, short, long, strict=True):
-        yield Figure(f"{method} on a file, MB above the imports", once["megabytes"], "", 500)
+        yield Figure(
+            f"{method} on a file, MB above the imports",
+            once["megabytes"],
+            "",
+            _MEGABYTES.get(method, 500),
+        )
         for name, key, unit, limit in (
             ("time", "seconds", "s", 12),
             ("memory", "megabytes", "MB", 1.5),

@@ -4,18 +4,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
 
 from photherm.analysis.methods.flash.setup import DefectKind, StackSetup
 from photherm.analysis.methods.flash.solid.fit.conditions import BROAD_SHARE, Unknown
 from photherm.analysis.methods.flash.solid.fit.joint import Joint
-from photherm.analysis.methods.flash.solid.fit.scene import Placed, Scene
+from photherm.analysis.methods.flash.solid.fit.scene import (
+    Placed,
+    Scene,
+    pixel_dot,
+    systematic_energy,
+)
 from photherm.analysis.methods.flash.solid.fit.single import excess_in, roughly_fitted
-from photherm.analysis.methods.flash.solid.fit.slopes import Slopes, allowed, fit_window
+from photherm.analysis.methods.flash.solid.fit.slopes import allowed, fit_window
 from photherm.analysis.methods.flash.solid.model.plate import Defect
 from photherm.analysis.processing.parallel import each_of
 
 CLEARLY_BETTER = 0.9  # of the misfit; a smaller gain may come from new meshes alone
 DOUBT = 0.3  # a handbook's conductivity is seldom further off than this share
+_LAMP_MOVE = 0.5  # the most that the lamp's share may change for the sake of an edge
+_TOUCHED, _OUTLINE_PIXELS = 0.01, 3  # the cover of a pixel, and how far an outline's error shows
 _CONTRADICTED = 4.0  # standard deviations
 _HARMLESS = 0.02, 0.1  # through and along the plate: errors that move a depth by about 1 %
 # Outlines that share this much of the smaller area, at depths within this factor, are one defect.
@@ -48,14 +57,29 @@ def best_kind(scene: Scene, counted: Placed | None, placed: Placed) -> Placed:
     return rivals[np.argmin([scene.compared(window, c, levelled=True).cost for c in changes])]
 
 
-def other_edges(scene: Scene, slopes: Sequence[Slopes]) -> Scene | None:
+def _misfit_between_defects(scene: Scene, between: NDArray[np.bool_]) -> float:
+    """Return the smooth misfit of some pixels, at the lamp's best share and with any drift."""
+    now, shot = scene.comparison, scene.conditions.shot
+    step = scene.conditions.unknowns[BROAD_SHARE].step
+    change = scene.under(scene.conditions.moved({BROAD_SHARE: step})).model - scene.model
+    masked = replace(now, amplitude=now.amplitude * between, is_levelled=True)
+    residual, column = masked.projected(now.residual * between), masked.effect(change)
+    overlap, size = (pixel_dot(column, other).sum(dtype=float) for other in (residual, column))
+    move = np.clip(step * overlap / (size or 1), -_LAMP_MOVE, _LAMP_MOVE)
+    return systematic_energy((residual - np.float32(move / step) * column) * shot.usable)
+
+
+def other_edges(scene: Scene) -> Scene | None:
     """Let the plate end at the image's edge if it went on, or the reverse, if that fits better."""
-    lamp = scene.conditions.unknowns[BROAD_SHARE]
+    lamp, shape = scene.conditions.unknowns[BROAD_SHARE], scene.conditions.shot.shape
     values = {**scene.conditions.values, lamp.name: lamp.prior}
     conditions = replace(scene.conditions, values=values, bounded=not scene.conditions.bounded)
     placed = each_of(lambda defect: Placed.solved(conditions, defect), scene.defects)
-    other = replace(scene, mottle=0 * scene.mottle).under(conditions).with_defects(placed)
-    now, then = (Joint(each, slopes, [lamp]).least_misfit() for each in (scene, other))
+    other = scene.under(conditions, mottle=0 * scene.mottle).with_defects(placed)
+    # At the outlines, a new mesh would change the misfit more than the edges do.
+    covered = sum((d.outline.on_pixels(shape) for d in scene.defects), np.zeros(shape))
+    between = ~ndimage.binary_dilation(covered > _TOUCHED, iterations=_OUTLINE_PIXELS)
+    now, then = each_of(lambda each: _misfit_between_defects(each, between), [scene, other])
     return other if then < CLEARLY_BETTER * now - np.sqrt(scene.sound.size) else None
 
 

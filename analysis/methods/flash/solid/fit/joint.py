@@ -80,23 +80,28 @@ class Pattern:
 class Joint:
     """The linear problem of all defects and some shared unknowns, around a scene.
 
-    With ``hold``, a depth or resistance that cannot go where it is pulled stays where it is.
+    A depth or resistance that cannot go where it is pulled is held still, but not in the problem
+    that ``is_final``: that one gives the uncertainties.
     """
 
     def __init__(
-        self, scene: Scene, slopes: Sequence[Slopes], unknowns: Sequence[Unknown], hold: bool = True
+        self,
+        scene: Scene,
+        slopes: Sequence[Slopes],
+        unknowns: Sequence[Unknown],
+        is_final: bool = False,
     ) -> None:
         self.scene, self.unknowns = scene, unknowns
         self._now = scene.comparison
         self._sound = sound_weights(scene)
-        self.problems = each_of(lambda each: Linearised(scene, each), slopes)
+        self.problems = each_of(lambda each: Linearised(scene, each, afresh=is_final), slopes)
         windows = [problem.window for problem in self.problems]
         apart = not any(overlap(a, b) for n, a in enumerate(windows) for b in windows[:n])
         self._sweeps = 1 if apart else _SWEEPS
         pulls = [p.smoothing_pull(d) for p, d in zip(self.problems, scene.defects, strict=True)]
         self._held: list[dict[int, float]] = [{} for _ in slopes]
         pattern = self.absorbed(self._now.residual.copy(), pulls)
-        if hold:
+        if not is_final:
             for n, (problem, defect) in enumerate(zip(self.problems, scene.defects, strict=True)):
                 blocked = problem.blocked(scene.conditions.plate, defect, pattern.moves[n])
                 self._held[n] = dict.fromkeys(blocked, 0.0)
@@ -208,13 +213,6 @@ class Joint:
         step = np.zeros(std.size)
         step[free] = optimize.lsq_linear(root[:, free], wanted, (low[free], high[free]), "bvls").x
         return np.asarray(step * std)
-
-    def least_misfit(self) -> float:
-        """Return the smooth misfit that the differences would keep after a step."""
-        rest = self.residual.rest.copy()
-        for amount, column in zip(self.step(), self.columns, strict=True):
-            rest -= np.float32(amount) * column.rest
-        return systematic_energy(rest)
 
     def drift_after(self, shared: Floats) -> Floats:
         """Return the drift that will be left when the unknowns have moved."""

@@ -4,8 +4,6 @@ A ripple in the absorbed heat starts to fade at once, and one in the emissivity 
 bins from before any defect shows give the heat in each ripple.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import fft
 
@@ -17,6 +15,7 @@ _UNSEEN_DEFECT = 0.35  # of the first layer: a shallower defect is too strong to
 _BANDS_PER_E_FOLD = 1.5  # of the fading rate; within a band, ripples are taken to be equally strong
 _CLEAR = 2.0  # times their noise's variance: weaker ripples are left alone
 _WORTH_IT = 0.9  # of the misfit; if more is left, the mottle was not its cause
+_STRONGEST = 1.0  # in the logarithm: the fading is linear in a ripple only if that is weaker
 _FADED = 1e-6  # a ripple that has faded to this share before the first image cannot be seen
 
 
@@ -42,6 +41,6 @@ def with_mottle(scene: Scene) -> Scene:
     strength = np.bincount(bands.ravel(), (ripples**2 * precision - _CLEAR).ravel())
     power = np.maximum(strength, 0)[bands] / np.bincount(bands.ravel(), precision.ravel())[bands]
     mottle = fft.idctn(ripples * power * precision / (1 + power * precision), norm="ortho")
-    other = replace(scene, mottle=np.clip(mottle, -1, 1)).under(scene.conditions)
+    other = scene.under(scene.conditions, mottle=np.clip(mottle, -_STRONGEST, _STRONGEST))
     before, after = (systematic_energy(each.comparison.residual) for each in (scene, other))
     return other if after < _WORTH_IT * before else scene

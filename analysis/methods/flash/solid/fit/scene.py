@@ -192,13 +192,20 @@ class Scene:
         shares = conditions.values[BROAD_SHARE], conditions.values[FINE_SHARE]
         return heat_pattern(self.first_image, *shares) + self.mottle
 
-    def under(self, conditions: Conditions) -> Self:
-        """Return the scene with the sound plate's response under other conditions."""
+    def under(self, conditions: Conditions, **patterns: Any) -> Self:
+        """Return the scene with the sound plate's response under other conditions.
+
+        ``patterns`` may replace ``first_image`` and ``mottle``.
+        """
         shot, plate, invert = conditions.shot, conditions.plate, conditions.invert
-        heat = self.heat(conditions)
+        lit = replace(self, **patterns)
+        heat = lit.heat(conditions)
         sound, cover = lighting(plate, invert, shot.age, shot.early, heat, conditions.bounded)
         even = invert(plate.sound_transfer(invert.p)).astype(np.float32)
-        return replace(self, conditions=conditions, sound=sound * even[:, None, None], cover=cover)
+        other = replace(lit, conditions=conditions, sound=sound * even[:, None, None], cover=cover)
+        if conditions.lens == self.conditions.lens:
+            vars(other)["excess"] = self.excess  # spares adding it up again
+        return other
 
     def relit(self, conditions: Conditions | None = None) -> Self:
         """Read the lamp's pattern anew, allowing for the defects that show in the first frames."""
@@ -208,7 +215,7 @@ class Scene:
         first = np.tensordot(early, self.steady, 1)
         first /= even + np.tensordot(early, self.excess, 1)
         first = np.maximum(first, _LEAST_AMPLITUDE * np.median(first))
-        return replace(self, first_image=first).under(conditions)
+        return self.under(conditions, first_image=first)
 
     def reweighted(self) -> Self:
         """Weigh the bins for the noise, and for the model's error on the present defects."""

@@ -1,7 +1,7 @@
 """How the frames change with one defect's depth, resistance and outline."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -111,6 +111,7 @@ class Slopes:
     directions: Floats
     cells: Singles
     rough: bool
+    information: dict[bytes, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, conditions: Conditions, placed: Placed, rough: bool = False) -> Self:
@@ -133,20 +134,29 @@ class Slopes:
 class Linearised:
     """The least-squares problem of one defect, with everything else held still."""
 
-    def __init__(self, scene: Scene, slopes: Slopes, now: Comparison | None = None) -> None:
+    def __init__(
+        self, scene: Scene, slopes: Slopes, now: Comparison | None = None, afresh: bool = False
+    ) -> None:
         self.slopes = slopes
         self.window = fit_window(scene.conditions.plate, slopes.placed)
         self.view = View.of(slopes.placed.patch.mesh, scene.conditions.lens, self.window)
         self._cover = scene.cover[:, *self.window]
         self._now = now or scene.compared(self.window, np.zeros_like(self._cover))
         self._flat = slopes.cells.reshape(len(slopes.cells), -1)
-        columns = np.empty((len(self._flat), self._cover.size), np.float32)
-        for column, cells in zip(columns, slopes.cells, strict=True):
-            column[:] = self._seen(cells).ravel()
-        self.information = (columns @ columns.T).astype(float)
+        # It changes little while the slopes serve, and decides only how fast a fit settles.
+        key = scene.whitening.tobytes()
+        if afresh or key not in slopes.information:
+            slopes.information[key] = self._information()
+        self.information = slopes.information[key]
         """Of the data alone, along the directions."""
         self.curvature = self.information + self._bending.T @ self._bending
         """The same, with the outline's stiffness."""
+
+    def _information(self) -> Floats:
+        columns = np.empty((len(self._flat), self._cover.size), np.float32)
+        for column, cells in zip(columns, self.slopes.cells, strict=True):
+            column[:] = self._seen(cells).ravel()
+        return np.asarray(columns @ columns.T, float)
 
     def _seen(self, cells: Singles) -> Singles:
         return self._now.effect(self._cover * self.view(cells))

@@ -88,7 +88,7 @@ class Survey:
             self._refine(_JOINT_ROUNDS, _FINALLY)
         report_progress("Working out the uncertainties", 0.9)
         slopes = self._fresh_slopes()
-        return Joint(self.scene, slopes, self._unknowns(refined_only=False), hold=False)
+        return Joint(self.scene, slopes, self._unknowns(refined_only=False), is_final=True)
 
     @property
     def contradicted(self) -> list[str]:
@@ -267,9 +267,8 @@ class Survey:
         return bool(self._doubted)
 
     def _choose_edges(self) -> bool:
-        slopes = self._fresh_slopes()
-        if other := choices.other_edges(self.scene, slopes):
-            self.scene, self._slopes = other, [None] * len(slopes)
+        if other := choices.other_edges(self.scene):
+            self.scene, self._slopes = other, [None] * len(other.placed)
         return bool(other)
 
     def _choose_kinds(self) -> bool:
