@@ -26,8 +26,12 @@ _LONG_ENOUGH = 1.0
 class RateTrial:
     """For ``Camera.prepare``: film a few frames now, and fail unless they come at this rate.
 
-    A plan that switches a source on before it starts filming does this first. ``frame_rate`` is
-    in hertz.
+    A plan that switches a source on before it starts filming does this first.
+
+    Parameters
+    ----------
+    frame_rate
+        The planned rate, in hertz.
     """
 
     frame_rate: float
