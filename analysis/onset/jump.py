@@ -86,7 +86,7 @@ def _first_hot(signal: Floats, noise: float) -> int | None:
     for k in (large[:_MOST_TRIED] + 1).tolist():
         if _is_flash(signal, k, noise):
             caught = signal[k - 1] - np.median(signal[max(0, k - _BASELINE) : k])
-            return k - int(k > 1 and caught > _CAUGHT.of(noise, steps[k - 1 : k + 1].max()))
+            return int(k) - int(k > 1 and caught > _CAUGHT.of(noise, steps[k - 1 : k + 1].max()))
     return None
 
 

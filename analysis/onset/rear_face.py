@@ -51,7 +51,8 @@ def _rear(age: Floats, half_time: float, loss: float, *, pulse: float, blur: flo
     for node, weight in zip(*_PULSE_NODES, strict=True):
         fourier = np.maximum(_PARKER * (age - node * pulse) / half_time, np.finfo(float).eps)
         curve += weight * np.exp(-(_IMAGES**2) / (4 * fourier)).sum(axis=0) / np.sqrt(fourier)
-    return np.c_[curve, np.minimum(age / max(pulse, blur), 1)] * np.exp(-loss * age)[:, None]
+    step = np.minimum(age / max(pulse, blur), 1)
+    return np.asarray(np.c_[curve, step] * np.exp(-loss * age)[:, None])
 
 
 def _spike(

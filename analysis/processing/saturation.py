@@ -127,9 +127,9 @@ class ClippingWatch:
         time, curves = self._traces.time, list(self._traces.readings.T)
         if not curves:
             return Clipping()
-        pixels, highest, lowest = (
-            (curves[:-2], *curves[-2:]) if curves[1:] else (curves, *curves * 2)
-        )
+        if len(curves) == 1:  # a single pixel is its own highest and lowest reading
+            curves *= 3
+        *pixels, highest, lowest = curves
         tops = [find_top(curve, self._stated) for curve in (*pixels, highest)]
         floors = [find_floor(curve) for curve in (*pixels, lowest)]
         return Clipping(_combined(time, tops, min), _combined(time, floors, max))

@@ -25,7 +25,7 @@ def believed(fit: PriorFit, face: str) -> dict[str, Unknown]:
     A test that a fault passes or fails would make the result jump between repeats. The faults are
     judged in turn, so that two which look alike do not both give way.
     """
-    dropped = {}
+    dropped: dict[str, Unknown] = {}
     for names in _faults(fit):
         score = np.sqrt(np.mean([(fit.values[name] / fit.std(name)) ** 2 for name in names]))
         factor = max((score / _HALF_BELIEVED) ** (_BELIEF_POWER / 2), _NEGLIGIBLE)

@@ -29,6 +29,10 @@ _CLEAR = 4.0  # standard deviations from zero at which a fault is reported
 _NOTABLE_FAULT = 0.02  # of the rise: a drift, step or glow that the user should know about
 _CROSSED = 0.25  # the Fourier number at which a rear face has made five sixths of its rise
 _UNLIKELY_BIOT = 1.0  # on a front face; it takes a thick insulator or a furnace
+_SMALL_BIOT = 0.05  # known to this, a Biot number says that the loss is small, even if it is zero
+# Half-rise times by which an uneven beam, or another fault that noise may hide, shifts a flash
+# that is timed by the shape of a rear face's rise.
+_SHAPE_ERROR = 0.02
 _STILL_RISING = 1e-3  # of the rise, from the last bin but one to the last
 _AROUND_HALF = 0.2  # of the rise: the readings that time its half
 _STATED = ("flash_time", "flash_duration", "pulse_shape")
@@ -49,10 +53,22 @@ class Headline:
         inputs = {
             name: priors.pop(name, 0.0) for name in (*_STATED, *_STATED_CAMERA, *_STATED_PAINT)
         }
+        inputs["flash_time"] = float(np.hypot(inputs["flash_time"], self._shape_error(gradient)))
         share = self._fit.scatter[0] / self._found.inflation
         inputs["misfit"] = data * (1 - share) ** 0.5
         scatter = float(np.linalg.norm([data * share**0.5, *priors.values()]))
         return Value(value, scatter, unit, {name: std for name, std in inputs.items() if std})
+
+    def _shape_error(self, gradient: dict[str, float]) -> float:
+        """Return what a sum of unknowns takes on from `_SHAPE_ERROR`."""
+        fit = self._fit
+        if self._setup.face != "rear" or "flash_time" not in fit.free:
+            return 0.0
+        column = fit.covariance[fit.free.index("flash_time")]
+        variance = fit.std("flash_time") ** 2
+        slope = column @ [gradient.get(name, 0.0) for name in fit.free] / variance
+        by_shape = 1 - variance / self._setup.flash_time_std**2
+        return float(abs(slope) * by_shape * _SHAPE_ERROR * PARKER / self._found.rate)
 
     def _with_given(self, value: Value, rate: float) -> Value:
         """Add the uncertainty of the thickness, or diffusivity, that turned a/L² into a value."""
@@ -73,7 +89,8 @@ class Headline:
             doubts["unstated_setting"] = max(square - counted, 0) ** 0.5
         inputs = {name: power * size * doubt for name, doubt in doubts.items() if doubt}
         value = replace(value, inputs={**value.inputs, **inputs})
-        flag, warnings = Flag(0), []
+        flag = Flag(0)
+        warnings: list[str] = []
         for bit, warning in (*self._misfits(), *self._limits(), *self._faults()):
             flag, warnings = flag | bit, [*warnings, warning]
         if value.noise > TOLERANCES[0] * power * size or value.std > _MOST_UNCERTAIN * power * size:
@@ -146,11 +163,13 @@ class Headline:
             value = replace(value, inputs={**value.inputs, "window": window})
         poor = Flag.POORLY_DETERMINED if value.std > TOLERANCES[1] * value.value else Flag(0)
         flag = poor | shared & ~Flag.POORLY_DETERMINED
-        return replace(value, value=float(determined(value.value, value.noise)), flag=flag.words)
+        size = value.value if value.std < _SMALL_BIOT else determined(value.value, value.noise)
+        return replace(value, value=float(size), flag=flag.words)
 
     def shared(self, scale: float, unit: str) -> dict[str, Value]:
         """Return what else was fitted. A reading times ``scale`` is in ``unit``."""
-        at, values = self._at, {}
+        at = self._at
+        values: dict[str, Value] = {}
         for name in ("flash_time", "flash_duration", "detector_lag"):
             if name in self._fit.free:
                 origin = self._setup.flash_time if name == "flash_time" else 0.0

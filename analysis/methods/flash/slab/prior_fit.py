@@ -59,7 +59,7 @@ class PriorFit:
 
     @cached_property
     def _precision(self) -> Floats:
-        return np.array([self.unknowns[name].std for name in self.free]) ** -2.0
+        return np.array([self.unknowns[name].std ** -2.0 for name in self.free])
 
     @cached_property
     def covariance(self) -> Floats:
@@ -90,8 +90,10 @@ class PriorFit:
         cosines = np.cos(np.pi * np.outer(np.arange(size) + 0.5, orders) / size)
         shapes, sizes, _ = np.linalg.svd(left @ cosines * (2 / size) ** 0.5, full_matrices=False)
         shapes = shapes[:, sizes > _OWN_SHARE]
-        smooth, expected = np.sum((self.residuals @ shapes) ** 2), np.sum(taper @ shapes**2)
-        rough = self.chi_square - smooth
+        # What a bound or a prior has kept an unknown from absorbing is misfit too, and no noise.
+        unabsorbed = left @ self.residuals
+        rough = np.sum(unabsorbed**2) - np.sum((unabsorbed @ shapes) ** 2)
+        smooth, expected = self.chi_square - rough, np.sum(taper @ shapes**2)
         noise = max(1.0, rough / max(np.sum(left**2 @ taper) - expected, 1.0))
         chance = noise * (expected + _CHANCE * np.sqrt(2 * expected))
         return float(noise), float(max(smooth - chance, 0.0))

@@ -122,7 +122,7 @@ class Samples:
         after = part.age > flash
         keys = logarithmic_key(np.where(after, part.age - flash + knee, 1), _BINS_PER_E_FOLD)
         keys -= keys.min(initial=0) - _BASELINE_BINS
-        before = np.count_nonzero(~after)
+        before = int(np.count_nonzero(~after))
         keys[~after] = np.arange(before) * _BASELINE_BINS // max(before, 1)
         index = np.unique(keys, return_inverse=True)[1]
         weight = part.weight * part.taper

@@ -72,7 +72,7 @@ def fault_unknowns(
     setup: SlabSetup, samples: Samples, time: float, height: float, flash: float
 ) -> dict[str, Unknown]:
     """Return the faults that a curve, whose flash is at the age ``flash``, could show."""
-    unknowns = {}
+    unknowns: dict[str, Unknown] = {}
     # Without readings before the flash, a step is just another baseline.
     if setup.face == "rear" and samples.age[0] < flash:
         unknowns |= {"step": Unknown(0.0, _LARGEST_STEP), "coupling": _EITHER}
