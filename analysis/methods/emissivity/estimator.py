@@ -22,6 +22,8 @@ _FEWEST_READINGS = 3  # as ASTM E1933 asks
 # Kelvin between the tape and the reflected temperature: a camera's own accuracy, and what the
 # standard asks for.
 _LEAST_CONTRAST, _GOOD_CONTRAST = 1.0, 10.0
+# Shares of a region's pixels: far more than a camera has stuck, and nearly all of them.
+_FROZEN, _NOISY = 0.5, 0.9
 
 
 def _emissivities(setup: EmissivitySetup, apparent: Floats) -> Floats:
@@ -44,6 +46,7 @@ class Emissivity(Estimator[EmissivitySetup]):
         self._readings: dict[int, Floats] = {}
         self._total: Any = 0.0
         self._peaks: Any = None
+        self._lows: Any = None
 
     @property
     def _windows(self) -> list[tuple[slice, slice]]:
@@ -64,6 +67,8 @@ class Emissivity(Estimator[EmissivitySetup]):
         self._total = self._total + frames.sum(axis=0, dtype=float)
         peaks = frames.max(axis=0)
         self._peaks = peaks if self._peaks is None else np.maximum(peaks, self._peaks)
+        lows = frames.min(axis=0)
+        self._lows = lows if self._lows is None else np.minimum(lows, self._lows)
 
     def compute(self) -> Result:
         setup = self.setup
@@ -112,11 +117,21 @@ class Emissivity(Estimator[EmissivitySetup]):
         }
         return self.make_result(values, arrays, warnings)
 
+    def _clips(self) -> bool:
+        """Say whether a region reaches the camera's limit, stated or not."""
+        peaks, windows = self._peaks, self._windows
+        level = clipping_level(peaks.ravel(), self.setup.saturation, peaks.dtype)
+        if any((peaks[part] >= level).any() for part in windows):
+            return True
+        # A still scene has no corner in time to show a limit, but a clipped pixel has no noise.
+        frozen = [(self._lows[part] == np.nanmax(peaks)).mean() > _FROZEN for part in windows]
+        noisy = [(self._lows[part] < peaks[part]).mean() > _NOISY for part in windows]
+        return all(frozen) or (any(frozen) and any(noisy))
+
     def _verdict(self, mean: float, count: int, contrast: float) -> tuple[Flag, list[str]]:
-        level = clipping_level(self._peaks.ravel(), self.setup.saturation, self._peaks.dtype)
         problems = [
             (
-                any((self._peaks[part] >= level).any() for part in self._windows),
+                self._clips(),
                 Flag.SATURATED,
                 clipping_warning("in a region"),
             ),

@@ -169,19 +169,22 @@ class Spots(Estimator[SpotsSetup]):
         warnings = [*self._remarks(spots), *flag_warnings(flags, "spots")]
         if clipped := np.count_nonzero(flags & Flag.SATURATED.value) or clipping:
             warnings += clipping.warnings or [clipping_warning(f"in {clipped} spots")]
-        if np.count_nonzero(flags & Flag.MISFIT.value) > len(spots) / 2:
+        if np.count_nonzero(flags & (Flag.MISFIT | Flag.EDGE).value) > len(spots) / 2:
             warnings += self._unstated_causes()
         if not camera.settled:
             warnings.append(_UNSETTLED)
         return self.make_result(values, arrays, warnings)
 
     def _unstated_causes(self) -> list[str]:
-        """Name what the setup does not say of the camera, and could make most spots misfit."""
+        """Name the faults of a camera that could make most spots misfit."""
         causes = [] if self.setup.detector_lag else ["detector_lag for a bolometer"]
         if self.unit == "counts" and not self.response.curved:
             causes.append("band for a camera whose counts follow radiance")
-        advice = f"Most spots misfit. If the cause is the camera, add {', or '.join(causes)}."
-        return [advice] if causes else []
+        advice = (
+            "Most spots do not have the expected shape. If they are clear of the sample's edges, "
+            "the detector may be clipping softly; lower the power."
+        )
+        return [f"{advice} Or add {', or '.join(causes)}." if causes else advice]
 
     def _maps(self, arrays: dict[str, Any], trusted: NDArray[np.bool_]) -> dict[str, Any]:
         places, found = np.c_[arrays["spot_x"][1], arrays["spot_y"][1]], {}

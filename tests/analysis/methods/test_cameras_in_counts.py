@@ -72,3 +72,17 @@ def test_a_line_scan_in_counts_shows_what_one_in_kelvin_does():
     assert cooled.values["defects"].value == 3
     first = [float(result.data.corrected[0].median()) for result in (cooled, ideal)]
     assert first[0] == pytest.approx(first[1], rel=0.01)
+
+
+@pytest.mark.parametrize("top", [32900, 32000])
+def test_the_emissivity_check_names_clipping_in_one_region_or_both(top):
+    frames = np.random.default_rng(0).normal(33000, 2, (8, 4, 8)) - 300 * (np.arange(8) >= 4)
+    setup = {
+        "tape_region": {"x": (0, 4), "y": (0, 4)},
+        "surface_region": {"x": (4, 8), "y": (0, 4)},
+    }
+    setup |= {"reflected_temperature": 293, "kelvin_per_count": 0.01}
+    recording = Recording.from_arrays(np.arange(8), frames.clip(max=top).astype(np.uint16))
+    result = analyze("emissivity", recording, setup)
+    assert result.values["emissivity"].flag == "saturated"
+    assert "clips" in result.warnings[0]
