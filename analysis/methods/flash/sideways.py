@@ -7,6 +7,7 @@ whose edges are sharp keeps its pixels.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,7 @@ _NARROWEST, _WIDEST = 0.4, 4.0
 _LENS_WIDTH = 1.2
 # The resistance rests on the latest frames, when the heat has spread further than on average.
 _LATE_SPREAD = 1.2
+_WIDEST_SPREAD = 1.5  # the most that `Edge.leak` has room for in its window
 # Where this share of a pixel's heat has crossed the edge, its resistance is about 5 % off.
 _SPOILING_LEAK = 0.02
 _SAMPLED_PIXELS = 64  # give a region's mean curve well enough for its time scale
@@ -68,7 +70,7 @@ def _grown(box: tuple[slice, ...], pixels: float) -> tuple[slice, ...]:
 
 def _outline(heat: Floats, region: Mask, level: float) -> Mask:
     """Return the part of a region that has over half of its contrast, and its dead pixels."""
-    summit = np.nanpercentile(heat[region], _SUMMIT)
+    summit = np.percentile(heat[region & np.isfinite(heat)], _SUMMIT)
     inside = region & (heat > (level + summit) / 2)
     if (dead := np.isnan(heat)).any():
         inside |= dead & (ndimage.uniform_filter(inside.astype(float), 3) > 0.5)
@@ -79,6 +81,23 @@ def _explained(heat: Floats, blurred: Floats) -> float:
     """Return the correlation of the image with a blurred outline."""
     heat, blurred = heat - heat.mean(), blurred - blurred.mean()
     return float(heat @ blurred / (np.linalg.norm(heat) * np.linalg.norm(blurred) + 1e-300))
+
+
+def _best_width(
+    heat: Floats, inside: Mask, used: Mask, box: tuple[slice, ...], aspect: Floats
+) -> float:
+    """Widen the blur of an outline for as long as that brings it closer to the image."""
+    window, score = None, 0.0
+    for narrower, wider in pairwise(_WIDTHS):
+        # The window grows by octaves, since a score holds only within one window.
+        grown = _grown(box, _REACH * 2 ** np.ceil(np.log2(max(wider * aspect.max(), 2))))
+        seen, outline, counted = heat[grown][used[grown]], inside[grown], used[grown]
+        if grown != window:
+            window, score = grown, _explained(seen, _blurred(outline, narrower * aspect)[counted])
+        previous, score = score, _explained(seen, _blurred(outline, wider * aspect)[counted])
+        if score <= previous:
+            return float(narrower)
+    return float(_WIDTHS[-1])
 
 
 def measure_edges(heat: Floats, labels: NDArray[np.int32], setup: StackSetup) -> Iterator[Edge]:
@@ -97,25 +116,16 @@ def measure_edges(heat: Floats, labels: NDArray[np.int32], setup: StackSetup) ->
     if not outside.size:
         return
     level = float(np.median(outside))
+    known = np.isfinite(heat)
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         if box is None:
             continue
-        best = _WIDTHS[0]
-        for width in _WIDTHS[1:]:
-            window = _grown(box, _REACH * width * aspect.max())
-            here, names = heat[window], labels[window]
-            inside = _outline(here, names == label, level)
-            used = np.isfinite(here) & ((names == label) | (names == 0))
-            narrower, wider = (
-                _explained(here[used], _blurred(inside, each * aspect)[used])
-                for each in (best, width)
-            )
-            if wider <= narrower:
-                break
-            best = width
-        window = _grown(box, _REACH * _LATE_SPREAD * best * aspect.max())
-        inside = _outline(heat[window], labels[window] == label, level)
-        yield Edge(label, window, inside, float(best), aspect)
+        inside, near = np.zeros(labels.shape, bool), _grown(box, 0)
+        inside[near] = _outline(heat[near], labels[near] == label, level)
+        used = known & ((labels == label) | (labels == 0))
+        width = _best_width(heat, inside, used, box, aspect)
+        window = _grown(box, _REACH * _WIDEST_SPREAD * width * aspect.max())
+        yield Edge(label, window, inside[window], width, aspect)
 
 
 def _diffusion_length(curves: Curves, pixels: NDArray[np.intp], setup: StackSetup) -> float:

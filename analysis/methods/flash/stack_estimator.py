@@ -74,6 +74,10 @@ def region_members(
     return groups, [note] if too_many else []
 
 
+def _background_flags(values: Mapping[str, Value]) -> str:
+    return ", ".join(value.flag for key, value in values.items() if key.startswith("background"))
+
+
 class StackEstimator(FlashEstimator[StackSetupT]):
     """A flash estimator that first fits what the whole image shares."""
 
@@ -122,6 +126,28 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         )
         return causes or self._bins.clipping().warnings
 
+    def _doubts(
+        self, prepared: Prepared[StackSetupT], verdict: Verdict, values: Mapping[str, Value]
+    ) -> tuple[Mapping[str, Value], list[str]]:
+        """Warn of departures from the model and of their causes; mend a spoilt diffusivity."""
+        trusted = {
+            key: value
+            for key, value in values.items()
+            if value.flag in ("", Flag.MISFIT.words)
+            and not (verdict.sound.any() and key in _CONTACT)
+        }
+        departures = departure_warnings(trusted)
+        early_or_large = any("pulse_tail" in each.inputs or each.flag for each in trusted.values())
+        causes = self._causes(prepared, verdict, bool(departures) and early_or_large)
+        if verdict.sound.any() and not causes and "diffusivity" not in prepared.shared.values:
+            # With a wrong conductivity, the sound area's own fit fails too.
+            if departures and Flag.MISFIT.words in _background_flags(values):
+                freed = freed_diffusivity(self.setup, prepared.raw, prepared.pixels, self.shape)
+                if freed and material_warnings(self.setup, freed):
+                    values = {**values, "diffusivity": freed}
+            causes = material_warnings(self.setup, values.get("diffusivity"))
+        return values, [*causes, *departures]
+
     def _finish(
         self,
         prepared: Prepared[StackSetupT],
@@ -136,22 +162,9 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         sound = np.zeros(flags.size, np.uint8)
         sound[prepared.pixels] = verdict.sound
         drift, course = shared.drift_report(self.scale, self.unit)
-        trusted = {
-            key: value
-            for key, value in values.items()
-            if value.flag in ("", Flag.MISFIT.words)
-            and not (verdict.sound.any() and key in _CONTACT)
-        }
-        departures = departure_warnings(trusted)
+        values, doubts = self._doubts(prepared, verdict, values)
         warnings = [*self.setup.assumptions, *shared.curves.warnings, *shared.warnings]
-        causes = self._causes(prepared, verdict, bool(departures))
-        if verdict.sound.any() and not causes and "diffusivity" not in shared.values:
-            if departures:  # with a wrong conductivity, the sound area's own fit fails too
-                freed = freed_diffusivity(self.setup, prepared.raw, prepared.pixels, self.shape)
-                if freed and material_warnings(self.setup, freed):
-                    values = {**values, "diffusivity": freed}
-            causes = material_warnings(self.setup, values.get("diffusivity"))
-        warnings += [*causes, *notes, *departures]
+        warnings += [*doubts, *notes]
         if count := np.count_nonzero(verdict.sideways):
             warnings.append(SIDEWAYS_WARNING.format(count=count))
         maps = {

@@ -26,6 +26,7 @@ _TOLERANCES, _WHOLE_TOLERANCES = (0.02, 0.05), (0.1, 0.1)
 _SUSPECT, _RETRY = 0.1, 0.3
 # No real sample follows the model more closely than this share of its signal, however bright.
 _IMPERFECTION = 2e-3
+_ROUGH_PAINT = 0.03  # of its thickness: a coat has no sharper underside than a grain of pigment
 SOUND_DEPTH = 0.9
 """A share of the first layer's thickness: less is more than a rough conductivity explains."""
 
@@ -119,9 +120,12 @@ class Hypothesis:
             return {}
         parameters, significance = fit.parameters[rows], np.maximum(fit.significance[rows], 1)
         respond, size = self.family.responses(parameters, significance)
-        return self.shared.covariances(
+        found = self.shared.covariances(
             respond,
             lambda setup: self.behind.model(setup, self.shared.curves)(*parameters.T[..., None]),
             significance * np.sqrt(data.variance[rows]) / size,
             summed=summed,
         )
+        if paint := self.shared.setup.coating:
+            found["all" if summed else "model"][:, 0, 0] += (_ROUGH_PAINT * paint.thickness) ** 2
+        return found

@@ -130,7 +130,7 @@ def _is_sound(solution: Solution) -> bool:
 
 
 def _problem(groups: Groups, setup: SetupT, drift: Floats) -> Problem:
-    rise, gain = groups.rises(None)
+    rise, gain = groups.rises(None), groups.gain(None)
     unknowns = Unknowns(setup, groups.parts.response, float(np.abs(rise).max()))
     behind, *others = Behind.candidates(setup)
     walls = (0,) if others else ()
@@ -222,6 +222,10 @@ def fit_shared(
         # Before the counts are straight, an uneven lamp passes for contrast.
         curvature = solution.problem.unknowns.at(solution.point[: solution.problem.shared])[1]
         groups = Groups.find(raw, raw.linearised(curvature), pixels, shape, setup)
-        solution = _settled_from_guesses(_problem(groups, setup, solution.problem.drift))
+        problem = replace(
+            _problem(groups, setup, solution.problem.drift), unknowns=solution.problem.unknowns
+        )
+        start = problem.weighted(solution.point, _ROUGH).start(solution.point[: problem.shared])
+        solution = _settled(problem, start, np.ones(len(problem.error)))
     solution = _best_explanation(solution)
     return Shared.of(raw, solution.problem, solution.point)

@@ -1,6 +1,8 @@
 """Choosing groups of pixels that behave alike, before any model has been fitted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -80,15 +82,33 @@ class Groups:
             shares[row, number] = part.size / groups[number].size
         return cls(raw.pooled([part for _, part in parts]), shares)
 
-    def rises(self, curvature: float | None) -> tuple[Floats, Floats]:
-        """Return linear counts above the baseline (group, bin), and counts per linear count."""
-        readings, response = self.parts.mean(slice(None)), self.parts.response
-        if response and response.curved:
-            origin = self.parts.origin()
-            readings = response.linear_rise(readings - origin, curvature)
-        linear = (readings @ self.shares).T
-        gain = response.gain(linear, curvature) if response else np.ones(linear.shape)
-        return linear - linear[:, [0 if self.parts.age[0] < 0 else -1]], gain
+    @cached_property
+    def _readings(self) -> Floats:
+        """The parts' counts (bin, part) above those from which they are converted."""
+        return self.parts.mean(slice(None)) - self.parts.origin()
+
+    @cached_property
+    def _linear(self) -> Callable[[float | None], Floats]:
+        """The groups' linear counts by curvature, which most steps of a fit leave as it is."""
+        response, readings, shares = self.parts.response, self._readings, self.shares
+
+        @lru_cache(maxsize=2)
+        def convert(curvature: float | None) -> Floats:
+            return (
+                (response.linear_rise(readings, curvature) if response else readings) @ shares
+            ).T
+
+        return convert
+
+    def rises(self, curvature: float | None) -> Floats:
+        """Return linear counts (group, bin) above the baseline."""
+        linear = self._linear(curvature)
+        return linear - linear[:, [0 if self.parts.age[0] < 0 else -1]]
+
+    def gain(self, curvature: float | None) -> Floats:
+        """Return the counts per linear count (group, bin)."""
+        linear, response = self._linear(curvature), self.parts.response
+        return response.gain(linear, curvature) if response else np.ones(linear.shape)
 
     @property
     def noise(self) -> Floats:

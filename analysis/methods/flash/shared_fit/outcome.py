@@ -1,6 +1,6 @@
 """What the shared fit found, and how its uncertainty passes into each pixel's result."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic
 
@@ -19,9 +19,7 @@ from photherm.analysis.processing.flagging import is_determined
 _STEP = 1e-4  # deviations of a guess, for derivatives
 _SURPRISE = 4.0  # deviations from a guess that call for a warning
 _NOISE = "shared_fit"
-# The least by which a real sample departs from even layers: a conductivity changes this much over
-# a kelvin or two, and a coat of paint has no sharper underside than a grain of its pigment.
-_UNEVEN_MATERIAL, _ROUGH_PAINT = 2e-3, 0.025
+_UNEVEN_MATERIAL = 1e-3  # a conductivity changes by this share over about a kelvin
 # Each value that is reported: its unit, and the powers of the inputs whose product it is.
 _PRODUCTS: dict[str, tuple[str, dict[str, float]]] = {
     "coating_transit_time": (
@@ -127,7 +125,7 @@ class Shared(Generic[SetupT]):
             name: (flat @ spread).reshape(slopes.shape) @ slopes.transpose(0, 2, 1)
             for name, spread in sources.items()
         }
-        shifts = respond @ np.stack([model_of(each) - model for each in self._imperfect()], axis=-1)
+        shifts = respond @ (model_of(self._uneven()) - model)[..., None]
         key = "all" if summed else "model"
         return found | {key: found.get(key, 0) + shifts @ shifts.transpose(0, 2, 1)}
 
@@ -135,14 +133,11 @@ class Shared(Generic[SetupT]):
     def _total(self) -> Floats:
         return np.asarray(np.sum(list(self._sources.values()), axis=0))
 
-    def _imperfect(self) -> Iterator[SetupT]:
-        """Yield setups that differ from the fitted one by as much as no fit can notice."""
+    def _uneven(self) -> SetupT:
+        """Return a setup that differs from the fitted one by as much as no fit can rule out."""
         top, *behind = self.setup.layers
         top = top.model_copy(update={"conductivity": top.conductivity * (1 + _UNEVEN_MATERIAL)})
-        yield self.setup.model_copy(update={"layers": (top, *behind)})
-        if paint := self.setup.coating:
-            paint = paint.model_copy(update={"thickness": paint.thickness * (1 + _ROUGH_PAINT)})
-            yield self.setup.model_copy(update={"coating": paint})
+        return self.setup.model_copy(update={"layers": (top, *behind)})
 
     def _input(self, name: str) -> float:
         assert self._unknowns is not None

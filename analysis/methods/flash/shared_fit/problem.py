@@ -80,7 +80,7 @@ class Problem:
         model = self.behind.model(setup, self.groups.parts)(*pairs)
         if walls := list(self.walls):
             model[walls] = Behind.AIR.model(setup, self.groups.parts)(*pairs[:, walls])
-        return self.groups.rises(curvature)[0] / self.error, model / self.error
+        return self.groups.rises(curvature) / self.error, model / self.error
 
     @cached_property
     def _fixed(self) -> Floats:
@@ -154,7 +154,7 @@ class Problem:
             depths[:, None, None], resistances[:, None]
         )
         best = []
-        for rise, weight in zip(self.groups.rises(curvature)[0], self.error**-2, strict=True):
+        for rise, weight in zip(self.groups.rises(curvature), self.error**-2, strict=True):
             shapes = grid - (grid @ weight / weight.sum())[..., None]
             score = shapes @ (weight * rise) / np.sqrt(shapes**2 @ weight)
             row, column = np.unravel_index(score.argmax(), _GRID)
@@ -196,7 +196,8 @@ class Problem:
 
     def weighted(self, point: Floats, model_error: float, widening: Any = 1.0) -> Self:
         """Return the problem with errors of noise, and of ``model_error`` times the rise."""
-        rise, gain = self.groups.rises(self.unknowns.at(point[: self.shared])[1])
+        curvature = self.unknowns.at(point[: self.shared])[1]
+        rise, gain = self.groups.rises(curvature), self.groups.gain(curvature)
         error = np.hypot(self.groups.noise / gain, model_error * rise)
         factor = np.reshape(widening, (-1, 1))
         return replace(self, error=error * factor, gain=gain, widening=factor)

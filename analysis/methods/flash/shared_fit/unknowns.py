@@ -47,7 +47,7 @@ def _with(table: Any, prefix: str, values: dict[str, float]) -> Any:
     for name, value in values.items():
         if name.startswith(prefix) and "." not in (key := name.removeprefix(prefix)):
             update |= {key: value, f"{key}_std": 0.0}
-    return table.model_copy(update=update)
+    return table.model_copy(update=update) if update else table
 
 
 def invites_a_fit(setup: StackSetup, response: CameraResponse | None) -> bool:
@@ -85,6 +85,7 @@ class Unknowns(Generic[SetupT]):
             self.guesses.append(Guess.of(CURVATURE, response.curvature, response.curvature_std))
         self.names = [guess.name for guess in self.guesses]
         self.spreads = np.array([guess.spread for guess in self.guesses])
+        self._latest = (guessed := np.zeros(len(self.names))), self._built(guessed)
 
     def values(self, point: Floats) -> dict[str, float]:
         """Return each input's value at a point."""
@@ -93,6 +94,11 @@ class Unknowns(Generic[SetupT]):
 
     def at(self, point: Floats) -> tuple[SetupT, float | None]:
         """Return the setup at a point, in which these inputs are certain, and the curvature."""
+        if not np.array_equal(point, self._latest[0]):
+            self._latest = point.copy(), self._built(point)
+        return self._latest[1]
+
+    def _built(self, point: Floats) -> tuple[SetupT, float | None]:
         values = self.values(point)
         curvature = values.pop(CURVATURE, None)
         layers: list[Layer] = [
