@@ -125,7 +125,8 @@ class Emissivity(Estimator[EmissivitySetup]):
             return True
         # A still scene has no corner in time to show a limit, but a clipped pixel has no noise.
         frozen = [(self._lows[part] == np.nanmax(peaks)).mean() > _FROZEN for part in windows]
-        noisy = [(self._lows[part] < peaks[part]).mean() > _NOISY for part in windows]
+        swings = [peaks[part] - self._lows[part] for part in windows]
+        noisy = [(swing > 0).mean() > _NOISY and np.ptp(swing) > 0 for swing in swings]
         return all(frozen) or (any(frozen) and any(noisy))
 
     def _verdict(self, mean: float, count: int, contrast: float) -> tuple[Flag, list[str]]:
