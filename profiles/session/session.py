@@ -14,6 +14,7 @@ from bluesky import Msg, RunEngine
 
 from photherm.analysis.callbacks.journal import Journal
 from photherm.analysis.callbacks.live import LiveAnalysis
+from photherm.analysis.callbacks.repeat_report import RepeatReport
 from photherm.analysis.callbacks.trial_report import TrialReport
 from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.core.result import Result
@@ -36,6 +37,7 @@ from photherm.profiles.session.preflight import rehearse
 from photherm.profiles.session.preflight_report import Preflight
 from photherm.profiles.session.progress import ProgressBars
 from photherm.profiles.session.safety import Safety
+from photherm.profiles.session.sample_changes import SampleChanges
 from photherm.profiles.session.termination import before_termination
 from photherm.simulators.core.clock import VirtualClock
 from photherm.simulators.core.world import World
@@ -102,6 +104,7 @@ class Session:
         self.world = World(VirtualClock(speed, steady=emulated), simulation.seed)
         self.analysis = LiveAnalysis(self.data.path)
         self._trials = TrialReport(self.analysis)
+        self._repeats, self._samples = RepeatReport(self.analysis), SampleChanges()
         self._lens: LensFile | None = None
         self.db = Catalog(self.data.path, wait=self.analysis.results, server=self.bench.tiled)
         with ExitStack() as cleanup:
@@ -151,6 +154,7 @@ class Session:
         engine.md["versions"]["photherm"] = version("photherm")
         engine.waiting_hook = ProgressBars()  # type: ignore[assignment]
         engine.subscribe(self._trials)
+        engine.subscribe(self._repeats)
         engine.subscribe(self.analysis)
         self._ended: list[str] = []
         engine.subscribe(lambda _, stop: self._ended.append(stop["run_start"]), "stop")
@@ -248,6 +252,7 @@ class Session:
             lens = self._lens.setup if self._lens else {}
             setup = self._response.completed({**lens, **start["setup"]})
             start["setup"] = json.loads(json.dumps(setup, default=_plain))
+            self._samples.trim(start)
             for method in start.get("methods", ()):
                 parse_setup(method, start["setup"], f"setup for {method}")
         return start
@@ -275,6 +280,14 @@ class Session:
                 "live camera; session.results holds those of the earlier runs"
             )
         raise InputError("there is no result yet; run a plan with methods, on a live camera")
+
+    @property
+    def combined(self) -> Result:
+        """The mean result of the latest series of repeats. This waits for them."""
+        self.analysis.results()
+        if (combined := self._repeats.latest) is None:
+            raise InputError("there are no repeats yet; run flash with repeats=2 or more first")
+        return combined
 
     @property
     def trials(self) -> Trials:
