@@ -28,5 +28,5 @@ def port_faults(server: Any) -> dict[str, Switch]:
 
 def first_heat(world: "World", since: float) -> float:
     """Return when a source first heats after ``since``; infinity if none has or is due to."""
-    edges = (world.wires[wire].rising_edges for wire in world.heat_wires)
+    edges = (world.wires[wire].rising_edges for wire in world.heat_wires.values())
     return float(min((t[t >= since].min(initial=math.inf) for t in edges), default=math.inf))

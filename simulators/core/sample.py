@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,16 @@ Scene = Callable[[Floats], NDArray[np.float32]]
 
 
 class Sample(Settings):
-    """The ``[simulation.sample]`` table of a bench file. Its fields are the table's keys."""
+    """The ``[simulation.sample]`` table of a bench file. Its fields are the table's keys.
+
+    Attributes
+    ----------
+    heated_by
+        The sections, such as "lamp", of the only sources that can heat it. A dry run warns when
+        another one fires. None means that any source can.
+    """
+
+    heated_by: ClassVar[tuple[str, ...] | None] = None
 
     ambient: Temperature = 293.15
 
@@ -39,6 +49,7 @@ SAMPLES: Registry[type[Sample]] = Registry(
     "photherm.samples",
     {
         "layered": "photherm.simulators.samples.layered:LayeredSample",
+        "solid": "photherm.simulators.samples.solid.sample:SolidSample",
         "tiles": "photherm.simulators.samples.tiles:TiledSample",
         "bar": "photherm.simulators.samples.bar:BarSample",
         "plate": "photherm.simulators.samples.plate:PlateSample",

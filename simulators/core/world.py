@@ -28,7 +28,7 @@ class World:
 
     def __post_init__(self) -> None:
         self._faults: dict[str, Switch] = {"disk full": partial(setattr, self.disk, "full")}
-        self.heat_wires: list[str] = []
+        self.heat_wires: dict[str, str] = {}
 
     def add(
         self,
@@ -51,11 +51,12 @@ class World:
             away (False). `inject` takes the name followed by the word.
         heat_wire
             The wire that rises when it begins to heat, from which `inject` counts ``after``.
+            The samples that any source can heat take its level for the source's watts.
         """
         self.emulators[name] = emulator
         self.add_faults(name, faults or {})
         if heat_wire:
-            self.heat_wires.append(heat_wire)
+            self.heat_wires[name] = heat_wire
 
     def add_faults(self, name: str, faults: Mapping[str, Switch]) -> None:
         """Offer faults as `add` does, of a part of the bench that has no emulator of its own."""

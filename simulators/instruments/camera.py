@@ -25,6 +25,7 @@ from photherm.devices.camera.frame_source import Frames, Sensor
 from photherm.devices.core.errors import DeviceError
 from photherm.simulators.core.optics import Optics
 from photherm.simulators.core.sample import Sample, Scene
+from photherm.simulators.core.unheeded import watched_scene
 from photherm.simulators.core.world import World
 from photherm.simulators.instruments.detector import BandResponse, Drift, Images, LaggingDetector
 from photherm.simulators.instruments.lamp import LampEmulator
@@ -139,7 +140,7 @@ class SimulatedCamera:
 
     @cached_property
     def scene(self) -> Scene:
-        return self.sample.scene(self.world, self.optics)
+        return watched_scene(self.sample, self.world, self.optics)
 
     def start(self, frame_rate: float, *, triggered: bool) -> None:
         if frame_rate > self.model.max_frame_rate:

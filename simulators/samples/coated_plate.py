@@ -72,6 +72,8 @@ class CoatedPlate(Sample):
         Of the finite volumes that resolve the inserts.
     """
 
+    heated_by = ("laser",)
+
     width: Length = 0.15
     height: Length = 0.1
     layers: Annotated[tuple[Layer, ...], Field(min_length=1)] = _LAYERS

@@ -15,6 +15,8 @@ from photherm.simulators.samples.solvers.grey import apparent
 class CouponSample(Sample):
     """Held at ``temperature``, it mirrors ``ambient``. The tape covers the image's left half."""
 
+    heated_by = ()
+
     temperature: Temperature = 333.15
     emissivity: Annotated[float, Field(gt=0, le=1)] = 0.909
     tape_emissivity: Annotated[float, Field(gt=0, le=1)] = 0.95

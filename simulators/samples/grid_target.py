@@ -14,6 +14,8 @@ from photherm.simulators.core.world import World
 class GridTarget(Sample):
     """Dots half a ``pitch`` wide and ``contrast`` kelvin warmer, turned by ``angle`` degrees."""
 
+    heated_by = ()
+
     pitch: Length = 6e-3
     contrast: Annotated[float, si("K")] = 10.0
     angle: float = 0.0

@@ -1,4 +1,4 @@
-"""Pieces of different materials side by side, with gaps between them, under the flying spot."""
+"""Pieces of different materials side by side, with gaps between them. Any source heats them."""
 
 from itertools import combinations
 from typing import Annotated, Self
@@ -13,12 +13,17 @@ from photherm.analysis.inputs.settings import Settings
 from photherm.simulators.core.optics import Optics
 from photherm.simulators.core.sample import Sample, Scene
 from photherm.simulators.core.world import World
-from photherm.simulators.instruments.galvo import GalvoEmulator
-from photherm.simulators.instruments.laser import LaserEmulator
-from photherm.simulators.samples.solvers.point_sources import releases, surface
+from photherm.simulators.samples.heating import Footprint, Heating, Span
+from photherm.simulators.samples.modal.depth import block_response
+from photherm.simulators.samples.modal.surface import ModalSurface
+from photherm.simulators.samples.modal.view import FaceView, Images
+from photherm.simulators.samples.modal.waves import Cosines, SlantedWaves
 
-_KNOT, _OLD = 0.06, 1.0
-_SAME_PLACE = 2e-5
+# A tile is solved only as far beyond the image as heat goes and returns from in this many seconds.
+# A spot is followed for about one, and after ten it has faded into the noise.
+_REMEMBERED = 10.0
+# Metres by which touching tiles may seem to overlap, through rounding.
+_ROUNDING = 1e-9
 
 
 class Tile(Settings):
@@ -50,10 +55,17 @@ class Tile(Settings):
         return (np.abs(x - self.x) < self.width / 2) & (np.abs(y - self.y) < self.height / 2)
 
     @property
+    def face(self) -> tuple[Span, Span]:
+        """Where it begins and ends along x, and along y."""
+        wide, high = self.width / 2, self.height / 2
+        return (self.x - wide, self.x + wide), (self.y - high, self.y + high)
+
+    @property
     def tensor(self) -> Floats:
         """The in-plane diffusivities (xx, yy, xy)."""
         across, turn = self.across or self.along, 2 * np.radians(self.angle)
         mean, half = (self.along + across) / 2, (self.along - across) / 2
+        # Rounding makes the cross term of fibres along an axis exactly zero.
         return np.asarray(
             [mean, mean, 0] + half * np.round([np.cos(turn), -np.cos(turn), np.sin(turn)], 12)
         )
@@ -79,92 +91,48 @@ class TiledSample(Sample):
     """By default the published four pieces, 1 mm apart. Light that falls in a gap is lost."""
 
     tiles: Annotated[tuple[Tile, ...], Field(min_length=1)] = _TILES
+    footprints: dict[str, Footprint] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _tiles_are_apart(self) -> Self:
         for a, b in combinations(self.tiles, 2):
             room = 2 * abs(a.x - b.x) - a.width - b.width, 2 * abs(a.y - b.y) - a.height - b.height
-            if max(room) < -1e-9:
+            if max(room) < -_ROUNDING:
                 raise ValueError(f"the tiles {a.name!r} and {b.name!r} overlap")
         return self
 
     def scene(self, world: World, optics: Optics) -> Scene:
-        beam = _Beam(world.emulator("galvo", GalvoEmulator), world.emulator("laser", LaserEmulator))
-        start = (beam.laser.beam_width / 4) ** 2 + (optics.blur * optics.pixel_size) ** 2
-        views = [_View(tile, optics, start) for tile in self.tiles]
+        faces = [tile.face for tile in self.tiles]
+        x, y = ((min(f[n][0] for f in faces), max(f[n][1] for f in faces)) for n in (0, 1))
+        heating = Heating(world, optics, (x, y), self.footprints)
+        views = [FaceView(face, optics) for face in faces]
+        pieces = [
+            (view, _surface(tile, view, heating))
+            for tile, view in zip(self.tiles, views, strict=True)
+            if view.visible
+        ]
 
-        def rise(times: Floats) -> NDArray[np.float32]:
+        def rise(times: Floats) -> Images:
             frames = np.zeros((times.size, *optics.shape), np.float32)
-            dwells = beam.dwells(float(times[-1]))
-            for view in views:
-                view.add(frames, times, dwells)
+            for view, surface in pieces:
+                view.add(frames, surface.rise(times))
             return frames
 
         return rise
 
 
-class _Beam:
-    """Cuts the emitted light into dwells: start, end, watts, x and y."""
-
-    def __init__(self, galvo: GalvoEmulator, laser: LaserEmulator) -> None:
-        self.galvo, self.laser = galvo, laser
-        self._known: dict[tuple[float, float], Floats] = {}
-
-    def dwells(self, until: float) -> Floats:
-        light, found = self.laser.light(), [np.zeros((0, 5))]
-        ends = np.r_[light.times[1:], until]
-        for n in np.flatnonzero((light.levels > 0) & (light.times < until)):
-            span = float(light.times[n]), float(ends[n])
-            if span not in self._known:
-                self._known[span] = self._cut(*span, light.levels[n])
-            found.append(self._known[span])
-        return np.concatenate(found)
-
-    def _cut(self, start: float, end: float, watts: float) -> Floats:
-        edges = np.linspace(start, end, 257)
-        places = np.transpose(self.galvo.position((edges[1:] + edges[:-1]) / 2))
-        travelled = np.r_[0, np.hypot(*np.diff(places, axis=0).T).cumsum()] // _SAME_PLACE
-        first = np.flatnonzero(np.diff(travelled, prepend=-1))
-        spans = edges[first], edges[np.r_[first[1:], -1]], np.full(first.size, watts)
-        return np.column_stack([*spans, places[first]])
-
-
-class _View:
-    """One tile as the camera sees it."""
-
-    def __init__(self, tile: Tile, optics: Optics, start: float) -> None:
-        self.tile, self.optics, self.start = tile, optics, start
-        cover = optics.image(tile.covers)
-        seen = [np.flatnonzero((cover > 1e-4).any(axis=axis)) for axis in (1, 0)]
-        self.box = tuple(slice(n[0], n[-1] + 1) if n.size else slice(0) for n in seen)
-        self.cover, self.tensor = cover[self.box], tile.tensor
-        rows, columns = np.indices(optics.shape, float)
-        self.x, self.y = (a[self.box].copy() for a in optics.looks_at(columns, rows))
-        sides = np.array([-tile.width, tile.width, -tile.height, tile.height]) / 2
-        self.walls = np.repeat([tile.x, tile.y], 2) + sides
-        through = tile.through or tile.across or tile.along
-        self.solid = np.array([through, tile.thickness, tile.absorptivity / tile.heat_capacity])
-
-    def _image(self, time: float, dwells: Floats) -> Floats:
-        grid = self.x, self.y, self.optics.pixel_size, not self.optics.distortion
-        heat = releases(time, dwells, self.solid, self.start)
-        return np.asarray(self.cover * surface(*grid, self.walls, self.tensor, heat))
-
-    def add(self, frames: NDArray[np.float32], times: Floats, dwells: Floats) -> None:
-        dwells = dwells[self.tile.covers(dwells[:, 3], dwells[:, 4])]
-        if not (dwells.size and self.cover.size):
-            return
-        # Old heat changes slowly, so it is interpolated between instants a knot apart.
-        knots = (times - times[0]) // _KNOT
-        for knot in np.unique(knots):
-            group = np.flatnonzero(knots == knot)
-            first, last = times[group[[0, -1]]]
-            old = dwells[:, 1] < first - _OLD
-            glow = self._image(first, dwells[old])
-            trend = (self._image(last, dwells[old]) - glow) / (last - first or 1)
-            young = dwells[~old & (dwells[:, 0] < last)]
-            for n in group:
-                view = frames[n][self.box]
-                view += glow + (times[n] - first) * trend
-                if young.size:
-                    view += self._image(times[n], young)
+def _surface(tile: Tile, view: FaceView, heating: Heating) -> ModalSurface:
+    """Return the solver of as much of a tile as can matter to the camera."""
+    xx, yy, xy = tile.tensor
+    margins = 2 * np.sqrt(tile.tensor[:2] * _REMEMBERED) + view.pitch
+    x, y = (
+        (max(low, seen[0] - margin), min(high, seen[-1] + margin))
+        for (low, high), seen, margin in zip(tile.face, (view.x, view.y), margins, strict=True)
+    )
+    waves = SlantedWaves((x, y), view, tile.tensor) if xy else Cosines((x, y), view)
+    kx, ky = waves.kx, waves.ky[:, None]
+    rates = xx * kx**2 + yy * ky**2 + 2 * xy * kx * ky
+    through = tile.through or tile.across or tile.along
+    response = block_response(rates, through, tile.thickness, tile.heat_capacity)
+    response *= tile.absorptivity
+    return ModalSurface(waves, response, heating)

@@ -53,3 +53,26 @@ def test_a_barrel_lens_draws_the_spot_inwards():
 def test_overlapping_tiles_are_refused():
     with pytest.raises(InputError, match="overlap"):
         TiledSample.parse({"tiles": [TILE, TILE | {"x": 0.05}]})
+
+
+@pytest.mark.parametrize("angle", [0, 30])
+def test_a_pulse_gives_the_kelvin_of_a_half_space_summed_over_the_face(angle):
+    frame = lit({"angle": angle}, (24.3, 20.6))(np.array([0.15]))[0]
+    roots = np.sqrt(0.15) - np.sqrt(0.1)
+    true = 0.9 * 0.1 * 2 * roots / (1.5e6 * np.sqrt(np.pi * 6e-7))
+    assert frame.sum() * PIXEL**2 == pytest.approx(true, rel=1e-3)
+
+
+def test_a_piece_with_slanted_fibres_keeps_the_heat():
+    piece = {"x": 5e-3, "y": 5e-3, "width": 6e-3, "height": 5e-3, "thickness": 1e-3, "angle": 30}
+    frame = lit(piece, (14, 22))(np.array([60.0]))[0]
+    assert frame[13:28, 11:30] == pytest.approx(0.9 * 5e-3 / (1.5e6 * 30e-9), rel=1e-3)
+
+
+@pytest.mark.parametrize("place", [(21, 14), (21, 26), (26, 14)])
+def test_the_edges_of_slanted_fibres_cast_no_second_spot(place):
+    piece = {"x": 6e-3, "y": 5e-3, "width": 11e-3, "height": 9e-3, "angle": 40, "across": 2e-7}
+    frame = lit(piece, place)(np.array([0.03]))[0]
+    rows, columns = np.indices(frame.shape)
+    far = np.hypot(columns - place[0], rows - place[1]) > 8
+    assert np.abs(frame[far]).max() < 1e-3 * frame.max()

@@ -1,0 +1,1 @@
+"""A plate or a stack with defects, in which heat flows in all three directions."""
