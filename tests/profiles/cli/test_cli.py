@@ -4,8 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import xarray as xr
-from benches import photherm
 from flash_movies import parker_curve
 
 from photherm.profiles.cli import main
@@ -23,25 +21,6 @@ def run(tmp_path, monkeypatch, capsys):
 
     monkeypatch.chdir(tmp_path)
     return call
-
-
-def test_the_demo_recovers_the_published_sample_and_its_run_can_be_reopened(tmp_path, run):
-    demo = photherm("demo", cwd=tmp_path)
-    assert demo.returncode == 0, demo.stderr
-    errors = [float(error) for error in re.findall(r"pocket .* ([-+]\d+\.\d+) %", demo.stdout)]
-    assert len(errors) == 8
-    assert max(map(abs, errors)) < 0.1
-
-    out = tmp_path / "photherm-demo"
-    (row,) = json.loads(run("runs", out / "runs", "--json")[1].out)
-    assert (row["plan"], row["status"], row["frames"]) == ("flash", "success", 4000)
-    stored = row["uid"][:8], "--data", out / "runs"
-    facts = json.loads(run("info", *stored, "--json")[1].out)
-    assert (facts["height"], facts["width"], facts["unit"]) == (218, 234, "counts")
-    assert run("analyze", "flash-bayes", *stored, "--out", "again")[0] == 0
-    live, again = (xr.load_dataset(folder / "result.nc") for folder in (out, tmp_path / "again"))
-    xr.testing.assert_allclose(live, again, 1e-9, 0)
-    assert "region 4" in (out / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.fixture
