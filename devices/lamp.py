@@ -20,8 +20,21 @@ class FlashLamp(HeatSource):
     """Fires on a rising edge of ``line``, and then needs ``recharge_time`` seconds.
 
     The lamp reports nothing back, so its charge is reckoned from the last edge that was sent.
-    ``energy`` (J), ``pulse_duration`` and ``delay`` (s, from edge to light) describe it.
-    ``max_energy`` (J) caps the flashes of one shot together.
+
+    Parameters
+    ----------
+    daq, line
+        The card, and its line that fires the lamp.
+    energy
+        The electrical energy of one flash, in joules.
+    pulse_duration, recharge_time
+        In seconds.
+    delay
+        From the edge to the light, in seconds.
+    max_energy
+        The limit for all the flashes of one shot together, in joules.
+    name
+        The device's name in runs and messages.
     """
 
     energy = Component(Signal, kind="config")
@@ -59,7 +72,15 @@ class FlashLamp(HeatSource):
         return float(self.last_flash + self.recharge_time.get())
 
     def firing(self, waveform: Waveform, time: float) -> Waveform:
-        """Return the waveform with this lamp's trigger at ``time`` seconds."""
+        """Return the waveform with this lamp's trigger at ``time`` seconds.
+
+        Parameters
+        ----------
+        waveform
+            The shot.
+        time
+            In seconds from its first sample.
+        """
         return waveform.with_pulses(self.line, [time], TRIGGER_WIDTH)
 
     def check(self, waveform: Waveform) -> None:

@@ -41,11 +41,24 @@ def emissivity_check(
 
     Parameters
     ----------
+    camera
+        The bench's camera.
     readings, reading_duration
         How many readings to take, three at least, and the seconds that each averages.
     setup
         ``tape_region``, ``surface_region`` and ``reflected_temperature``, unless the bench file
         has them.
+    md
+        Further metadata, such as ``{"sample": "plate 7"}``.
+
+    Returns
+    -------
+    str
+        The uid of the run.
+
+    References
+    ----------
+    ASTM E1933, the non-contact method.
 
     Examples
     --------
@@ -77,6 +90,24 @@ def calibrate_lens(
     """Film a square grid of dots, ``pitch`` apart, that lies in the plane of the sample.
 
     ``session.store_lens(session.result)`` then keeps the calibration with the bench.
+
+    Parameters
+    ----------
+    camera
+        The bench's camera.
+    pitch
+        From dot to dot, in metres or with a unit.
+    frames
+        How many to average.
+    setup
+        Settings for the methods. They override the bench's.
+    md
+        Further metadata, such as ``{"sample": "plate 7"}``.
+
+    Returns
+    -------
+    str
+        The uid of the run.
 
     Examples
     --------
@@ -119,6 +150,8 @@ def calibrate_blackbody(
 
     Parameters
     ----------
+    camera
+        The bench's camera.
     source
         A device that sets the blackbody, in kelvin. Without one, the plan asks you to set it.
     temperatures
@@ -129,6 +162,13 @@ def calibrate_blackbody(
         How many to average at each temperature.
     setup
         Such as ``band``, ``blackbody_region`` and ``blackbody_std``.
+    md
+        Further metadata, such as ``{"sample": "plate 7"}``.
+
+    Returns
+    -------
+    str
+        The uid of the run.
 
     Examples
     --------

@@ -87,8 +87,26 @@ def calibrate_galvo(
 
     Parameters
     ----------
+    camera, galvo, laser
+        The bench's devices.
+    power
+        Optical, in watts or with a unit.
     points
-        At least five (x, y), by the present alignment. By default a ring about the image's middle.
+        At least five (x, y) in metres, by the present alignment. By default a ring about the
+        image's middle.
+    pulse_duration, interval
+        Of each pulse, and from the start of one to that of the next, in seconds.
+    frame_rate
+        In hertz. The camera's own by default.
+    setup
+        Settings for finding the spots. They override the bench's.
+    md
+        Further metadata, such as ``{"sample": "plate 7"}``.
+
+    Returns
+    -------
+    str
+        The uid of the run.
 
     Examples
     --------

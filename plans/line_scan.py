@@ -68,20 +68,22 @@ def line_scan(
 
     Parameters
     ----------
+    camera, galvo, laser
+        The bench's devices.
     power
         Of the whole line, in watts or with a unit.
     speed
-        On the sample, where it is constant whatever the scan optics, as in "50 mm/s".
+        On the sample, where it is constant whatever the scan optics. In m/s, or as in "50 mm/s".
     direction
         "+x", "-x", "+y" or "-y". The line's optic must be turned to lie across it.
     span
-        The lower and the higher end of the sweep, in the image's coordinates. By default it runs
-        from one edge of the image to the other.
+        The lower and the higher end of the sweep, in metres in the image's coordinates. By default
+        it runs from one edge of the image to the other.
     across
-        The other coordinate of the line's middle. By default that of the image's.
+        The other coordinate of the line's middle, in metres. By default that of the image's.
     before, after
-        How long to film before the sweep and after it. A defect at depth z shows after about
-        z²/a.
+        How many seconds to film before the sweep and after it. A defect at depth z shows after
+        about z²/a.
     frame_rate
         In hertz. The camera's own by default.
     methods
@@ -90,6 +92,16 @@ def line_scan(
         Settings for the methods, such as ``crop``. They override the bench's.
     md
         Further metadata, such as ``{"sample": "plate 7"}``.
+
+    Returns
+    -------
+    str
+        The uid of the run.
+
+    References
+    ----------
+    Li, Song, Yang, Jiang and Liu, "Temperature field in laser line scanning thermography:
+    analytical calculation and experiment" (2023).
 
     Examples
     --------

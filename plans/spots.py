@@ -169,6 +169,8 @@ def spot_grid(
 
     Parameters
     ----------
+    camera, galvo, laser
+        The bench's devices.
     area
         ``((x0, x1), (y0, y1))`` in the image's coordinates, in metres or with units.
     power
@@ -178,13 +180,13 @@ def spot_grid(
     passes
         Each is shifted within the cells. All are shots of one run, which can pause between them.
     pulse_duration, interval
-        Of each pulse, and from the start of one to that of the next.
+        Of each pulse, and from the start of one to that of the next, in seconds.
     order
         "spread" keeps successive spots apart, and "given" goes row by row.
     after
-        How long the film goes on after a pass's last pulse, and how long each spot is followed.
+        For how many seconds the film goes on after a pass's last pulse, and each spot is followed.
     cooling
-        A wait between passes, on top of the laser's emission delay.
+        A wait between passes, in seconds, on top of the laser's emission delay.
     frame_rate
         In hertz. The camera's own by default.
     methods
@@ -193,6 +195,15 @@ def spot_grid(
         Settings for the methods, such as ``pixel_size_std``. They override the bench's.
     md
         Further metadata, such as ``{"sample": "plate 7"}``.
+
+    Returns
+    -------
+    str
+        The uid of the run.
+
+    References
+    ----------
+    Gaverina, Batsale, Sommier and Pradere, J. Appl. Phys. 121, 115105 (2017).
 
     Examples
     --------
@@ -237,7 +248,39 @@ def spot_list(
     setup: Mapping[str, Any] | None = None,
     md: Mapping[str, Any] | None = None,
 ) -> MsgGenerator[str]:
-    """Fire one pulse at each of the ``points`` (x, y). `spot_grid` explains the rest.
+    """Fire one pulse at each of some points, and film their spreading.
+
+    Parameters
+    ----------
+    camera, galvo, laser
+        The bench's devices.
+    points
+        Pairs (x, y) in the image's coordinates, in metres or with units.
+    power
+        Optical, in watts or with a unit.
+    pulse_duration, interval
+        Of each pulse, and from the start of one to that of the next, in seconds.
+    order
+        "given" keeps your order, and "spread" keeps successive spots apart.
+    after
+        For how many seconds the film goes on after the last pulse, and each spot is followed.
+    frame_rate
+        In hertz. The camera's own by default.
+    methods
+        What to estimate during the run; ``()`` for nothing.
+    setup
+        Settings for the methods. They override the bench's.
+    md
+        Further metadata, such as ``{"sample": "plate 7"}``.
+
+    Returns
+    -------
+    str
+        The uid of the run.
+
+    References
+    ----------
+    Gaverina, Batsale, Sommier and Pradere, J. Appl. Phys. 121, 115105 (2017).
 
     Examples
     --------

@@ -43,10 +43,10 @@ class Setup(CameraSetup):
 
     Attributes
     ----------
-    pixel_size
-        Side of a pixel on the sample, in metres.
+    pixel_size, pixel_size_std
+        Side of a pixel on the sample and its standard uncertainty, in metres.
     crop, time_range
-        The part of the recording to use.
+        The part of the recording to use, in pixels and in seconds.
     bad_pixels
         Column and row, in the whole image, of each pixel whose readings are not to be used.
     lens
@@ -77,7 +77,13 @@ class Setup(CameraSetup):
         return (self.crop.x[0], self.crop.y[0]) if self.crop else (0, 0)
 
     def position(self, column: ArrayLike, row: ArrayLike) -> tuple[Floats, Floats]:
-        """Return x and y on the sample, in metres, of points of the cropped image."""
+        """Return x and y on the sample, in metres, of points of the cropped image.
+
+        Parameters
+        ----------
+        column, row
+            In pixels; fractions are allowed.
+        """
         if self.pixel_size is None:
             raise InputError("this method measures lengths; add pixel_size to the setup")
         x = np.asarray(column, float) + self.origin[0]

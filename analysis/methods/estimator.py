@@ -26,14 +26,36 @@ _VERSION = version("photherm")
 
 
 def variable(dims: tuple[str, ...], data: ArrayLike, unit: str, name: str) -> tuple[Any, ...]:
-    """Describe an array for an xarray Dataset."""
+    """Return an array in the form that an xarray Dataset takes, with its unit and label.
+
+    Parameters
+    ----------
+    dims
+        The names of its axes, such as `MAP`.
+    data
+        The numbers, in ``unit``.
+    unit, name
+        Its SI unit, and its label in figures.
+    """
     return dims, np.asarray(data), {"units": unit, "long_name": name}
 
 
 def estimate(
     key: str, dims: tuple[str, ...], data: ArrayLike, std: ArrayLike, unit: str, name: str
 ) -> dict[str, tuple[Any, ...]]:
-    """Describe an estimated array and its standard uncertainty."""
+    """Return the entries ``key`` and ``key_std`` for the arrays of a result.
+
+    Parameters
+    ----------
+    key
+        The array's name in ``result.data``.
+    dims
+        The names of its axes, such as `MAP`.
+    data, std
+        The estimate and its standard uncertainty from noise, in ``unit``.
+    unit, name
+        Its SI unit, and its label in figures.
+    """
     return {
         key: variable(dims, data, unit, name),
         f"{key}_std": variable(dims, std, unit, f"noise in {name}"),
@@ -49,6 +71,13 @@ class Estimator(ABC, Generic[SetupT]):
     The frames that it gets are linear in temperature, if the setup says enough of the camera:
     ``scale * frames + zero`` is in ``unit``. A reading at or above ``setup.saturation`` keeps its
     value, and no other reaches it.
+
+    Parameters
+    ----------
+    setup
+        The method's settings.
+    unit
+        Of the frames that will come: "counts", "K" and so on.
     """
 
     method = "estimator"
@@ -89,7 +118,15 @@ class Estimator(ABC, Generic[SetupT]):
         return np.inf if start is None else float(np.min(start))
 
     def update(self, time: ArrayLike, frames: ArrayLike) -> None:
-        """Take the next frames (time, y, x), which follow all earlier ones in time."""
+        """Take the next frames (time, y, x), which follow all earlier ones in time.
+
+        Parameters
+        ----------
+        time
+            Of each frame, in seconds.
+        frames
+            In the unit that the estimator was made for.
+        """
         seconds, block = np.asarray(time, float), np.asarray(frames)
         if not seconds.size:
             return
@@ -111,7 +148,7 @@ class Estimator(ABC, Generic[SetupT]):
         self.frames += seconds.size
 
     def result(self) -> Result:
-        """Estimate from all the frames so far.
+        """Return the estimate from all the frames so far.
 
         Raises
         ------
@@ -130,11 +167,19 @@ class Estimator(ABC, Generic[SetupT]):
 
     @abstractmethod
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
-        """Fold trimmed, contiguous frames into the summary, keeping no view of them."""
+        """Fold trimmed, contiguous frames into the summary, keeping no view of them.
+
+        Parameters
+        ----------
+        time
+            Of each frame, in seconds.
+        frames
+            Shaped (time, y, x). ``scale * frames + zero`` is in ``unit``.
+        """
 
     @abstractmethod
     def compute(self) -> Result:
-        """Compute the result from the summary, and wrap it with `make_result`."""
+        """Return the result, computed from the summary and wrapped with `make_result`."""
 
     def _trim(self, time: Floats, frames: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:
         if span := self.setup.time_range:
@@ -145,7 +190,17 @@ class Estimator(ABC, Generic[SetupT]):
     def make_result(
         self, values: Mapping[str, Value], arrays: Mapping[str, Any], warnings: Iterable[str] = ()
     ) -> Result:
-        """Wrap values, arrays (see `variable`) and warnings, adding coordinates and provenance."""
+        """Return a result of these parts, with coordinates and provenance added.
+
+        Parameters
+        ----------
+        values
+            The headline values, by name.
+        arrays
+            Maps and curves by name, each from `variable` or `estimate`.
+        warnings
+            Sentences for the user.
+        """
         data, notes = self._pixels.blanked(xr.Dataset(arrays))
         if self.starts_at_ambient or not self.converts_counts:
             notes += self._linear.warnings(self.fits_curvature)

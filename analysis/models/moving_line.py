@@ -33,13 +33,22 @@ class MovingLine:
     Attributes
     ----------
     power_per_length
-        I, the power absorbed by each metre of the line.
+        I, the power absorbed by each length of the line, in W/m.
+    speed
+        v, in m/s.
+    conductivity
+        k, in W/m/K.
     heat_capacity
-        C, per volume.
+        C, per volume, in J/m³/K.
     beam_radius
-        w in the flux profile exp(−x²/w²): half the line's full width at 1/e.
+        w in the flux profile exp(−x²/w²), in metres: half the line's full width at 1/e.
     heat_loss
         h at the surface, in W/m²/K.
+
+    References
+    ----------
+    Li, Song, Yang, Jiang and Liu, "Temperature field in laser line scanning thermography:
+    analytical calculation and experiment" (2023).
     """
 
     power_per_length: float
@@ -68,6 +77,13 @@ class MovingLine:
         I/C · exp(−(x − v(t − s))²/b − z²/4as) / √(πb) · (1/√(πas) − H erfcx(z/√(4as) + H√(as))).
 
         It is infinite under a line of no width.
+
+        Parameters
+        ----------
+        x, depth
+            Along the scan from its start, and below the surface, in metres.
+        time
+            Since the line lit up, in seconds.
         """
         x, time, depth = np.broadcast_arrays(*(np.asarray(a, float) for a in (x, time, depth)))
         if not (np.isfinite([x, time, depth]).all() and (depth >= 0).all()):
@@ -108,6 +124,11 @@ class MovingLine:
         """Return I/(4πk) ∫ exp(−((x − v(t − s))² + z²)/4as) / s ds, as Li et al. (2023) print it.
 
         This is a line of no width inside an infinite body. A surface rises twice as much.
+
+        Parameters
+        ----------
+        x, time, depth
+            As for `rise`, in metres and seconds. The answer is in kelvin.
         """
         return replace(self, beam_radius=0.0, heat_loss=0.0).rise(x, time, depth) / 2
 
@@ -115,6 +136,11 @@ class MovingLine:
         """Return I/(πk) exp(−vξ/2a) K₀(v|ξ|/2a), at ξ metres ``ahead`` of the line.
 
         This is the surface far from the start, for a line of no width and no heat loss.
+
+        Parameters
+        ----------
+        ahead
+            In metres, negative behind the line. The answer is in kelvin.
         """
         reduced = self.speed * np.asarray(ahead, float) / (2 * self.diffusivity)
         shape = np.exp(-reduced - np.abs(reduced)) * special.k0e(np.abs(reduced))

@@ -137,12 +137,18 @@ class Stack:
         _check(self.images, 3, self.colours, "Stack", self.flags, self.regions)
 
     def map(self, index: int) -> Map:
-        """Return one of the maps, with its place in the stack as its title."""
+        """Return one of the maps, with its place in the stack as its title.
+
+        Parameters
+        ----------
+        index
+            Its place in the stack, from zero.
+        """
         image, title = self.images[index], self.captions()[index]
         return Map(image, self.flags, regions=self.regions, colours=self.colours, title=title)
 
     def captions(self) -> list[str]:
-        """Say where in the stack each map is."""
+        """Return a text for each map that says where in the stack it is."""
         along = self.images[self.images.dims[0]]
         if along.dtype.kind not in "iuf":
             return [str(name) for name in along.to_numpy()]

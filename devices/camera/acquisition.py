@@ -29,15 +29,19 @@ class Acquisition:
 
     Attributes
     ----------
+    frames
+        How many to take, at most.
+    frame_rate
+        In hertz.
     triggers
-        The time, on that axis, of each trigger that the DAQ will send. Without them the camera
-        runs freely at ``frame_rate``.
+        The time of each trigger that the DAQ will send, in seconds on that axis. Without them the
+        camera runs freely at ``frame_rate``.
     start
-        The time of a free-running camera's first frame. By default the axis goes on from the
-        run's earlier frames, by the camera's own clock, or starts at zero.
+        The time of a free-running camera's first frame, in seconds. By default the axis goes on
+        from the run's earlier frames, by the camera's own clock, or starts at zero.
     zero
-        In place of ``start``: the instant, on the bench's clock, that is zero on the axis. This
-        is as good as the camera is prompt in starting.
+        In place of ``start``: the instant, in seconds on the bench's clock, that is zero on the
+        axis. This is as good as the camera is prompt in starting.
     until
         Called with the times and pixels of each block, on the thread that films. The acquisition
         is complete once it returns true.

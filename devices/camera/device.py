@@ -36,12 +36,22 @@ class Camera(Device):
 
     Parameters
     ----------
+    source
+        What delivers the frames.
+    folder
+        Where their files are written.
+    frame_rate
+        In hertz, unless a plan gives another.
     pixel_size
         Side of a pixel on the sample, in metres.
     daq, trigger_line
         Where its frame triggers come from, if it can follow any.
     timeout
         Seconds without a frame after which the camera counts as stalled.
+    clock
+        The bench's clock. By default the computer's.
+    name
+        The device's name in runs and messages.
     """
 
     mean = Component(Signal, value=np.nan, kind="hinted")
@@ -106,6 +116,13 @@ class Camera(Device):
         return float(self.clock.now() + self._arrival_offset)
 
     def rehearsal(self, timeline: Timeline) -> Rehearsal:
+        """Return what counts its frames and bytes in a preflight.
+
+        Parameters
+        ----------
+        timeline
+            The preflight's account of time and heat.
+        """
         return CameraRehearsal(self, timeline)
 
     def _check_idle(self) -> None:

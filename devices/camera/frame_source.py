@@ -14,10 +14,16 @@ class Sensor:
 
     Attributes
     ----------
+    model
+        The camera's name, for the record.
     shape
         Height and width.
+    dtype, unit
+        NumPy's name for the type of a reading, and its unit.
+    kelvin_per_count
+        The scale, if the counts are linear in temperature.
     saturation
-        The reading at which the sensor clips, if known.
+        The reading at which the sensor clips, in ``unit``, if known.
     latency
         Seconds from a trigger to the middle of its exposure.
     settings
@@ -61,7 +67,15 @@ class FrameSource(Protocol):
     def sensor(self) -> Sensor: ...
 
     def start(self, frame_rate: float, *, triggered: bool) -> None:
-        """Expose on each trigger edge, or freely at ``frame_rate``. Return once armed."""
+        """Expose on each trigger edge, or freely at ``frame_rate``. Return once armed.
+
+        Parameters
+        ----------
+        frame_rate
+            In hertz.
+        triggered
+            Whether the DAQ clocks the frames.
+        """
 
     def read(self, timeout: float) -> Frames | None:
         """Return the frames that have arrived, waiting about ``timeout`` seconds at most."""

@@ -31,7 +31,7 @@ class RateTrial:
     Parameters
     ----------
     frame_rate
-        The planned rate, in hertz.
+        In hertz.
     """
 
     frame_rate: float

@@ -9,11 +9,21 @@ from photherm.devices.core.status import Job
 
 
 class Clock(Protocol):
+    """The bench's time, which is real on hardware and may skip ahead in a dry run."""
+
     def now(self) -> float:
         """Return seconds since some fixed instant."""
 
     def sleep(self, seconds: float, cancel: threading.Event | None = None) -> None:
-        """Wait, or return early once ``cancel`` is set."""
+        """Wait, or return early once ``cancel`` is set.
+
+        Parameters
+        ----------
+        seconds
+            How many seconds to wait.
+        cancel
+            Another thread sets this to end the wait.
+        """
 
 
 class WallClock:

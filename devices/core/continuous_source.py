@@ -182,13 +182,26 @@ class SwitchedSource(ContinuousSource):
 
     @abstractmethod
     def switch_on(self, setpoint: float, /) -> None:
-        """Make the hardware heat, or change its setpoint. Raise unless it does."""
+        """Make the hardware heat, or change its setpoint. Raise unless it does.
+
+        Parameters
+        ----------
+        setpoint
+            In watts, or in the unit that `watts` converts.
+        """
 
     @abstractmethod
     def switch_off(self) -> None:
         """Make the hardware stop, whatever its state. Raise unless it has."""
 
     def watts(self, setpoint: float, /) -> float:
+        """Return the power at a setpoint. Override this if the setpoint is not in watts.
+
+        Parameters
+        ----------
+        setpoint
+            In the source's own unit.
+        """
         return setpoint
 
     def check_value(self, value: object) -> None:

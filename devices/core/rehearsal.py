@@ -46,18 +46,40 @@ class Timeline:
         self._origin: float | None = None
 
     def of(self, device: Any) -> "Rehearsal":
-        """Return what stands in for a device: the answer of its ``rehearsal``, if it has one."""
+        """Return what stands in for a device: the answer of its ``rehearsal``, if it has one.
+
+        Parameters
+        ----------
+        device
+            Any that a plan names.
+        """
         if id(device) not in self.rehearsals:
             own = getattr(device, "rehearsal", None)
             self.rehearsals[id(device)] = own(self) if own else Rehearsal(device, self)
         return self.rehearsals[id(device)]
 
     def pass_time(self, until: float) -> None:
-        """Let the plan wait until an instant, unless that has passed."""
+        """Let the plan wait until an instant, unless that has passed.
+
+        Parameters
+        ----------
+        until
+            In seconds from the start of the plan.
+        """
         self.time = max(self.time, until)
 
     def add_heat(self, source: Any, joules: float, at: float) -> None:
-        """Count heat from a source, which ends at the instant ``at``."""
+        """Count heat from a source, which ends at the instant ``at``.
+
+        Parameters
+        ----------
+        source
+            The device that heats.
+        joules
+            The energy, in joules.
+        at
+            In seconds from the start of the plan.
+        """
         self.used[source.name] = source
         self.energy[source.name] += joules
         self.last_heated[source.name] = at
@@ -80,7 +102,13 @@ class Timeline:
             _in_progress.reset(token)
 
     def shown(self, reading: float) -> float:
-        """Return the rehearsed time on the scale of a clock that really shows ``reading``."""
+        """Return the rehearsed time on the scale of a clock that really shows ``reading``.
+
+        Parameters
+        ----------
+        reading
+            In seconds.
+        """
         if self._origin is None:
             self._origin = reading
         return self._origin + self.time
@@ -100,6 +128,13 @@ class Rehearsal:
 
     Each method takes the message of its name, and may raise a `LimitError`. This base checks
     setpoints with the device's ``check_value``, and counts neither time nor energy.
+
+    Parameters
+    ----------
+    device
+        The one that it stands in for.
+    timeline
+        The preflight's account of time and heat.
     """
 
     def __init__(self, device: Any, timeline: Timeline) -> None:
@@ -126,7 +161,13 @@ class Rehearsal:
         """Wait for its end."""
 
     def play(self, waveform: Waveform) -> None:
-        """Hear a waveform that starts now. Only a device among the DAQ's ``guards`` does."""
+        """Hear a waveform that starts now. Only a device among the DAQ's ``guards`` does.
+
+        Parameters
+        ----------
+        waveform
+            The shot.
+        """
 
     def off(self) -> None:
         """Switch off: at ``stop``, at ``unstage`` and when the plan ends."""

@@ -31,7 +31,18 @@ _SHOWN = 60
 class SerialLink:
     """Talks to ``port``: "COM3", "/dev/ttyUSB0" or a URL such as "socket://127.0.0.1:5025".
 
-    A port that fails is closed, and opened again at the next use. ``options`` go to pyserial.
+    A port that fails is closed, and opened again at the next use.
+
+    Parameters
+    ----------
+    name
+        The instrument's name in messages.
+    port
+        The serial port, or a URL that pyserial knows.
+    timeout
+        The wait for a reply, in seconds.
+    options
+        For pyserial, such as ``baudrate``.
     """
 
     def __init__(self, name: str, port: str, *, timeout: float = 1.0, **options: Any) -> None:
@@ -76,12 +87,24 @@ class SerialLink:
                 ) from error
 
     def write(self, command: str) -> None:
-        """Send a command that has no reply."""
+        """Send a command that has no reply.
+
+        Parameters
+        ----------
+        command
+            Without its line ending.
+        """
         with self._connection() as port:
             port.write(command.encode("ascii") + b"\n")
 
     def query(self, command: str) -> str:
-        """Send a command and return its reply."""
+        """Send a command and return its reply.
+
+        Parameters
+        ----------
+        command
+            Without its line ending.
+        """
         with self._connection() as port:
             port.reset_input_buffer()  # a late reply must not answer the next question
             port.write(command.encode("ascii") + b"\n")
@@ -97,7 +120,15 @@ class SerialLink:
         return text
 
     def number(self, command: str, prefix: str = "", suffix: str = "") -> float:
-        """Ask for a number that stands between ``prefix`` and ``suffix``."""
+        """Send a command and return the number in its reply.
+
+        Parameters
+        ----------
+        command
+            Without its line ending.
+        prefix, suffix
+            The text that must stand before and after the number.
+        """
         reply = self.query(command)
         if reply.startswith(prefix) and reply.endswith(suffix):
             with suppress(ValueError):
@@ -123,13 +154,20 @@ class SerialLink:
         return GuardianOrder(f"{__name__}:switch_off", arguments)
 
     def garbled(self, command: str, reply: str | bytes) -> DeviceError:
-        """Return the error for a reply that makes no sense."""
+        """Return the error for a reply that makes no sense.
+
+        Parameters
+        ----------
+        command, reply
+            What was sent, and what came back.
+        """
         return DeviceError(
             f"{self.name} on {self.port} gave a garbled reply to {command!r}: {reply[:_SHOWN]!r}. "
             "Check the baud rate, and that this is the right instrument"
         )
 
     def close(self) -> None:
+        """Close the port. The next command opens it again."""
         with self.lock, suppress(*_PORT_ERRORS):
             port, self._serial = self._serial, None
             if port is not None:

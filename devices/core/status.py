@@ -19,6 +19,13 @@ class Job:
 
     Unlike ophyd's statuses, its callbacks have run by the time `cancel` returns. A plan's cleanup
     can therefore not be hit, later, by the failure of something that it stopped itself.
+
+    Parameters
+    ----------
+    name
+        For the thread and the progress bar.
+    work
+        It is called at once with the job, and should end when ``cancelled`` is set.
     """
 
     def __init__(self, name: str, work: Callable[["Job"], object]) -> None:
@@ -56,7 +63,13 @@ class Job:
         self._future.add_done_callback(lambda _: callback(self))
 
     def wait(self, timeout: float | None = None) -> None:
-        """Block until the work ends, and raise what it raised."""
+        """Block until the work ends, and raise what it raised.
+
+        Parameters
+        ----------
+        timeout
+            The longest wait, in seconds. By default there is no limit.
+        """
         deadline = Deadline(math.inf if timeout is None else timeout)
         while not (self.done or deadline.passed):
             wait([self._future], WAIT_SLICE)
@@ -71,10 +84,24 @@ class Job:
                 self._thread.join(WAIT_SLICE)
 
     def watch(self, watcher: Callable[..., object]) -> None:
-        """Subscribe a progress bar."""
+        """Subscribe a progress bar.
+
+        Parameters
+        ----------
+        watcher
+            It is called with the keywords of Bluesky's progress bars.
+        """
         self._watchers.append(watcher)
 
     def report(self, current: float, target: float, unit: str) -> None:
-        """Tell the progress bars how far the work is."""
+        """Tell the progress bars how far the work is.
+
+        Parameters
+        ----------
+        current, target
+            How much is done and how much there is to do, in ``unit``.
+        unit
+            Such as "frames".
+        """
         for watcher in self._watchers:
             watcher(name=self.name, current=current, initial=0, target=target, unit=unit)

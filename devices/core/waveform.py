@@ -16,6 +16,10 @@ class Waveform:
 
     Attributes
     ----------
+    rate
+        Of the samples, in hertz.
+    samples
+        Their number.
     digital
         By line, such as "port0/line0".
     analog
@@ -39,7 +43,15 @@ class Waveform:
         return self.samples / self.rate
 
     def with_pulses(self, line: str, starts: ArrayLike, width: float) -> Self:
-        """Add a line that is high for ``width`` seconds from the sample nearest each start."""
+        """Return a copy with a line that is high from the sample nearest each start.
+
+        Parameters
+        ----------
+        line
+            Such as "port0/line1".
+        starts, width
+            When each pulse begins, and how long it lasts, in seconds.
+        """
         first = np.rint(np.atleast_1d(starts) * self.rate).astype(int)
         last = first + max(1, round(width * self.rate))
         if line in self.digital:
@@ -55,12 +67,24 @@ class Waveform:
         return type(self)(self.rate, self.samples, digital, self.analog)
 
     def with_analog(self, volts: Mapping[str, NDArray[np.float64]]) -> Self:
-        """Add analogue channels, with a level for every sample."""
+        """Return a copy with more analogue channels.
+
+        Parameters
+        ----------
+        volts
+            For each channel, a level in volts for every sample.
+        """
         if shared := sorted(volts.keys() & self.analog.keys()):
             raise LimitError(f"two signals share the channel {shared[0]}")
         return type(self)(self.rate, self.samples, self.digital, {**self.analog, **volts})
 
     def rising_edges(self, line: str) -> NDArray[np.float64]:
-        """Return the times at which a line goes high; none if the waveform does not drive it."""
+        """Return the times at which a line goes high; none if the waveform does not drive it.
+
+        Parameters
+        ----------
+        line
+            Such as "port0/line1". Its times are in seconds from the first sample.
+        """
         levels = self.digital.get(line, np.zeros(0, bool))
         return np.flatnonzero(np.diff(levels.astype(np.int8), prepend=0) > 0) / self.rate

@@ -44,7 +44,15 @@ def _port_words(lines: Mapping[str, ArrayLike]) -> NDArray[np.uint32]:
 
 
 class Daqmx:
-    """One NI device, through the local driver or through a gRPC server at ``address``."""
+    """One NI device, through the local driver or through a gRPC server at ``address``.
+
+    Parameters
+    ----------
+    device
+        Its name in NI-DAQmx, such as "Dev1".
+    address
+        The server's "host:port", or None for the local driver.
+    """
 
     def __init__(self, device: str, address: str | None = None) -> None:
         self.device = device
@@ -55,12 +63,19 @@ class Daqmx:
             self._channel.unary_unary = cache(self._channel.unary_unary)
 
     def close(self) -> None:
+        """Close the connection to the gRPC server, if there is one."""
         if self._channel:
             self._channel.close()
 
     @contextmanager
     def tasks(self) -> Iterator[ExitStack]:
-        """Clear every task on the way out, and name the device in any error."""
+        """Clear every task on the way out, and name the device in any error.
+
+        Returns
+        -------
+        ExitStack
+            Within the ``with`` block, the stack into which to enter each task.
+        """
         try:
             with ExitStack() as stack:
                 yield stack
@@ -95,14 +110,28 @@ class Daqmx:
         return task
 
     def achievable_rate(self, line: str, rate: float) -> float:
-        """Return the rate at which the device would clock ``line`` if asked for ``rate``."""
+        """Return the rate at which the device would clock ``line`` if asked for ``rate``.
+
+        Parameters
+        ----------
+        line
+            Such as "port0/line0".
+        rate
+            In hertz, as is the answer.
+        """
         with self.tasks() as stack:
             task = self._digital_task(stack, [line])
             task.timing.cfg_samp_clk_timing(rate, sample_mode=AcquisitionType.FINITE)
             return float(task.timing.samp_clk_rate)
 
     def lower(self, lines: Sequence[str]) -> None:
-        """Drive lines of one port low now."""
+        """Drive lines of one port low now.
+
+        Parameters
+        ----------
+        lines
+            Such as "port0/line1".
+        """
         with self.tasks() as stack:
             stream = self._digital_task(stack, lines).out_stream
             writer = DigitalSingleChannelWriter(stream, auto_start=True)
@@ -114,7 +143,13 @@ class Daqmx:
                     raise
 
     def write_volts(self, volts: Mapping[str, float]) -> None:
-        """Set analogue outputs now."""
+        """Set analogue outputs now.
+
+        Parameters
+        ----------
+        volts
+            The level of each channel, in volts.
+        """
         with self.tasks() as stack:
             stream = self._analog_task(stack, list(volts)).out_stream
             writer = AnalogMultiChannelWriter(stream, auto_start=True)
@@ -128,8 +163,15 @@ class Daqmx:
     ) -> None:
         """Play a waveform to its end. Outputs then hold their last level.
 
-        ``poll(started)`` is called just before the start and often afterwards; it may raise to
-        cut the waveform short. ``before_lines`` is called before a task takes the digital lines.
+        Parameters
+        ----------
+        waveform
+            The shot.
+        poll
+            ``poll(started)`` is called just before the start and often afterwards. It may raise to
+            cut the waveform short.
+        before_lines
+            It is called before a task takes the digital lines.
         """
         finite, samples = AcquisitionType.FINITE, waveform.samples
         with self.tasks() as stack:

@@ -34,13 +34,31 @@ class Guard(Protocol):
     """An instrument's say in what the DAQ plays. Each method refuses by raising."""
 
     def check(self, waveform: Waveform) -> None:
-        """Compare a waveform with fixed limits, without touching hardware."""
+        """Compare a waveform with fixed limits, without touching hardware.
+
+        Parameters
+        ----------
+        waveform
+            The shot that is planned.
+        """
 
     def admit(self, waveform: Waveform) -> None:
-        """Confirm, just before the first sample, that the instrument is ready for it."""
+        """Confirm, just before the first sample, that the instrument is ready for it.
+
+        Parameters
+        ----------
+        waveform
+            The shot that is about to start.
+        """
 
     def watch(self, waveform: Waveform) -> None:
-        """Confirm, many times a second, that the shot may go on."""
+        """Confirm, many times a second, that the shot may go on.
+
+        Parameters
+        ----------
+        waveform
+            The shot that is playing.
+        """
 
 
 class Daq(HeatSource):
@@ -51,11 +69,19 @@ class Daq(HeatSource):
 
     Parameters
     ----------
+    driver
+        The connection to the card.
+    sample_rate
+        Of its waveforms, in hertz.
     low_first
         Lines to drive low before anything else is asked of the device.
     watchdog
         While a waveform opens a laser's gate, the device itself drives every line low if it has
         not heard from this program for so many seconds. Zero does without.
+    clock
+        The bench's clock. By default the computer's.
+    name
+        The device's name in runs and messages.
     """
 
     sample_rate = Component(Signal, kind="config")
@@ -90,7 +116,15 @@ class Daq(HeatSource):
         self.sample_rate.put(driver.achievable_rate("port0/line0", sample_rate))
 
     def claim(self, terminal: str, owner: str) -> None:
-        """Reserve a clockable line such as "port0/line1", or a channel such as "ao0"."""
+        """Reserve a clockable line such as "port0/line1", or a channel such as "ao0".
+
+        Parameters
+        ----------
+        terminal
+            The line or channel.
+        owner
+            The instrument's name, for the message if another claims it too.
+        """
         if not re.fullmatch(rf"{_LINE}|ao\d+", terminal):
             raise LimitError(
                 f"{owner}: the DAQ cannot clock {terminal!r}; use a line of port0, such as "
@@ -107,19 +141,37 @@ class Daq(HeatSource):
         return [terminal for terminal in self._owners if terminal.startswith("port")]
 
     def watch_gate(self, line: str) -> None:
-        """Put a line under the watchdog. Its source must be off: an old expiry is cleared."""
+        """Put a line under the watchdog. Its source must be off: an old expiry is cleared.
+
+        Parameters
+        ----------
+        line
+            Such as "port0/line1".
+        """
         if self.watchdog:
             self.watchdog.clear(self._lines)
             self._lower_lines()
             self._gates.append(line)
 
     def blank(self, duration: float) -> Waveform:
-        """Return an empty waveform of at least ``duration`` seconds, at this DAQ's rate."""
+        """Return an empty waveform of at least ``duration`` seconds, at this DAQ's rate.
+
+        Parameters
+        ----------
+        duration
+            In seconds.
+        """
         rate = float(self.sample_rate.get())
         return Waveform(rate, int(np.ceil(duration * rate)) + 2)
 
     def check(self, waveform: Waveform) -> None:
-        """Raise a `LimitError` if the waveform breaks a limit of the bench. Nothing is sent."""
+        """Raise a `LimitError` if the waveform breaks a limit of the bench. Nothing is sent.
+
+        Parameters
+        ----------
+        waveform
+            The shot.
+        """
         if not (waveform.digital or waveform.analog):
             raise LimitError("the waveform drives no output")
         self._check_outputs({**waveform.digital, **waveform.analog})
@@ -137,7 +189,13 @@ class Daq(HeatSource):
                 raise LimitError(f"{terminal} would go beyond ±{VOLTAGE_RANGE:g} V")
 
     def write_volts(self, volts: Mapping[str, float]) -> None:
-        """Set analogue outputs now, between waveforms."""
+        """Set analogue outputs now, between waveforms.
+
+        Parameters
+        ----------
+        volts
+            The level of each channel, in volts.
+        """
         self._check_outputs(volts)
         self._check_idle()
         self.driver.write_volts(volts)

@@ -26,12 +26,20 @@ class Galvo(Device):
 
     Parameters
     ----------
+    daq, channels
+        The card, and its analogue outputs for x and y.
+    geometry
+        How volts become positions.
     field
         Side of the square about the optical axis that the beam may reach, in metres.
     centre
-        Where the beam lands at 0 V, until a calibration says better.
+        Where the beam lands at 0 V, in metres, until a calibration says better.
+    settling_time
+        What the mirrors need after a move, in seconds.
     max_angle, max_slew
         Limits of each mirror, in mechanical degrees and degrees per second.
+    name
+        The device's name in runs and messages.
 
     Attributes
     ----------
@@ -73,12 +81,24 @@ class Galvo(Device):
         daq.guards.append(self)
 
     def position_at(self, volts: ArrayLike) -> Floats:
-        """Return the positions (..., 2) to which volts (..., 2) send the beam."""
+        """Return the positions (..., 2) to which volts (..., 2) send the beam.
+
+        Parameters
+        ----------
+        volts
+            For the two mirrors, in volts. The positions are in metres.
+        """
         alignment = np.asarray(self.alignment.get())
         return np.asarray(self.geometry.field(volts) @ alignment[:, :2].T + alignment[:, 2])
 
     def volts(self, positions: ArrayLike) -> Floats:
-        """Return the volts (..., 2) for positions (..., 2), or refuse any that is out of reach."""
+        """Return the volts (..., 2) for positions (..., 2), or refuse any that is out of reach.
+
+        Parameters
+        ----------
+        positions
+            x and y in the image's coordinates, in metres.
+        """
         try:
             points = np.asarray(positions, float)
         except (TypeError, ValueError):
@@ -159,20 +179,50 @@ class Galvo(Device):
 
     def ramp(self, start: Floats, end: Floats, rate: float) -> Floats:
         """Return the fewest samples (n, 2) that lead from some volts to others, the last being
-        ``end``, within the slew limit."""
+        ``end``, within the slew limit.
+
+        Parameters
+        ----------
+        start, end
+            For the two mirrors, in volts.
+        rate
+            Of the samples, in hertz.
+        """
         steps = max(1, int(np.ceil(np.abs(end - start).max() / self._largest_step(rate))))
         return np.asarray(np.linspace(start, end, steps + 1)[1:])
 
     def driving(self, waveform: Waveform, volts: Floats) -> Waveform:
-        """Return the waveform with the mirrors at ``volts`` (sample, 2)."""
+        """Return the waveform with the mirrors at ``volts`` (sample, 2).
+
+        Parameters
+        ----------
+        waveform
+            The shot.
+        volts
+            For the two mirrors, in volts.
+        """
         return waveform.with_analog(dict(zip(self.channels, volts.T, strict=True)))
 
     def steering(self, waveform: Waveform, positions: ArrayLike) -> Waveform:
-        """Return the waveform with the beam at ``positions`` (sample, 2)."""
+        """Return the waveform with the beam at ``positions`` (sample, 2).
+
+        Parameters
+        ----------
+        waveform
+            The shot.
+        positions
+            x and y in the image's coordinates, in metres.
+        """
         return self.driving(waveform, self.volts(positions))
 
     def path(self, waveform: Waveform) -> Floats:
-        """Return the volts (sample, 2) that the mirrors get during a waveform."""
+        """Return the volts (sample, 2) that the mirrors get during a waveform.
+
+        Parameters
+        ----------
+        waveform
+            The shot.
+        """
         rows = zip(self.channels, self._held, strict=True)
         levels = [waveform.analog.get(c, np.full(waveform.samples, held)) for c, held in rows]
         return np.stack(levels, axis=-1)

@@ -18,11 +18,12 @@ class ScanGeometry:
     Attributes
     ----------
     volts_per_degree
-        Of the mirror's own, mechanical angle.
+        In volts for each degree of the mirror's own, mechanical angle.
     distance
-        The focal length f, or with no lens the distance d from the last mirror to the sample.
+        The focal length f, or with no lens the distance d from the last mirror to the sample, in
+        metres.
     mirror_spacing
-        The distance e between the mirrors, or None behind an f-theta lens.
+        The distance e between the mirrors in metres, or None behind an f-theta lens.
     """
 
     volts_per_degree: float
@@ -30,7 +31,13 @@ class ScanGeometry:
     mirror_spacing: float | None = None
 
     def field(self, volts: ArrayLike) -> Floats:
-        """Return (u, v) of volts shaped (..., 2)."""
+        """Return (u, v), in metres, of the place to which the mirrors send the beam.
+
+        Parameters
+        ----------
+        volts
+            For the two mirrors, in volts, shaped (..., 2).
+        """
         angles = 2 * np.radians(np.asarray(volts, float) / self.volts_per_degree)
         if self.mirror_spacing is None:
             return np.asarray(self.distance * angles)
@@ -39,7 +46,13 @@ class ScanGeometry:
         return np.stack([u, v], axis=-1)
 
     def volts(self, field: ArrayLike) -> Floats:
-        """Undo `field`."""
+        """Return the volts that send the beam to a place. This undoes `field`.
+
+        Parameters
+        ----------
+        field
+            (u, v) in metres, shaped (..., 2).
+        """
         points = np.asarray(field, float)
         if self.mirror_spacing is None:
             angles = points / self.distance

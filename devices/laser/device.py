@@ -39,10 +39,16 @@ class Laser(HeatSource):
 
     Parameters
     ----------
-    gate
-        The DAQ line.
+    driver
+        The connection to the controller.
+    daq, gate
+        The card, and its line that lets the light out.
     calibration
-        Pairs of current (A) and optical power (W), both rising.
+        Pairs of current in amperes and optical power in watts, both rising.
+    max_power
+        The most optical power that may be asked for, in watts.
+    current_limit, voltage_limit
+        These are sent to the controller, in amperes and volts.
     emission_delay
         Seconds from enabling to the first light.
     temperature
@@ -51,6 +57,8 @@ class Laser(HeatSource):
         Limits of one shot: its joules, and its seconds of light on any one place.
     galvo
         What moves the beam. Without one, all of a shot's light falls on one place.
+    name
+        The device's name in runs and messages.
 
     Attributes
     ----------
@@ -129,7 +137,13 @@ class Laser(HeatSource):
         super().check_armed()
 
     def current_for(self, power: float) -> float:
-        """Return the amperes that give ``power`` watts, or refuse a power beyond the limits."""
+        """Return the amperes that give ``power`` watts, or refuse a power beyond the limits.
+
+        Parameters
+        ----------
+        power
+            Optical, in watts.
+        """
         asked = f"{self.name}: {power:g} W"
         if power > self.max_power.get():
             raise LimitError(f"{asked} is above its max_power of {self.max_power.get():g} W")
@@ -213,18 +227,40 @@ class Laser(HeatSource):
         self._condition()
 
     def pulsing(self, waveform: Waveform, starts: ArrayLike, duration: float) -> Waveform:
-        """Return the waveform with the gate open for ``duration`` seconds from each start."""
+        """Return the waveform with the gate open for ``duration`` seconds from each start.
+
+        Parameters
+        ----------
+        waveform
+            The shot.
+        starts, duration
+            When each pulse begins, and how long it lasts, in seconds.
+        """
         return waveform.with_pulses(self.gate, starts, duration)
 
     def _fires(self, waveform: Waveform) -> bool:
         return self.gate in waveform.digital and bool(waveform.digital[self.gate].any())
 
     def lit_time(self, waveform: Waveform) -> float:
-        """Return the seconds for which a waveform opens the gate."""
+        """Return the seconds for which a waveform opens the gate.
+
+        Parameters
+        ----------
+        waveform
+            The shot.
+        """
         return float(np.count_nonzero(waveform.digital.get(self.gate, ())) / waveform.rate)
 
     def check_shot(self, waveform: Waveform, power: float) -> None:
-        """Refuse a waveform that would break a limit at ``power`` watts. Nothing is sent."""
+        """Refuse a waveform that would break a limit at ``power`` watts. Nothing is sent.
+
+        Parameters
+        ----------
+        waveform
+            The shot.
+        power
+            Optical, in watts.
+        """
         if not (dwell := self.lit_time(waveform)):
             return
         self.check_value(power)

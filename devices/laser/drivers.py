@@ -16,7 +16,17 @@ _REGISTER_LAG = 0.015
 
 
 class Condition(NamedTuple):
-    """A controller's state. ``fault`` names what is wrong with its output, or is empty."""
+    """A controller's state.
+
+    Attributes
+    ----------
+    on
+        Whether emission is enabled.
+    interlock_open
+        Whether the door is open.
+    fault
+        What is wrong with its output, or empty.
+    """
 
     on: bool
     interlock_open: bool
@@ -24,7 +34,13 @@ class Condition(NamedTuple):
 
 
 class LaserDriver(ABC):
-    """A controller in constant-current mode. Its errors are read after each write."""
+    """A controller in constant-current mode. Its errors are read after each write.
+
+    Parameters
+    ----------
+    link
+        The controller's serial port.
+    """
 
     baud_rate: ClassVar[int]
     opening: ClassVar[tuple[str, ...]] = ()
@@ -38,11 +54,11 @@ class LaserDriver(ABC):
 
     @abstractmethod
     def errors(self) -> list[str]:
-        """Read and clear the controller's errors."""
+        """Return the controller's errors, which clears them."""
 
     @abstractmethod
     def condition(self) -> Condition:
-        """Ask for the state of the output and the interlock."""
+        """Return the state of the output and the interlock, as the controller tells it now."""
 
     @abstractmethod
     def prepare(self, emission_delay: float) -> None:
@@ -66,10 +82,11 @@ class LaserDriver(ABC):
         return self.link.query("*IDN?")
 
     def switch_on(self) -> None:
+        """Switch the output on."""
         self._set("output", 1)
 
     def switch_off(self) -> bool:
-        """Switch the output off, and say whether the interlock is open or has cut it before.
+        """Switch the output off, and return whether the interlock is open or has cut it before.
 
         The state decides whether this worked: the queue may hold the errors of a trip.
         """
@@ -88,11 +105,27 @@ class LaserDriver(ABC):
         )
 
     def set_limits(self, current: float, voltage: float | None) -> None:
+        """Send the controller its own limits.
+
+        Parameters
+        ----------
+        current
+            In amperes.
+        voltage
+            In volts, or None to leave it as it is.
+        """
         self._set("current limit", 1e3 * current)
         if voltage is not None:
             self._set("voltage limit", voltage)
 
     def set_current(self, current: float) -> None:
+        """Set the diode's current.
+
+        Parameters
+        ----------
+        current
+            In amperes.
+        """
         self._set("current", 1e3 * current)
 
     def current(self) -> float:
@@ -100,6 +133,13 @@ class LaserDriver(ABC):
         return 1e-3 * self.link.number(self._commands["measured current"])
 
     def cool_to(self, temperature: float) -> None:
+        """Start the diode's cooler.
+
+        Parameters
+        ----------
+        temperature
+            Its setpoint, in kelvin.
+        """
         self._set("temperature", round(temperature - _ZERO_CELSIUS, 3))
         self._set("cooler", 1)
 

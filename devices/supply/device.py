@@ -23,6 +23,19 @@ class Supply(ContinuousSource):
 
     It switches itself off once one heating has lasted ``max_dwell`` (s) or has taken
     ``max_energy`` (J). These and ``max_power`` (W) are reckoned with the rated resistance.
+
+    Parameters
+    ----------
+    rated_voltage, rated_power
+        Of the heater, in volts and watts.
+    max_power
+        The most that may be asked for, in watts.
+    max_energy, max_dwell
+        Limits of one heating, in joules and seconds.
+    clock
+        The bench's clock. By default the computer's.
+    name
+        The device's name in runs and messages.
     """
 
     voltage = Component(Signal, value=math.nan, kind="normal")
@@ -53,7 +66,13 @@ class Supply(ContinuousSource):
         self._prepared = False
 
     def watts(self, volts: float) -> float:
-        """Return what a heater of the rated resistance takes."""
+        """Return what a heater of the rated resistance takes.
+
+        Parameters
+        ----------
+        volts
+            Across the heater, in volts.
+        """
         return volts**2 * self._rating[1] / self._rating[0]
 
     def check_value(self, volts: object) -> None:

@@ -24,6 +24,8 @@ class VirtualClock:
 
     Parameters
     ----------
+    speed
+        In simulated seconds for each real second, at most.
     steady
         For a bench without a real instrument. The clock then leaves out the time for which the
         process could not run, and all but stands still while it is held. If it may jump, it also
@@ -41,12 +43,24 @@ class VirtualClock:
         self._no_jumps_until = 0.0
 
     def hold(self, holder: object) -> None:
-        """Stop a steady clock until `release`, for work that is quick on a real bench."""
+        """Stop a steady clock until `release`, for work that is quick on a real bench.
+
+        Parameters
+        ----------
+        holder
+            Any object, by which `release` will name this hold.
+        """
         self.now()
         self._holders.add(holder)
 
     def release(self, holder: object) -> None:
-        """End a `hold`, if there is one."""
+        """End a `hold`, if there is one.
+
+        Parameters
+        ----------
+        holder
+            What was passed to `hold`.
+        """
         self.now()
         self._holders.discard(holder)
 
@@ -54,11 +68,19 @@ class VirtualClock:
         """Act once, at an instant that need not be known yet, on a thread that waits then.
 
         No jump passes it, or follows it so closely that the bench could not react.
+
+        Parameters
+        ----------
+        instant
+            Returns the time in seconds on this clock, or infinity while it is not known.
+        action
+            What to call then.
         """
         with self._lock:
             self._alarms.append((instant, action))
 
     def cancel_alarms(self) -> None:
+        """Forget every action that `at` has arranged."""
         with self._lock:
             self._alarms.clear()
             self._no_jumps_until = 0.0
@@ -79,6 +101,7 @@ class VirtualClock:
         return self.horizon() if self.speed > 1 else math.inf
 
     def now(self) -> float:
+        """Return the time in seconds since the clock was made, jumps included."""
         limit = self._limit() if self.steady else math.inf
         with self._time_lock:
             before, self._read_at = self._read_at, self._host_time()
@@ -97,12 +120,31 @@ class VirtualClock:
                     self._time = max(self._time, min(self._time + seconds, limit))
 
     def sleep(self, seconds: float, cancel: threading.Event | None = None) -> None:
+        """Wait for a time on this clock, which may take less real time.
+
+        Parameters
+        ----------
+        seconds
+            How many seconds to wait.
+        cancel
+            Another thread sets this to end the wait.
+        """
         self.run_until(self.now() + seconds, cancel=cancel)
 
     def run_until(
         self, instant: float, patience: float = math.inf, cancel: threading.Event | None = None
     ) -> bool:
-        """Wait for an instant, but at most ``patience`` real seconds. Return whether it came."""
+        """Wait for an instant, and return whether it came.
+
+        Parameters
+        ----------
+        instant
+            In seconds on this clock.
+        patience
+            The longest wait, in real seconds.
+        cancel
+            Another thread sets this to end the wait.
+        """
         give_up = time.perf_counter() + patience
         self._ring()
         while (left := instant - self.now()) > 0:

@@ -16,10 +16,14 @@ class Optics:
 
     Attributes
     ----------
+    shape
+        The image's height and width, in pixels.
+    pixel_size
+        Side of a pixel on the sample, in metres.
     blur
         Standard deviation of the point spread, in pixels.
     distortion
-        By how much more than a perfect lens the corners see: positive for a barrel.
+        The share by which the corners see more than through a perfect lens: positive for a barrel.
     decentring
         Tangential distortion along x and y, as a share of the distance to a corner.
     """
@@ -31,7 +35,13 @@ class Optics:
     decentring: tuple[float, float] = (0.0, 0.0)
 
     def looks_at(self, column: Floats, row: Floats) -> tuple[Floats, Floats]:
-        """Return x and y on the sample, in metres, of points of the image."""
+        """Return x and y on the sample, in metres, of points of the image.
+
+        Parameters
+        ----------
+        column, row
+            In pixels; fractions are allowed.
+        """
         middle_row, middle_column = (self.shape[0] - 1) / 2, (self.shape[1] - 1) / 2
         across, down = column - middle_column, row - middle_row
         corner = max(middle_row**2 + middle_column**2, 1)
@@ -47,6 +57,13 @@ class Optics:
         """Return ``field(x, y)`` blurred and averaged over each pixel.
 
         This is linear, so a sample can image its spatial patterns once and mix them in time.
+
+        Parameters
+        ----------
+        field
+            A function of arrays of x and y on the sample, in metres.
+        fineness
+            At how many points along each side of a pixel it is evaluated.
         """
         rows, columns = ((np.arange(n * fineness) + 0.5) / fineness - 0.5 for n in self.shape)
         fine = np.asarray(field(*self.looks_at(*np.meshgrid(columns, rows))), float)

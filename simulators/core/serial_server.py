@@ -18,6 +18,11 @@ _MOST_BYTES = 4096
 class SerialServer:
     """Passes each line to ``respond``, and sends back what that returns, terminator and all.
 
+    Parameters
+    ----------
+    respond
+        A function from a command to its reply, or to None if it has none.
+
     Attributes
     ----------
     url
@@ -68,5 +73,6 @@ class SerialServer:
                     connection.sendall(reply.encode("latin-1"))
 
     def close(self) -> None:
+        """Stop listening, and free the port."""
         self._server.shutdown()
         self._server.server_close()

@@ -10,6 +10,13 @@ from photherm.simulators.core.world import World
 class VirtualBlackbody(Signal):
     """Fills the simulated camera's view within a ``with`` block. Its value is in kelvin.
 
+    Parameters
+    ----------
+    world
+        The simulated bench, ``session.world``.
+    name
+        The device's name in runs and messages.
+
     Examples
     --------
     >>> with VirtualBlackbody(session.world) as source:

@@ -34,6 +34,15 @@ _IDLE_READING = 0.04
 class Cpx400Emulator:
     """Regulates voltage or current into ``resistance`` ohms, trips, and refuses in silence.
 
+    Parameters
+    ----------
+    world
+        The simulated bench.
+    resistance
+        Of the heater, in ohms.
+    output
+        The number of the output to which that is wired.
+
     Attributes
     ----------
     server
@@ -53,13 +62,25 @@ class Cpx400Emulator:
         self.server = SerialServer(self.respond)
 
     def connect_load(self, resistance: float) -> None:
-        """Change the heater: infinity is an open one, and zero a short."""
+        """Change the heater: infinity is an open one, and zero a short.
+
+        Parameters
+        ----------
+        resistance
+            In ohms.
+        """
         with self._lock:
             self._resistance = resistance
             self._regulate()
 
     def trip(self, cause: int = OVER_CURRENT) -> None:
-        """Shut the output down, as a surge would."""
+        """Shut the output down, as a surge would.
+
+        Parameters
+        ----------
+        cause
+            Its bit in the supply's limit status register. By default that of an over-current.
+        """
         with self._lock:
             self._tripped, self.on = cause, False
             self._regulate()
@@ -85,7 +106,13 @@ class Cpx400Emulator:
             self.world.wires.drive(wire, now, level)
 
     def respond(self, line: str) -> str | None:
-        """Obey a line of commands, and return the replies."""
+        """Obey a line of commands, and return the replies.
+
+        Parameters
+        ----------
+        line
+            Commands separated by semicolons.
+        """
         with self._lock:
             replies = [self._obey(part.strip().upper()) for part in line.split(";")]
         return "".join(f"{reply}\r\n" for reply in replies if reply is not None) or None

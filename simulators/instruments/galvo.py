@@ -15,11 +15,18 @@ class GalvoEmulator:
 
     Attributes
     ----------
+    world, channels
+        The simulated bench, and the DAQ's outputs that drive x and y.
+    volts_per_degree
+        In volts for each degree of a mirror's own angle.
     distance, mirror_spacing
-        A lens's focal length and None, or the distances to the sample and between the mirrors.
+        A lens's focal length and None, or the distances to the sample and between the mirrors, in
+        metres.
     centre, rotation, mirrored, scale
         How it is mounted: the scan is mirrored in x, scaled, turned from x towards y by
         ``rotation`` degrees, and centred on ``centre``.
+    response_time
+        In seconds.
     """
 
     world: World
@@ -39,7 +46,13 @@ class GalvoEmulator:
         return np.asarray(np.pi / 90 * volts / self.response_time / self.volts_per_degree)
 
     def position(self, times: ArrayLike) -> tuple[Floats, Floats]:
-        """Return x and y of the beam on the sample, in metres, at clock times."""
+        """Return x and y of the beam on the sample, in metres, at clock times.
+
+        Parameters
+        ----------
+        times
+            In seconds on the bench's clock.
+        """
         first, second = (self._beam_angle(c, np.asarray(times, float)) for c in self.channels)
         if self.mirror_spacing is None:
             across, down = self.distance * first, self.distance * second

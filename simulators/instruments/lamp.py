@@ -12,7 +12,16 @@ from photherm.simulators.core.world import World
 class LampEmulator:
     """Flashes on each rising edge of ``line`` that finds it charged.
 
-    ``fluence`` is what the sample absorbs at its centre, in J/m².
+    Attributes
+    ----------
+    world, line
+        The simulated bench, and the DAQ's line that fires the lamp.
+    fluence
+        What the sample absorbs at its centre, in J/m².
+    pulse_duration, recharge_time
+        In seconds.
+    delay
+        From the edge to the light, in seconds.
     """
 
     world: World

@@ -15,6 +15,15 @@ _CURRENT = "laser.current"
 class LaserEmulator:
     """What all controllers share. A subclass speaks one maker's commands, in mA and °C.
 
+    Parameters
+    ----------
+    world, gate
+        The simulated bench, and the DAQ's line that lets the light out.
+    max_current
+        The controller's range, in amperes.
+    delay
+        From enabling to the first light, in seconds.
+
     Attributes
     ----------
     curve
@@ -50,7 +59,13 @@ class LaserEmulator:
         self.server = SerialServer(self._hear)
 
     def respond(self, command: str, argument: str) -> str | None:
-        """Obey one command, and return its reply without the terminator."""
+        """Obey one command, and return its reply without the terminator.
+
+        Parameters
+        ----------
+        command, argument
+            The command's name, and the text after it.
+        """
         raise NotImplementedError
 
     @property
@@ -91,7 +106,13 @@ class LaserEmulator:
 
     def set_interlock(self, *, open: bool) -> None:
         """Open or close the door. Opening it switches the output off, and closing it does not
-        switch it on again."""
+        switch it on again.
+
+        Parameters
+        ----------
+        open
+            True opens the door.
+        """
         with self._lock:
             self.interlock_open = open
             if open and self.on:
