@@ -56,10 +56,14 @@ class Recording:
         ``read(start, stop)`` returns those frames.
     unit
         Of the frames: "counts", "K", "V" and so on.
+    source
+        The file's path, or another name for the frames in messages.
     setup
         The settings that the file itself holds; a user's setup overrides them.
     provenance
         Where the frames came from; it is copied into results.
+    warnings
+        What the reader doubted; they are copied into results.
     """
 
     time: Floats = field(repr=False)
@@ -78,7 +82,18 @@ class Recording:
 
     @classmethod
     def from_arrays(cls, time: ArrayLike, frames: ArrayLike, **details: Any) -> Self:
-        """Wrap frames (time, y, x), or one curve, that are already in memory."""
+        """Return a recording of frames, or of one curve, that are already in memory.
+
+        Parameters
+        ----------
+        time
+            Of each frame, in seconds.
+        frames
+            Shaped (time, y, x) or (time,). Their unit is counts if they are integers and "a.u." if
+            not, unless you give ``unit``.
+        details
+            Further attributes, such as ``unit="K"`` or ``setup``.
+        """
         seconds, movie = np.asarray(time, float), np.asarray(frames)
         if movie.ndim == 1:
             movie = movie[:, None, None]
@@ -115,7 +130,13 @@ class Recording:
         return movie_array(self, settings)
 
     def blocks(self, size: int | None = None) -> Iterator[tuple[Floats, NDArray[Any]]]:
-        """Yield times and frames, ``size`` frames at a time or a few megabytes by default."""
+        """Yield the times in seconds and the frames (time, y, x), a block at a time.
+
+        Parameters
+        ----------
+        size
+            The number of frames in a block. By default a few megabytes of them.
+        """
         size = size or max(1, BLOCK_PIXELS // (self.shape[0] * self.shape[1]))
         for start in range(0, len(self), size):
             stop = min(start + size, len(self))

@@ -53,10 +53,14 @@ class Value:
 
     Attributes
     ----------
+    value
+        The estimate, in ``unit``.
     noise
-        Standard uncertainty from the scatter of the data.
+        Standard uncertainty from the scatter of the data, in ``unit``.
+    unit
+        An SI unit as text, or empty for a pure number.
     inputs
-        Standard uncertainty contributed by each input that was given one.
+        Standard uncertainty contributed by each input that was given one, in ``unit``.
     flag
         Why the value is not to be trusted, or empty.
     """
@@ -135,7 +139,13 @@ class Value:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        """Undo `to_json`."""
+        """Return the value that `to_json` described.
+
+        Parameters
+        ----------
+        stored
+            What `to_json` returned.
+        """
         inputs = {name: _number(std) for name, std in stored["inputs"].items()}
         value, noise = _number(stored["value"]), _number(stored["noise"])
         return cls(value, noise, stored["unit"], inputs, stored["flag"])

@@ -58,7 +58,15 @@ def _from_text(text: str, unit: str) -> float:
 
 
 def to_si(value: object, unit: str) -> float:
-    """Return a finite number of ``unit`` from a number, text with a unit or a pint quantity."""
+    """Return a finite number of ``unit`` from a number, text with a unit or a pint quantity.
+
+    Parameters
+    ----------
+    value
+        Such as 0.002 or "2 mm". A bare number is taken to be in ``unit`` already.
+    unit
+        The SI unit that is wanted, such as "m".
+    """
     if isinstance(value, str):
         number = _from_text(value, unit)
     elif hasattr(value, "m_as"):
@@ -76,7 +84,17 @@ def to_si(value: object, unit: str) -> float:
 
 
 def positive(name: str, value: object, unit: str, *, or_zero: bool = False) -> float:
-    """Convert the argument ``name`` with `to_si` and refuse it unless it is above zero."""
+    """Return an argument as a number of ``unit``, and refuse it unless it is above zero.
+
+    Parameters
+    ----------
+    name
+        The argument's name, for the message.
+    value, unit
+        As for `to_si`.
+    or_zero
+        Accept zero too.
+    """
     try:
         number = to_si(value, unit)
     except InputError as error:
@@ -87,7 +105,13 @@ def positive(name: str, value: object, unit: str, *, or_zero: bool = False) -> f
 
 
 def si(unit: str) -> BeforeValidator:
-    """Annotate a settings field as a quantity in ``unit``."""
+    """Return the annotation that makes a settings field a quantity, in ``Annotated[float, ...]``.
+
+    Parameters
+    ----------
+    unit
+        The SI unit to which the field is converted, such as "W/m^2".
+    """
     return BeforeValidator(partial(to_si, unit=unit))
 
 

@@ -76,7 +76,15 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, table: Mapping[str, Any], source: str = "setup") -> Self:
-        """Validate a table, raising an `InputError` that names ``source`` and every bad key."""
+        """Return the settings of a table, or raise an `InputError` that names every bad key.
+
+        Parameters
+        ----------
+        table
+            The keys and values, as read from TOML.
+        source
+            The name of the file or argument, for the message.
+        """
         try:
             return cls.model_validate(table)
         except ValidationError as error:

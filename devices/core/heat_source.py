@@ -14,9 +14,13 @@ from photherm.devices.core.rehearsal import Rehearsal, Timeline, UnknownHeat
 class HeatSource(Device):
     """A device that switches off on every way out of a plan: stop, pause and unstage.
 
-    It refuses to switch on until it is armed: a subclass calls `check_armed` before it heats.
-    Most sources are simpler to write as a `SwitchedSource`. The arguments are those of ophyd's
-    ``Device``.
+    It refuses to switch on until it is armed: a subclass calls `check_armed` before it heats. Most
+    sources are simpler to write as a `SwitchedSource`.
+
+    Parameters
+    ----------
+    arguments, options
+        Those of ophyd's ``Device``, such as ``name``.
     """
 
     armed = False
@@ -36,7 +40,13 @@ class HeatSource(Device):
         """Whether it was switched on and has not been seen off since. This asks no hardware."""
 
     def rehearsal(self, timeline: Timeline) -> Rehearsal:
-        """Return what counts its energy in a preflight. Without one that is "not known"."""
+        """Return what counts its energy in a preflight. Without one that is "not known".
+
+        Parameters
+        ----------
+        timeline
+            The preflight's account of time and heat.
+        """
         return UnknownHeat(self, timeline)
 
     def guardian_order(self) -> GuardianOrder | None:
