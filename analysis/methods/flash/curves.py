@@ -212,9 +212,8 @@ class Curves:
             low = min(low, np.fmin.reduce(total) / count - np.fmax.reduce(origin))
             high = max(high, np.fmax.reduce(total) / count - np.fmin.reduce(origin))
         widest = np.iinfo(np.uint16).max  # stands in for a reading that is infinite
-        return np.linspace(
-            *np.nan_to_num([low, high], posinf=widest, neginf=-widest), _TABLE_POINTS
-        )
+        ends = np.nan_to_num([low, high], posinf=widest, neginf=-widest)
+        return np.linspace(float(ends[0]), float(ends[1]), _TABLE_POINTS)
 
     def early_and_retained(self, pixels: NDArray[np.intp]) -> tuple[Floats, Floats]:
         """Return some pixels' early rise, and the heat that they retain, with no model.

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, variable
 from photherm.analysis.methods.flash.bayes.maps import (
     Estimates,
@@ -54,7 +55,7 @@ class FlashBayes(StackEstimator[BayesSetup]):
         flags = estimates.flags
         flags[sideways] |= Flag.SIDEWAYS.value
 
-        values = {}
+        values: dict[str, Value] = {}
         for name, region in regions.items():
             found = region.values(flags, sound=region is background and bool(maps.sound.any()))
             values |= {f"{name}_{quantity}": value for quantity, value in found.items()}

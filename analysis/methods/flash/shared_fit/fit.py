@@ -54,7 +54,7 @@ class Solution:
     def badness(self) -> float:
         """Twice the negative logarithm of the likelihood, but for a constant."""
         bins = self.problem.error.shape[1]
-        return self.problem.cost(self.point) + 2 * bins * float(np.log(self.widening).sum())
+        return float(self.problem.cost(self.point) + 2 * bins * np.log(self.widening).sum())
 
     @property
     def fits(self) -> bool:

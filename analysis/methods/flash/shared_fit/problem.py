@@ -118,7 +118,7 @@ class Problem:
     def residuals(self, point: Floats) -> Floats:
         """Return those of the data, then those of the drift's prior and of the point's."""
         centre, firmness = self._prior
-        return np.r_[self._solve(*self._curves(point))[1], (point - centre) * firmness]
+        return np.append(self._solve(*self._curves(point))[1], (point - centre) * firmness)
 
     def _slopes(self, point: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the data's residuals' change with the point, the model, and its basis."""
@@ -148,7 +148,7 @@ class Problem:
         """Return a point with each group at the best node of a coarse grid."""
         setup, curvature = self.unknowns.at(shared)
         knees, ends = self._limits
-        nodes = [np.linspace(*ends[:, axis], _GRID[axis]) for axis in range(2)]
+        nodes = [np.linspace(ends[0, axis], ends[1, axis], _GRID[axis]) for axis in range(2)]
         depths, resistances = (np.exp(nodes[axis]) - knees[axis] for axis in range(2))
         grid = self.behind.model(setup, self.groups.parts)(
             depths[:, None, None], resistances[:, None]
