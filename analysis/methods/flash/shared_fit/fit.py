@@ -1,7 +1,6 @@
 """The steps of the shared fit: from rough weights to honest ones, and with a sound area or not."""
 
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +23,6 @@ from photherm.analysis.methods.flash.stack_model import Behind, air_resistance, 
 # the early bins do not trap the search. No paint is a perfect layer, so the second stays.
 _ROUGH, _MODEL_ERROR = 1e-2, 1e-4
 _CURVATURE_STARTS = (-1.0, 0.0, 0.5, 1.0)  # deviations from its guess
-_ROUGH_FIT = 0.02  # mean square residual, against the rough errors, that leaves no gross misfit
-# Deviations from the guess of each property of a paint, and how many of those starts are followed.
-_PAINT_STEPS, _RESTARTS = np.array([-2.0, -0.7, 0.7, 2.0]), 3
 _OTHER_VALLEY = 1.0  # in the logarithm of a depth or resistance: over two cells of the coarse grid
 _CHANCE_MISFIT = 1.5  # mean square residual that a hundred bins rarely exceed by chance
 _REWEIGHTINGS, _SAME_WEIGHT = 4, 1.3  # until no group's deviation changes by this factor
@@ -78,22 +74,6 @@ def _settled(problem: Problem, point: Floats, widening: Floats) -> Solution:
     return Solution(problem, point, widening)
 
 
-def _out_of_traps(rough: Problem, point: Floats) -> Floats:
-    """If no group fits well, start again from other paints: a thick one can mimic a thin one."""
-    count = rough.shared
-    paint = np.flatnonzero([name.startswith("coating.") for name in rough.unknowns.names])
-    if not paint.size or rough.misfits(point).min() < _ROUGH_FIT:
-        return point
-    starts = np.tile(point, (_PAINT_STEPS.size**paint.size, 1))
-    starts[:, paint] = list(product(_PAINT_STEPS, repeat=paint.size))
-    starts = starts[np.abs(starts - point)[:, :count].max(axis=1) > 1]
-    for start in sorted(starts, key=rough.cost)[:_RESTARTS]:
-        point = min(point, rough.solve(start), key=rough.cost)
-        if rough.misfits(point).min() < _ROUGH_FIT:
-            break
-    return point
-
-
 def _roughly(problem: Problem) -> Floats:
     """Solve from the guesses. One of an unknown curvature may be far off, so several are tried."""
     guesses = np.zeros((1, problem.shared))
@@ -104,7 +84,7 @@ def _roughly(problem: Problem) -> Floats:
         rough = problem.weighted(shared, _ROUGH)
         trials.append((rough, rough.start(shared)))
     rough, point = min(trials, key=lambda trial: trial[0].cost(trial[1]))
-    point = _out_of_traps(rough, rough.solve(point))
+    point = rough.solve(point)
     # Better shared values may show that a group had started in the wrong valley.
     again = rough.start(point[: rough.shared])
     if np.abs(again - point).max() > _OTHER_VALLEY:
