@@ -25,6 +25,12 @@ from photherm.simulators.instruments.galvo import GalvoEmulator
 from photherm.simulators.instruments.laser import LaserEmulator
 from photherm.simulators.samples.solvers.swept_plate import Plate, SweptPlate
 
+# Beyond this many columns of cells, a scan would take many minutes and gigabytes.
+_MOST_COLUMNS = 3e5
+# Cells are even down to this share of the plate, and then each is thicker by this logarithm. A
+# dozen cells then span the plate, and each insert adds its own.
+_EVEN_SHARE, _THICKENING = 0.1, 0.25
+
 
 class Insert(Settings):
     """A square centred on (x, y), whose top is ``depth`` deep. Teflon by default."""
@@ -98,7 +104,7 @@ class CoatedPlate(Sample):
                 raise ValueError("an insert reaches below the plate's rear face")
             if not (0 <= insert.x <= self.width and 0 <= insert.y <= self.height):
                 raise ValueError("an insert lies outside the plate")
-        if self.width * self.height > 3e5 * self.cell_size**2:
+        if self.width * self.height > _MOST_COLUMNS * self.cell_size**2:
             raise ValueError("the plate has too many cells; raise cell_size")
         return self
 
@@ -107,9 +113,9 @@ class CoatedPlate(Sample):
         bounds = np.cumsum([0.0, *(layer.thickness for layer in self.layers)])
         tops = [(insert.depth, insert.depth + insert.thickness) for insert in self.inserts]
         marks = np.unique(np.r_[bounds, np.ravel(tops)].round(9))
-        offset = min(0.1 * bounds[-1], marks[1])
+        offset = min(_EVEN_SHARE * bounds[-1], marks[1])
         parts = [
-            np.geomspace(a, b, int(np.log(b / a) / 0.25) + 2)[1:]
+            np.geomspace(a, b, int(np.log(b / a) / _THICKENING) + 2)[1:]
             for a, b in pairwise(marks + offset)
         ]
         return np.asarray(np.r_[0.0, np.concatenate(parts) - offset])

@@ -1,4 +1,4 @@
-"""Where and when the bench's sources put heat on a sample's face, from what their emulators emit."""
+"""Where and when the bench's sources heat a sample's face, from what their emulators emit."""
 
 import math
 from collections.abc import Mapping

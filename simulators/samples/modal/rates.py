@@ -17,8 +17,10 @@ _PER_E_FOLD, _NEIGHBOURS = 2.5, 6
 _GONE = 20.0
 
 _TOP = np.log1p(_FASTEST / _SLOW)
+# The rates are evenly spaced in log(1 + rate / _SLOW), and interpolated in it.
 _LOGARITHMS = np.linspace(0, _TOP, round(_PER_E_FOLD * _TOP) + 1)
 RATES: Floats = _SLOW * np.expm1(_LOGARITHMS)
+"""In 1/s, rising from zero."""
 
 
 def interpolation(nodes: Floats, places: Floats, neighbours: int = _NEIGHBOURS) -> Floats:

@@ -60,6 +60,8 @@ class DefectContrast:
         self._across = _onto_pixels(self._grid.x, view.x, view).T
         self._down = _onto_pixels(self._grid.y, view.y, view)
         self._states: list[_State] = []
+        # A step without heat compiles the kernels before any shot.
+        advance(self._plates[0], cold := at_rest(self._plates[0]), 1.0, cold.heat)
 
     def add(self, images: Images, times: Floats) -> None:
         """Add the contrast at increasing times to images (time, y, x) on the view's points."""

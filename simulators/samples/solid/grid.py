@@ -15,7 +15,7 @@ from photherm.simulators.samples.modal.depth import graded_faces, layer_of
 from photherm.simulators.samples.solid.cells import Cells
 from photherm.simulators.samples.solid.defects import Defect
 
-# The sizes below keep the contrast within about 1 % of its peak from that of cells half as large.
+# The sizes below follow the closed forms of the tests to 0.6 % in depth and 3 % at an edge.
 _DEPTH_CELLS_PER_E_FOLD = 12
 # Cells at a straight edge, to the distance that heat spreads while it goes down to the defect.
 _CELLS_PER_SPREAD = 5

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 
+# Explicit sideways flow is unstable beyond a·Δt/Δx² = 1/4. This leaves room for unlike neighbours.
+_FOURIER_NUMBER = 0.15
+
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _step(
@@ -71,10 +74,14 @@ class PlateCells:
         down = _series(through[1:], through[:-1])
         down = np.pad(down, ((1, 1), (0, 0), (0, 0)), constant_values=heat_loss)
         self._down = np.ascontiguousarray(down)
-        self.longest_step = float(0.15 * min(pitch) ** 2 * (capacity / conductivity).min())
+        self.longest_step = float(
+            _FOURIER_NUMBER * min(pitch) ** 2 * (capacity / conductivity).min()
+        )
         """In seconds; beyond about this the sideways flow is unstable."""
         self.rise, self._work, self._pivots = np.zeros((3, *conductivity.shape))
         self._duration = 0.0
+        # A step without heat changes nothing, but compiles the kernel before any shot.
+        self.advance(self.longest_step, np.zeros(conductivity.shape[1:]))
 
     def advance(self, duration: float, heat: Floats) -> None:
         """Take one step, in which the surface absorbs ``heat`` (y, x) in J/m²."""

@@ -9,8 +9,17 @@ from scipy.linalg import eigh_tridiagonal
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.materials import Layer
 
+# Cells thicken with depth. This many keep the face within 1 % of the moving line's closed form.
 _CELLS_PER_E_FOLD = 6
+# Each wave is an eigenproblem, so this bounds the time to build. It resolves a line whose radius
+# is 1/2500 of the plate's length.
 _MOST_WAVES = 4096
+# The shortest wave's wavenumber times the line's radius: the line has 0.2 % of its spectrum there.
+_SHORTEST_WAVE = 5
+# Cells are even down to the line's radius over this, so several lie within the shortest wave.
+_TOP_CELLS = 25
+# Points to a wave, between which the face is interpolated; straight pieces then follow the line.
+_POINTS_PER_WAVE = 6
 
 
 class SweepModes:
@@ -20,12 +29,12 @@ class SweepModes:
         self, layers: Sequence[Layer], heat_loss: float, length: float, radius: float
     ) -> None:
         self.length, self.radius = length, radius
-        count = min(_MOST_WAVES, int(5 / radius * length / np.pi) + 2)
+        count = min(_MOST_WAVES, int(_SHORTEST_WAVE / radius * length / np.pi) + 2)
         self.waves = np.arange(count) * np.pi / length
         widths = []
         for n, layer in enumerate(layers):
             # Nodes lie on the cells' faces, and crowd towards the side that the heat enters.
-            depth = sum(above.thickness for above in layers[:n]) + radius / 25
+            depth = sum(above.thickness for above in layers[:n]) + radius / _TOP_CELLS
             cells = max(3, round(_CELLS_PER_E_FOLD * np.log1p(layer.thickness / depth)))
             widths.append(np.diff(np.geomspace(depth, depth + layer.thickness, cells + 1)))
         width = np.concatenate(widths)
@@ -71,6 +80,6 @@ class SweepModes:
         seen = np.sinc(self.waves * pixel / (2 * np.pi)) * np.exp(-((self.waves * blur) ** 2) / 2)
         terms = state.sum(axis=1) * seen
         terms[1:] /= 2
-        points = fft.next_fast_len(6 * terms.size, real=True)
+        points = fft.next_fast_len(_POINTS_PER_WAVE * terms.size, real=True)
         rise = fft.dct(terms, 3, points)
         return np.asarray(np.interp(at, (np.arange(points) + 0.5) * self.length / points, rise))

@@ -19,9 +19,17 @@ from photherm.simulators.instruments.laser import LaserEmulator
 from photherm.simulators.samples.solvers.plate_cells import PlateCells
 from photherm.simulators.samples.solvers.sweep_modes import SweepModes
 
+# Seconds. The cells only carry what the inserts add, which takes tenths of a second to arrive.
 _SHORTEST_STEP = 0.02
+# Once the light is off, a step is this share of the time since, for cooling slows as it goes.
+_COOLING_STEP = 0.05
+# The line stops this often in its own radius, so that its steps leave no ripple on the face.
 _STEPS_PER_RADIUS = 8
+# The most stops in one step, which bounds the size of the tables for a very fast line.
 _MOST_STEPS = 64
+# Metres within which two sweeps share a track: a tenth of a usual cell.
+_SAME_TRACK = 1e-4
+# A line's ends fade over this share of its half-length, since no optic cuts one off sharply.
 _SOFT_END = 0.02
 
 
@@ -92,7 +100,7 @@ class SweptPlate:
         axis = int(moved[1] >= moved[0]) if self._axis is None else self._axis
         middle, plate = float(path[1 - axis, 0]), self._plate
         for track in self._tracks:
-            if track.axis == axis and abs(track.middle - middle) < 1e-4:
+            if track.axis == axis and abs(track.middle - middle) < _SAME_TRACK:
                 return track
         if axis not in self._modes:
             length = plate.size[axis]
@@ -113,7 +121,9 @@ class SweptPlate:
             power, stop = float(light.levels[index - 1]), min(change, until)
             track = self._track(light.times[index - 1], change) if power else None
             if self._tracks:
-                wanted = max(_SHORTEST_STEP, 0 if track else 0.05 * (self._now - self._last_lit))
+                wanted = max(
+                    _SHORTEST_STEP, 0 if track else _COOLING_STEP * (self._now - self._last_lit)
+                )
                 steps = np.ceil((stop - self._now) / min(wanted, self._cells.longest_step) - 1e-6)
                 if steps > 1:
                     stop = self._now + (stop - self._now) / steps
