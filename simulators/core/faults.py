@@ -22,7 +22,13 @@ def state_faults(set_fault: Callable[[Any], object], *names: str) -> dict[str, S
 
 
 def port_faults(server: Any) -> dict[str, Switch]:
-    """Return the faults "silent", "garbled" and "disconnected" of a `SerialServer`."""
+    """Return the faults "silent", "garbled" and "disconnected" of a `SerialServer`.
+
+    Parameters
+    ----------
+    server
+        The emulator's port.
+    """
     return state_faults(partial(setattr, server, "fault"), "silent", "garbled", "disconnected")
 
 

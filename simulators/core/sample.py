@@ -26,6 +26,8 @@ class Sample(Settings):
     heated_by
         The sections, such as "lamp", of the only sources that can heat it. A dry run warns when
         another one fires. None means that any source can.
+    ambient
+        The temperature at which the sample starts, in kelvin.
     """
 
     heated_by: ClassVar[tuple[str, ...] | None] = None
@@ -34,7 +36,20 @@ class Sample(Settings):
 
     @abstractmethod
     def scene(self, world: World, optics: Optics) -> Scene:
-        """Put the sample in front of the world's sources and the camera."""
+        """Put the sample in front of the world's sources and the camera.
+
+        Parameters
+        ----------
+        world
+            The simulated bench, whose wires carry the heat.
+        optics
+            How the camera sees the sample.
+
+        Returns
+        -------
+        Scene
+            A function from clock times in seconds to the rise over ambient (time, y, x) in kelvin.
+        """
 
 
 class Unheated(Sample):

@@ -12,16 +12,37 @@ from photherm.analysis.core.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A signal that takes ``levels[n]`` at ``times[n]`` and holds it. It starts at zero."""
+    """A signal that takes ``levels[n]`` at ``times[n]`` and holds it. It starts at zero.
+
+    Attributes
+    ----------
+    times
+        In seconds on the bench's clock, rising.
+    levels
+        In the wire's own unit, such as volts or watts.
+    """
 
     times: Floats
     levels: Floats
 
     def at(self, time: ArrayLike) -> Floats:
+        """Return the signal's level at each time.
+
+        Parameters
+        ----------
+        time
+            In seconds on the bench's clock.
+        """
         return np.asarray(self.levels[np.searchsorted(self.times, time, "right") - 1])
 
     def integral(self, time: ArrayLike) -> Floats:
-        """Return the signal's integral over all the time before ``time``."""
+        """Return the signal's integral over all the time before ``time``.
+
+        Parameters
+        ----------
+        time
+            In seconds on the bench's clock.
+        """
         index = np.searchsorted(self.times, time, "right") - 1
         held = np.where(index > 0, np.asarray(time, float) - self.times[index], 0.0)
         return np.asarray(self._areas[index] + self.levels[index] * held)
@@ -55,7 +76,17 @@ class Wires:
             return self._traces.get(name, _IDLE)
 
     def drive(self, name: str, times: ArrayLike, levels: ArrayLike) -> None:
-        """Set levels from the first of ``times`` on, in place of whatever was due."""
+        """Set levels from the first of ``times`` on, in place of whatever was due.
+
+        Parameters
+        ----------
+        name
+            The wire's.
+        times
+            In seconds on the bench's clock, rising.
+        levels
+            One for each time, in the wire's own unit.
+        """
         new_times = np.atleast_1d(np.asarray(times, float))
         with self.lock:
             old = self[name]
@@ -68,5 +99,13 @@ class Wires:
             self._traces[name] = Trace(all_times[changed], all_levels[changed])
 
     def hold(self, name: str, time: float) -> None:
-        """Cancel every change that was due after ``time``."""
+        """Cancel every change that was due after ``time``.
+
+        Parameters
+        ----------
+        name
+            The wire's.
+        time
+            In seconds on the bench's clock.
+        """
         self.drive(name, time, self[name].at(time))

@@ -18,7 +18,21 @@ EmulatorT = TypeVar("EmulatorT")
 
 @dataclass
 class World:
-    """The clock, the wires and the emulators, each under its instrument's name."""
+    """The clock, the wires and the emulators, each under its instrument's name.
+
+    Attributes
+    ----------
+    clock
+        The bench's time.
+    seed
+        Of the camera's noise.
+    wires
+        The signals between the emulators and the sample.
+    emulators
+        By the name of their section in the bench file.
+    disk
+        It lets the data folder's disk seem full.
+    """
 
     clock: VirtualClock = field(default_factory=VirtualClock)
     seed: int = 0
@@ -59,7 +73,15 @@ class World:
             self.heat_wires[name] = heat_wire
 
     def add_faults(self, name: str, faults: Mapping[str, Switch]) -> None:
-        """Offer faults as `add` does, of a part of the bench that has no emulator of its own."""
+        """Offer faults as `add` does, of a part of the bench that has no emulator of its own.
+
+        Parameters
+        ----------
+        name
+            The part's name, which is the first word of each fault's.
+        faults
+            For each fault's second word, a function that switches it on or off.
+        """
         self._faults |= {f"{name} {word}": switch for word, switch in faults.items()}
 
     @property
@@ -81,6 +103,13 @@ class World:
     def inject(self, fault: str, *, after: Quantity | None = None) -> None:
         """Give the bench a fault until `repair`: now, or ``after`` its next heating has begun.
 
+        Parameters
+        ----------
+        fault
+            One of ``faults``, such as "camera stalled".
+        after
+            In seconds or with a unit.
+
         Examples
         --------
         >>> session.world.inject("laser interlock", after="20 ms")
@@ -99,7 +128,15 @@ class World:
             switch(False)
 
     def emulator(self, name: str, kind: type[EmulatorT]) -> EmulatorT:
-        """Return the emulator on which a virtual sample depends."""
+        """Return the emulator on which a virtual sample depends.
+
+        Parameters
+        ----------
+        name
+            Its section in the bench file.
+        kind
+            The class that it must have.
+        """
         if not isinstance(found := self.emulators.get(name), kind):
             raise InputError(f"this virtual sample needs a simulated [{name}] in the bench file")
         return found
