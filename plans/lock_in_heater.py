@@ -7,7 +7,7 @@ from bluesky import plan_stubs as bps
 from bluesky.utils import MsgGenerator
 
 from photherm.analysis import InputError
-from photherm.devices import Camera, InterruptedShotError, LimitError, Supply
+from photherm.devices import Camera, InterruptedShotError, LimitError, RateTrial, Supply
 from photherm.plans.lock_in_cycles import Cycles, Until, checked_cycles, in_turn, sweep_metadata
 from photherm.plans.stubs import (
     Acquisition,
@@ -49,6 +49,7 @@ def _cycle(
     camera: Camera, supply: Supply, voltage: float, cycles: Cycles, until: Until
 ) -> MsgGenerator[None]:
     clock, look = supply.clock, min(cycles.period / _LOOKS, _LONGEST_LOOK)
+    yield from bps.prepare(camera, RateTrial(cycles.frame_rate), wait=True)
     yield from bps.prepare(supply, voltage, wait=True)
     running = (yield from bps.abs_set(supply, voltage, wait=True)) is not None
     if running and supply.on_since is None:

@@ -12,6 +12,7 @@ _STEP = {
     "before_rate": 20,
     "methods": (),
 }
+_CYCLES = {"periods": 2, "settling_periods": 0, "methods": ()}
 _REGIONS = {
     "tape_region": {"x": [0, 5], "y": [0, 6]},
     "surface_region": {"x": [6, 12], "y": [0, 6]},
@@ -67,6 +68,14 @@ PLANS = {
     "step_trials": (
         "step",
         lambda s: plans.step_trials(s.camera, s.supply, trials=2, cooled=50, **_STEP),
+    ),
+    "chopped_spot": (
+        "spots",
+        lambda s: plans.chopped_spot(*_laser(s), power=0.04, period=[0.2] * 2, cooling=5, **_CYCLES),
+    ),
+    "cycled_heater": (
+        "step",
+        lambda s: plans.cycled_heater(s.camera, s.supply, voltage=6, period=4, **_CYCLES),
     ),
     "emissivity_check": (
         "step",

@@ -21,6 +21,8 @@ WHOLE = {
     "line_scan": (1, 49, 1, 0.96),
     "step": (1, 165, 1, 8),
     "step_trials": (2, 165, 1, 8),
+    "chopped_spot": (2, 22, 2, 0.1),
+    "cycled_heater": (1, 160, 2, 0),  # a fast clock can leave a late pulse no time
     "emissivity_check": (1, 160, 0, 0),
     "calibrate_lens": (1, 160, 0, 0),
 }
@@ -45,11 +47,11 @@ def cases():
         for kind in (*faults, *INTERRUPTIONS):
             # The other plans begin and end with the very same stubs as these.
             moments = ["heating"]
-            if name in ("flash", "spot_grid", "step", "emissivity_check"):
+            if name in ("flash", "spot_grid", "step", "cycled_heater", "emissivity_check"):
                 moments.append("ready")
             if name in ("flash", "line_scan", "step") and kind not in ONLY_IN_A_SHOT:
                 moments.append("ending")
-            if name in ("flash", "spot_grid", "step_trials") and kind in (*PAUSES, "abort", "halt"):
+            if name in ("flash", "spot_grid", "step_trials", "chopped_spot") and kind in (*PAUSES, "abort", "halt"):
                 moments.append("between")
             yield from ((name, moment, kind) for moment in moments)
     for name, moment, kinds in [
@@ -152,7 +154,9 @@ def check_run(session, name, kinds, documents):
     assert len(starts) <= count
     if "galvo" in session.devices:
         places = np.transpose(session.world.emulators["galvo"].position(starts))
-        assert len(np.unique(places.round(5), axis=0)) == len(starts)
+        assert len(np.unique(places.round(5), axis=0)) == (
+            min(len(starts), 1) if name == "chopped_spot" else len(starts)
+        )
     if stop["exit_status"] == "success":
         assert len(starts) == count
         assert (lengths > length - 2e-4).all()

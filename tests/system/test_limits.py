@@ -17,6 +17,11 @@ from photherm.plans import spot_list
         ("spot_grid", "laser", "max_dwell", "200 ms", "190 ms"),
         ("line_scan", "laser", "max_energy", "19.3 J", "19 J"),
         ("line_scan", "laser", "max_dwell", "4.2 ms", "3.8 ms"),  # 0.4 mm at 100 mm/s
+        ("chopped_spot", "laser", "max_energy", "8 mJ", "7.9 mJ"),
+        ("chopped_spot", "laser", "max_dwell", "200 ms", "190 ms"),
+        ("cycled_heater", "supply", "max_power", "3 W", "2.9 W"),
+        ("cycled_heater", "supply", "max_energy", "28 J", "11 J"),  # more than one pulse takes
+        ("cycled_heater", "supply", "max_dwell", "9 s", "3 s"),
         ("step", "supply", "max_power", "3 W", "2.9 W"),
         ("step", "supply", "max_energy", "40 J", "23 J"),
         ("step", "supply", "max_dwell", "14 s", "7 s"),

@@ -18,12 +18,8 @@ from photherm.analysis.methods.lock_in.demodulator import Demodulator
 from photherm.analysis.methods.lock_in.period import FEWEST_FRAMES, REACH, Rhythm
 from photherm.analysis.methods.lock_in.setup import PeriodicSetup
 from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, settled
-from photherm.analysis.methods.lock_in.wave_fit import (
-    HIGHEST_HARMONIC,
-    Projection,
-    WaveFit,
-    Waves,
-)
+from photherm.analysis.methods.lock_in.projection import Projection
+from photherm.analysis.methods.lock_in.wave_fit import WaveFit, Waves
 from photherm.analysis.processing.parallel import serial_blas
 from photherm.analysis.processing.saturation import ClippingWatch
 from photherm.analysis.processing.clipped_pixels import pixel_clipping, watched_pixels
@@ -33,6 +29,7 @@ SetupT = TypeVar("SetupT", bound=PeriodicSetup)
 _FEWEST_IN_ALL = 12  # frames: a wave, its period and a trend leave fewer nothing to measure noise
 # With this many frames to a period or fewer, a square wave's third harmonic is not sampled.
 _SAFE_FRAMES = 6.0
+_ALIASED = (5, 7, 9)  # higher harmonics of a square wave are too weak to be warned of
 _LEAST_CAPTURED = 0.02  # of the wave's square: with less, the noise is seven times what it need be
 _DISAGREEMENT = 4.0  # standard uncertainties between the stated period and the refined one
 _NOTABLE = 1e-3  # of the period; any two clocks differ by less, which is not worth a warning
@@ -221,7 +218,7 @@ class PeriodicEstimator(Estimator[SetupT]):
                 "heating can pass for the wave. Film faster, or lengthen the period."
             ]
         periods = np.ptp(fit.window) / fit.period
-        for harmonic in range(3, HIGHEST_HARMONIC + 1, 2):
+        for harmonic in _ALIASED:
             if abs(abs(harmonic - frames) - 1) * periods < 1:
                 return Flag(0), [
                     f"At {frames:.3g} frames to a period, harmonic {harmonic} of a square wave "

@@ -11,13 +11,8 @@ from scipy import fft, ndimage
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, heated, settled
-from photherm.analysis.methods.lock_in.wave_fit import (
-    Projection,
-    WaveFit,
-    Waves,
-    Window,
-    trend_functions,
-)
+from photherm.analysis.methods.lock_in.projection import Projection, Window
+from photherm.analysis.methods.lock_in.wave_fit import WaveFit, Waves, trend_functions
 
 REACH = 0.1
 """The share by which a stated period may be wrong. Heaters timed by software have been 1.4 % off."""
@@ -35,6 +30,7 @@ _ROUNDS = 8  # of refinement; two or three are usual
 _CONVERGED = 0.1  # of the period's uncertainty
 # Frames are given up, or a camera's drift is taken out, only if that halves the variance.
 _GAIN = 2.0
+_UNEVEN = 0.1  # of the largest weight; a more even wave is cancelled along with the drift
 _LONG = 50  # periods, among which one more or less at an end is of no account
 _MULTIPLES = (5, 3, 2)  # the harmonics of a square wave, or of its loss, that may be taken for it
 _LARGEST_TURN = 1.0  # radians at the window's end in one round, within which the fit is linear
@@ -99,7 +95,10 @@ def _candidates(frequency: Floats, score: Floats, span: float, near: float | Non
 
 
 def _weights(waves: Waves) -> Floats:
-    """Return the weights for the tiles that give the clearest single curve."""
+    """Return weights for the tiles that give one clear curve.
+
+    A second row adds up to zero, and so cancels a drift that all tiles share.
+    """
     live = np.isfinite(waves.variance)
     clear = waves.strength >= min(_CLEAR, waves.strength.max())
     # Trusting no tile more than the median keeps a lucky estimate of its noise from deciding.
@@ -107,16 +106,9 @@ def _weights(waves: Waves) -> Floats:
     amplitude = np.where(clear, waves.amplitude[0], 0)[live]
     turned = amplitude * np.exp(-0.5j * np.angle(np.sum(amplitude**2 / variance[live])))
     plain = turned.real / variance[live]
-
-    def clarity(weights: Floats) -> float:
-        noise = np.sum((waves.probes[:, live] @ weights) ** 2) + np.finfo("f").tiny
-        return float(abs(waves.amplitude[0, live] @ weights) ** 2 / noise)
-
-    # Weights that add up to zero cancel a drift that all tiles share.
-    plain /= np.abs(plain).max()
-    balanced, weights = plain - plain.mean(), np.zeros(live.size)
-    weights[live] = balanced if clarity(balanced) > _GAIN * clarity(plain) else plain
-    return weights
+    weights = np.zeros((2, live.size))
+    weights[:, live] = plain, plain - plain.mean()
+    return weights / np.abs(plain).max()
 
 
 def _refined(projection: Projection, period: float, window: Window) -> _Trial:
@@ -126,7 +118,10 @@ def _refined(projection: Projection, period: float, window: Window) -> _Trial:
         waves = fit.waves()
         if not waves.strength.any():
             raise NoSignalError("the readings do not change")
-        step, std = fit.stretch(_weights(waves))
+        plain, balanced = _weights(waves)
+        step, std = fit.stretch(plain)
+        if np.abs(balanced).max() > _UNEVEN and _GAIN * (other := fit.stretch(balanced))[1] ** 2 < std**2:
+            step, std = other
         largest = _LARGEST_TURN * period / (np.pi * np.ptp(fit.window))
         period *= 1 + np.clip(step, -largest, largest)
         if abs(step) <= _CONVERGED * std or waves.chance().min() > _WORTH_REFINING:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.lock_in.wave_fit import Projection, Window
+from photherm.analysis.methods.lock_in.projection import Projection, Window
 
 FEWEST_PERIODS = 2
 """With fewer, a wave cannot be told from a trend."""

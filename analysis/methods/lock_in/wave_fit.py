@@ -15,84 +15,27 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.methods.lock_in.projection import CHUNK, NEGLIGIBLE, Projection, Window
 from photherm.analysis.methods.lock_in.sums import HALVES, WaveSums, reference_waves
 
 Complex = NDArray[np.complex128]
-Window = tuple[float, float]
-Functions = Callable[[Floats], Floats]
 
-# A square wave's next odd harmonic is under 3 % of a thick sample's wave, and little of it leaks.
-HIGHEST_HARMONIC = 9
+# A square wave's next odd harmonic is 1.4 % of a thick sample's wave, and little of that leaks.
+_HIGHEST_HARMONIC = 15
+_HIGHEST_ALIAS = 25  # beyond it, a harmonic is under 4 % of the wave even under a small spot
+_RESOLVED = 1.5  # cycles in the window by which two frequencies differ if a fit can tell them apart
 _HIGHEST_DEGREE = 12  # of the trend's polynomial; a warm-up of 50 times the wave needs about 6
 # Time constants of the warm-up, in periods. A polynomial cannot follow its steep beginning.
 _WARM_UP = (0.25, 1.0, 4.0, 16.0)
 _PROBE_ORDERS = 16  # as many envelopes as the fewest segments can tell apart
+# A probe that the fit leaves little of is mostly far from the wave's frequency. It is used only to
+# make up a number that tells the noise to a quarter.
+_STRONG_PROBE, _WANTED_PROBES = 0.02, 8
 _LEAST_PROBES = 3  # fewer say nothing of the noise
 _FITTED_SHARE = 0.7  # of the sums may go to parameters; the rest measure the noise
-# A function with less than this share of its square left is taken to be absent: as a sum, it would
-# be mostly the rounding of single precision.
-_NEGLIGIBLE = 1e-4
 _RIDGE = 1e-11  # keeps alike trend functions apart, well above the rounding of doubles
 _ROUNDING = 1e-7  # of single precision, which is the noise of a computed recording
 _CLEAR = 3.0  # times its noise, from which a harmonic counts as measured
-_CHUNK = 8192  # frames whose functions are held at once: about 4 MB
-
-
-class Projection:
-    """Turns a summary's sums, and any function of time, into coordinates with unit noise.
-
-    Parameters
-    ----------
-    sums
-        The summary.
-    time, phase
-        Of each of its frames, and of the reference at each.
-    """
-
-    def __init__(self, sums: WaveSums, time: Floats, phase: Floats) -> None:
-        self.time, self.held, self.length = time, sums.held, sums.length
-        segments, functions = self.held.shape[:2]
-        basis = np.zeros((segments * self.length, functions))
-        frame = np.arange(time.size)
-        basis[frame, frame // (self.length // HALVES) % HALVES] = 1
-        basis[: time.size, HALVES:] = reference_waves(phase, sums.harmonics)
-        basis = basis.reshape(segments, self.length, functions)
-        squares, vectors = np.linalg.eigh(basis.transpose(0, 2, 1) @ basis)
-        self.present = squares > _NEGLIGIBLE * self.length
-        gain = self.present / np.sqrt(np.where(self.present, squares, 1))
-        self.whitening = (vectors * gain[:, None]).transpose(0, 2, 1)
-        self._basis = self.whitening @ basis.transpose(0, 2, 1)
-        self._times = np.pad(time, (0, segments * self.length - time.size), "edge").reshape(
-            segments, -1
-        )
-        self.starts, self.ends = self._times[:, 0], self._times[:, -1]
-
-    def within(self, window: Window) -> slice:
-        """Return the segments whose middles lie in a window of time."""
-        middles = (self.starts + self.ends) / 2
-        return slice(*np.searchsorted(middles, window[0]).ravel(), np.sum(middles <= window[1]))
-
-    def of(self, functions: Functions, part: slice) -> Floats:
-        """Return the coordinates (segment, coordinate, function) of functions (time, function)."""
-        times, basis = self._times[part], self._basis[part]
-        step = max(1, _CHUNK // self.length)
-        pieces = []
-        for n in range(0, len(times), step):
-            chunk = times[n : n + step]
-            pieces.append(basis[n : n + step] @ functions(chunk.ravel()).reshape(*chunk.shape, -1))
-        return np.concatenate(pieces)
-
-    def halves(self, values: Floats) -> Floats:
-        """Return the mean, over each half of a segment, of a value for each frame."""
-        half = np.arange(values.size) // (self.length // HALVES)
-        return np.asarray(np.bincount(half, values) / np.bincount(half))
-
-    @cached_property
-    def means(self) -> Floats:
-        """The mean readings (half of a segment, pixel), less each pixel's first."""
-        count = np.bincount(np.arange(self.time.size) // (self.length // HALVES))
-        plain = self.held[:, :HALVES].reshape(-1, self.held.shape[2])
-        return np.asarray(plain[: count.size] / count[:, None])
 
 
 def trend_functions(time: Floats, window: Window, period: float, degree: int) -> Floats:
@@ -101,6 +44,15 @@ def trend_functions(time: Floats, window: Window, period: float, degree: int) ->
     constants = [n * period for n in _WARM_UP if n * period * degree < span]
     decays = np.exp(-np.maximum(time - start, 0)[:, None] / np.array(constants))
     return np.asarray(np.c_[legvander(2 * (time - start) / span - 1, degree), decays])
+
+
+def _near_aliases(time: Floats, period: float, periods: float) -> Floats:
+    """Return the odd harmonics that the frames show so near the wave as to pass for its noise."""
+    frames = period / np.median(np.diff(time))
+    orders = np.arange(3.0, _HIGHEST_ALIAS + 1, 2)
+    orders = orders[orders >= frames / 2]
+    apart = np.abs(np.abs(orders - frames * np.rint(orders / frames)) - 1) * periods
+    return orders[(apart > _RESOLVED) & (apart < _PROBE_ORDERS / 2 + _RESOLVED)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,19 +122,22 @@ class WaveFit:
         self._degree = min(math.ceil(periods) + 1, _HIGHEST_DEGREE, room // 4)
         spare = room - wanted - self._degree - len(_WARM_UP)
         sampled = math.ceil(time.size / periods / 2) - 1
-        self._highest = max(harmonics, min(HIGHEST_HARMONIC, sampled, harmonics + spare // 2))
+        self._highest = max(harmonics, min(_HIGHEST_HARMONIC, sampled, harmonics + spare // 2))
+        spare -= 2 * (self._highest - harmonics)
+        self._aliases = _near_aliases(projection.time, period, periods)[: max(spare // 2, 0)]
 
         columns = projection.of(self._functions, part)[self._rows]
         design, probes = np.split(columns, [-2 * _PROBE_ORDERS], axis=1)
         squares = np.einsum("rc,rc->c", design, design) / time.size
         self.captured = float(squares[:2].sum())
-        design[:, wanted:] *= squares[wanted:] > _NEGLIGIBLE
+        design[:, wanted:] *= squares[wanted:] > NEGLIGIBLE
         normal = design.T @ design + _RIDGE * time.size * np.eye(len(squares))
         self._design = design
         self._solver = np.linalg.inv(normal) @ design.T
         probes = probes - design @ (self._solver @ probes)
         squares, vectors = np.linalg.eigh(probes.T @ probes)
-        kept = squares > _NEGLIGIBLE * time.size
+        enough = min(_STRONG_PROBE * time.size, squares[-_WANTED_PROBES])
+        kept = squares >= max(enough, NEGLIGIBLE * time.size)
         if kept.sum() < _LEAST_PROBES:
             raise NoSignalError("too few frames to measure the noise; record for longer")
         probes = probes @ (vectors[:, kept] / np.sqrt(squares[kept]))
@@ -190,12 +145,14 @@ class WaveFit:
 
     def _functions(self, time: Floats) -> Floats:
         """Return the harmonics, the trend, and last the noise's probes."""
-        waves = reference_waves(2 * np.pi * (time - self.middle) / self.period, self._highest)
+        phase = 2 * np.pi * (time - self.middle) / self.period
+        waves, aliases = reference_waves(phase, self._highest), np.outer(phase, self._aliases)
         place = (time - self.middle) / (self.window[1] - self.middle)
-        envelopes = legvander(place, _PROBE_ORDERS)[:, 1:]
+        # Envelopes that vanish at both ends keep the harmonics that are not fitted out of the noise.
+        envelopes = reference_waves(np.pi / 2 * (place + 1), _PROBE_ORDERS)[:, ::2]
         probes = (envelopes[:, :, None] * waves[:, None, :2]).reshape(time.size, -1)
         trend = trend_functions(time, self.window, self.period, self._degree)
-        return np.hstack([waves, trend, probes])
+        return np.hstack([waves, np.sin(aliases), np.cos(aliases), trend, probes])
 
     def _applied(self, rows: Floats, pixels: slice = slice(None)) -> NDArray[np.float32]:
         """Apply rows of weights for the coordinates to the sums."""
@@ -252,6 +209,6 @@ class WaveFit:
         weights, time = self._applied(self._solver, slice(pixel, pixel + 1)), self.projection.time
         fitted = np.full(time.size, np.nan)
         inside = np.flatnonzero((time >= self.window[0]) & (time <= self.window[1]))
-        for chunk in np.array_split(inside, 1 + inside.size // _CHUNK):
+        for chunk in np.array_split(inside, 1 + inside.size // CHUNK):
             fitted[chunk] = self._functions(time[chunk])[:, : len(weights)] @ weights[:, 0]
         return self.projection.halves(fitted)

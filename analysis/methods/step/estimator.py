@@ -20,7 +20,7 @@ from photherm.analysis.methods.step.fin_fit import (
     fit_as_published,
     fit_with_offsets,
 )
-from photherm.analysis.methods.step.sensors import drop_bad_sensors
+from photherm.analysis.methods.step.sensors import TOLERANCES_ALLOWED, drop_bad_sensors, with_tolerances
 from photherm.analysis.methods.step.setup import StepSetup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.models.radiance import surface_temperature
@@ -196,7 +196,7 @@ class _BarEstimator(Estimator[StepSetup]):
             lag = (setup.detector_lag - self.setup.detector_lag) / self._duration
             profiles = replace(profiles, nodes=profiles.nodes + lag).without(*gap)
             late = (setup.heating_start - self.setup.heating_start) / self._duration
-            profiles = replace(profiles, nodes=profiles.nodes - late - lag)
+            profiles = replace(profiles, nodes=profiles.nodes - late - lag, tolerances=fit.profiles.tolerances)
             return values(setup, self._refit(profiles, fit.parameters))
 
         budget = Budget(values(self.setup, fit))
@@ -242,6 +242,8 @@ class _BarEstimator(Estimator[StepSetup]):
                 "their noise. The uncertainty is widened, but the error can exceed it. Check the "
                 f"lengths, {suspects}, and that the heater stayed on to the end."
             )
+        if fit.profiles.tolerances is not None:
+            warnings.append(TOLERANCES_ALLOWED)
         if fit.at_bound[[2, 4]].any():
             flag |= Flag.AT_BOUND
             warnings.append("The heating did not begin when or where the setup says; check it.")
@@ -285,6 +287,12 @@ class Step(_BarEstimator):
     """Needs no starting guess, and allows for the heater's lag and the camera's offsets."""
 
     def _fit(self, profiles: Profiles) -> FinFit:
+        fit = self._fit_settled(profiles)
+        if self.setup.sensor_positions:
+            return with_tolerances(fit, self.setup.bar.length)
+        return fit
+
+    def _fit_settled(self, profiles: Profiles) -> FinFit:
         if self.setup.fit_from is not None:
             return fit_with_offsets(self._since(profiles, self.setup.fit_from))
         fit = fit_with_offsets(self._since(profiles, _LEFT_OUT * self._duration))

@@ -32,6 +32,8 @@ class Profiles:
     ``nodes`` (bin, 2) are times in units of the heating's duration, negative in the
     baseline. ``place`` is x/L. ``delays`` says, in the same units, how late each station is
     read. Only sensors have them; unlike a camera's pixels, they share no drifting offset.
+    ``tolerances`` (kind, bin, station) are curves by which each sensor may depart, in units of a
+    reading's noise.
     """
 
     reading: Floats
@@ -41,6 +43,7 @@ class Profiles:
     pixels: Floats
     slenderness: float
     delays: Floats | None = None
+    tolerances: Floats | None = None
 
     @cached_property
     def weight(self) -> Floats:
@@ -82,12 +85,27 @@ class Profiles:
             )
         return np.asarray((rise[::2] + rise[1::2]) / 2)
 
-    def centred(self, values: Floats) -> Floats:
-        """Take out the offset of each station, and a camera's in each bin; apply the weights."""
+    def without_offsets(self, values: Floats) -> Floats:
+        """Take out the best offset of each station, and a camera's in each bin."""
         values = values - self.frames @ values / self.frames.sum()
         if self.delays is None:
             values = values - (values @ self.pixels / self.pixels.sum())[:, None]
-        return np.asarray(values * self.weight)
+        return values
+
+    @cached_property
+    def _tolerated(self) -> Floats:
+        """What to take from each sensor's weighted curve (station, bin, bin) to make it white."""
+        assert self.tolerances is not None
+        curves = np.array([self.without_offsets(curve) * self.weight for curve in self.tolerances])
+        shapes, sizes, _ = np.linalg.svd(curves.T, full_matrices=False)
+        return np.asarray(shapes * (1 - 1 / np.hypot(1, sizes))[:, None] @ shapes.swapaxes(1, 2))
+
+    def centred(self, values: Floats) -> Floats:
+        """Take out the offsets, and apply the weights."""
+        values = self.without_offsets(values) * self.weight
+        if self.tolerances is not None:
+            values = values - np.einsum("sij,js->is", self._tolerated, values)
+        return np.asarray(values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,7 +219,8 @@ def fit_with_offsets(profiles: Profiles, start: Floats | None = None) -> FinFit:
     columns = [amplitude * (shape(best + step) - curve) / step.sum() for step in np.diag(_STEPS)]
     covariance, misfit = _spread(np.reshape([*columns, curve], (6, *left.shape)), left, profiles)
     fitted = amplitude * profiles.model(best)
-    return FinFit(profiles, best, amplitude, covariance, fitted, left / profiles.weight, misfit)
+    departure = profiles.without_offsets(profiles.reading - fitted)
+    return FinFit(profiles, best, amplitude, covariance, fitted, departure, misfit)
 
 
 def fit_as_published(profiles: Profiles, start: Floats | None = None) -> FinFit:

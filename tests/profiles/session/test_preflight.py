@@ -29,6 +29,9 @@ def test_it_foretells_what_the_emulators_then_see_without_touching_them(open_ses
     given = {source: joules for source, joules in delivered(session).items() if joules}
     if report.open_ended:  # a heater also stays on for as long as the machine takes to react
         assert report.energy == {"supply": pytest.approx(3 * 8.05 * len(runs), rel=0.01)}
+    elif name == "cycled_heater":
+        assert report.energy == {"supply": pytest.approx(3 * 4, rel=0.01)}
+        assert report.duration == pytest.approx(8, abs=0.5)
     else:
         assert report.energy == pytest.approx(given, rel=1e-3)
         filmed = sum(run.time[-1] - run.time[0] for run in runs)
