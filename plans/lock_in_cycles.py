@@ -22,6 +22,7 @@ from photherm.plans.stubs import (
 
 Until = Callable[[], bool] | None
 
+BASELINE_FRAMES = 2  # before the first heat, from which the camera's offsets are taken
 _FEWEST_PERIODS = 2  # with fewer, a wave cannot be told from a trend
 _FEWEST_FRAMES = 7  # to a period: with fewer, a square wave's third harmonic is not sampled
 
@@ -41,7 +42,7 @@ class Cycles:
 
     @property
     def frames(self) -> int:
-        return math.ceil(self.count * self.period * self.frame_rate)
+        return BASELINE_FRAMES + math.ceil(self.count * self.period * self.frame_rate)
 
     @property
     def timing(self) -> dict[str, float]:
@@ -57,8 +58,9 @@ def checked_cycles(
     period: Quantity | Sequence[Quantity], periods: int, settling: int, rate: float, until: object
 ) -> list[Cycles]:
     """Check the arguments that both plans take, and return the timing of each run."""
-    several = np.ndim(getattr(period, "magnitude", period)) > 0
-    given: Any = period if several else [period]
+    given: Any = period
+    if not isinstance(getattr(given, "magnitude", given), list | tuple | range | np.ndarray):
+        given = [given]
     if not (lengths := [positive("period", one, "s") for one in given]):
         raise InputError("period is an empty list; give one period or more")
     if (count := whole("periods", periods)) < _FEWEST_PERIODS:

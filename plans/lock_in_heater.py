@@ -8,7 +8,14 @@ from bluesky.utils import MsgGenerator
 
 from photherm.analysis import InputError
 from photherm.devices import Camera, InterruptedShotError, LimitError, RateTrial, Supply
-from photherm.plans.lock_in_cycles import Cycles, Until, checked_cycles, in_turn, sweep_metadata
+from photherm.plans.lock_in_cycles import (
+    BASELINE_FRAMES,
+    Cycles,
+    Until,
+    checked_cycles,
+    in_turn,
+    sweep_metadata,
+)
 from photherm.plans.stubs import (
     Acquisition,
     Quantity,
@@ -50,11 +57,8 @@ def _cycle(
 ) -> MsgGenerator[None]:
     clock, look = supply.clock, min(cycles.period / _LOOKS, _LONGEST_LOOK)
     yield from bps.prepare(camera, RateTrial(cycles.frame_rate), wait=True)
-    yield from bps.prepare(supply, voltage, wait=True)
-    running = (yield from bps.abs_set(supply, voltage, wait=True)) is not None
-    if running and supply.on_since is None:
-        raise InterruptedShotError("the heating was interrupted as it began")
-    zero = supply.on_since or clock.now()
+    running = (yield from bps.prepare(supply, voltage, wait=True)) is not None
+    zero = clock.now() + BASELINE_FRAMES / cycles.frame_rate
     yield from start_filming(camera, Acquisition(cycles.frames, cycles.frame_rate, zero=zero))
 
     def check(heating: bool) -> None:
@@ -63,24 +67,24 @@ def _cycle(
             return
         if (filming := camera.complete()).done and (error := filming.exception()):
             raise error
-        if filming.cancelled.is_set() or supply.interruption or (heating and not supply.on_since):
+        if filming.cancelled.is_set() or (heating and supply.on_since is None):
             raise InterruptedShotError(supply.interruption or "the heating was interrupted")
 
     def enough() -> MsgGenerator[bool]:
         yield from bps.trigger_and_read([supply], name=supply.name)
-        return bool(running and until and until())
+        return bool(until and until())
 
-    # Every edge is reckoned from the first, so that a late one does not delay the rest.
-    for half in range(1, 2 * cycles.count):
+    # Every edge is reckoned from time zero, so that a late one does not delay the rest.
+    for half in range(2 * cycles.count):
         edge, heating = zero + half * cycles.period / 2, half % 2 == 1
         while edge - clock.now() > 1.5 * look:  # so that no reading is under way at the edge
             yield from rest_until(clock, clock.now() + look, "heating" if heating else "resting")
             check(heating)
             yield from bps.collect(camera, name="primary", return_payload=False)
-            if (yield from enough()):
-                return
             if not running:
                 break
+            if (yield from enough()):
+                return
         yield from rest_until(clock, edge, "heating" if heating else "resting")
         check(heating)
         yield from bps.abs_set(supply, 0.0 if heating else voltage, wait=True)

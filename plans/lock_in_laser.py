@@ -8,7 +8,14 @@ from bluesky.utils import FailedStatus, MsgGenerator
 
 from photherm.analysis import InputError
 from photherm.devices import Camera, Galvo, Laser, Waveform
-from photherm.plans.lock_in_cycles import Cycles, Until, checked_cycles, in_turn, sweep_metadata
+from photherm.plans.lock_in_cycles import (
+    BASELINE_FRAMES,
+    Cycles,
+    Until,
+    checked_cycles,
+    in_turn,
+    sweep_metadata,
+)
 from photherm.plans.stubs import (
     Quantity,
     blank_shot,
@@ -21,8 +28,6 @@ from photherm.plans.stubs import (
     to_si,
     with_timing,
 )
-
-_BASELINE_FRAMES = 2  # before the first light, from which the camera's offsets are taken
 
 
 def _aim(camera: Camera, position: Sequence[Quantity] | None) -> list[float]:
@@ -42,8 +47,8 @@ def _chopping(
 ) -> Waveform:
     """Build and check one run's waveform. The light comes on midway between two frames."""
     rate = cycles.frame_rate
-    waveform = blank_shot(laser.daq, camera, _BASELINE_FRAMES + cycles.frames, rate)
-    starts = (_BASELINE_FRAMES + 0.5) / rate + cycles.period * np.arange(cycles.count)
+    waveform = blank_shot(laser.daq, camera, cycles.frames, rate)
+    starts = (BASELINE_FRAMES + 0.5) / rate + cycles.period * np.arange(cycles.count)
     waveform = laser.pulsing(waveform, starts, cycles.period / 2)
     waveform = galvo.driving(waveform, np.tile(galvo.volts(place), (waveform.samples, 1)))
     laser.check_shot(waveform, power)
@@ -52,7 +57,12 @@ def _chopping(
 
 
 def _chop(
-    devices: tuple[Camera, Galvo, Laser], waveform: Waveform, until: Until, **shot: float
+    devices: tuple[Camera, Galvo, Laser],
+    waveform: Waveform,
+    until: Until,
+    power: float,
+    frame_rate: float,
+    start: float,
 ) -> MsgGenerator[None]:
     reached = False
 
@@ -62,7 +72,9 @@ def _chop(
         return (reached := bool(until and until()))
 
     try:
-        yield from shoot_laser(*devices, waveform, enough=enough, **shot)
+        yield from shoot_laser(
+            *devices, waveform, power=power, frame_rate=frame_rate, start=start, enough=enough
+        )
     except FailedStatus:
         # Ending emission early fails the rest of the waveform, which nobody wants any more.
         if not reached:

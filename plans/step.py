@@ -21,8 +21,9 @@ from photherm.plans.stubs.run import filmed_run, metadata
 from photherm.plans.stubs.shot import expect_wait, follow, rest_until, start_filming
 from photherm.plans.stubs.temperature_rise import RiseWatch
 
+# Seconds between looks: a supply's meters are no faster, and a bar takes many minutes to cool.
 _SUPPLY_PERIOD, _COOLING_PERIOD = 1.0, 30.0
-_TIME_TO_SWITCH_OFF = 5.0
+_TIME_TO_SWITCH_OFF = 5.0  # seconds that the limits must leave for a late last command
 
 
 @dataclass(frozen=True)

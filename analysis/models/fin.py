@@ -8,7 +8,7 @@ from scipy.special import exprel
 
 from photherm.analysis.core.arrays import Floats
 
-_MOST_TERMS = 2048
+_MOST_TERMS = 2048  # enough from a Fourier number of 5e-7, before which nothing is filmed
 
 
 def eigenvalues(biot: float, count: int) -> Floats:

@@ -15,9 +15,9 @@ from photherm.analysis.core.arrays import Floats
 Complex = NDArray[np.complex128]
 
 # A spot's wave is an integral over the age s of its heat. Along ωs = u·exp(−iπ/4) the integrand
-# dies out and hardly oscillates. Steps of 0.45 in ln u leave 2e-5; heat younger than the first
-# node has not left the spot, and the last has decayed by exp(−18).
+# dies out and hardly oscillates. These steps in ln u leave an error of 2e-5.
 _SPACING = 0.45
+# The oldest heat has decayed by exp(−18), and heat below the youngest age has not left the spot.
 _AGES = 26 * np.exp(-_SPACING * np.arange(32) - 0.25j * np.pi)
 # Either series for a plate's two faces is used where it converges faster, to 1e-11 in four terms.
 _TERMS = np.arange(1, 5)[:, None] ** 2

@@ -55,6 +55,10 @@ class Stations:
         """Average a flat image across the bar."""
         return np.asarray(np.bincount(self.station, image[self.pixels]) / self.count)
 
+    def distance(self, setup: BarSetup) -> Floats:
+        """Return each slice's distance from the heated end in metres, at a setup's pixel size."""
+        return self.position * (setup.pixel_size or np.nan)
+
     def mask(self, shape: tuple[int, int]) -> NDArray[np.uint8]:
         """Return an image that is 1 at the pixels that are used."""
         used = np.zeros(shape, np.uint8)

@@ -33,7 +33,9 @@ def _spot(out: Path, realtime: bool) -> tuple[Result, Rows]:
 def _bar(out: Path, realtime: bool) -> tuple[Result, Rows]:
     with demo_session("step", out, realtime, None if realtime else _BAR_PACE) as session:
         devices, sample = (session.camera, session.supply), {"sample": "Al-2024"}
-        session.RE(cycled_heater(*devices, voltage=_BAR["voltage"], period=_BAR["period"], md=sample))
+        session.RE(
+            cycled_heater(*devices, voltage=_BAR["voltage"], period=_BAR["period"], md=sample)
+        )
         result, bar = final_result(session), session.bench.simulation.sample
     assert isinstance(bar, BarSample)
     return result, [("bar diffusivity", bar.material.diffusivity, result.values["diffusivity"])]

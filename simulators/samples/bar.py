@@ -16,7 +16,7 @@ from photherm.simulators.core.world import World
 from photherm.simulators.instruments.cpx400 import HEATER, Cpx400Emulator
 from photherm.simulators.samples.solvers.grey import apparent
 
-_CELLS = 400
+_CELLS = 400  # under a millimetre each on the published bar, finer than any wave in it
 
 
 class BarSample(Sample):

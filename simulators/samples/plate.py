@@ -72,7 +72,9 @@ class PlateSample(Sample):
             for place in np.unique(places, axis=0):
                 here = (places == place).all(axis=1)
                 watts = self.absorptivity * light.levels[lit[here]]
-                weights = modes.weights(times, np.r_[starts[here], ends[here]], np.r_[watts, -watts])
+                weights = modes.weights(
+                    times, np.r_[starts[here], ends[here]], np.r_[watts, -watts]
+                )
                 frames += (weights @ images(*place, laser.beam_width / 2)).reshape(frames.shape)
             return frames
 

@@ -71,7 +71,9 @@ PLANS = {
     ),
     "chopped_spot": (
         "spots",
-        lambda s: plans.chopped_spot(*_laser(s), power=0.04, period=[0.2] * 2, cooling=5, **_CYCLES),
+        lambda s: plans.chopped_spot(
+            *_laser(s), power=0.04, period=[0.2] * 2, cooling=5, **_CYCLES
+        ),
     ),
     "cycled_heater": (
         "step",

@@ -32,7 +32,9 @@ def switching(period, end):
 
 @cache
 def _step_response(metal, end, bar, loss):
-    return bar_movies.solve(metal, end, 1.0, lag=2.0, loss=loss, bar=dict(bar), nodes=161, steps=4000)
+    return bar_movies.solve(
+        metal, end, 1.0, lag=2.0, loss=loss, bar=dict(bar), nodes=161, steps=4000
+    )
 
 
 def bar_rise(metal, period, time, x, *, bar=SHORT_BAR, loss=10.0, swing=4.0, stop=np.inf):
@@ -68,7 +70,9 @@ def filmed_spot(period, time, *, side=40, pixel=2e-4, beam=3e-4, peak=15.0, blur
 def counted(time, rise, *, noise=0.03, shutter=0.0, seed=0):
     """Return a camera's recording in counts of 10 mK, with an offset that jumps 20 times."""
     random = np.random.default_rng(seed)
-    kelvin = 293 + random.normal(0, 0.2, rise.shape[1:]) + rise + random.normal(0, noise, rise.shape)
+    kelvin = (
+        293 + random.normal(0, 0.2, rise.shape[1:]) + rise + random.normal(0, noise, rise.shape)
+    )
     kelvin += random.normal(0, shutter, 20)[np.arange(time.size) * 20 // time.size, None, None]
     counts = np.rint(100 * kelvin).astype(np.uint16)
     return Recording.from_arrays(time, counts, setup={"kelvin_per_count": 0.01})

@@ -22,7 +22,7 @@ WHOLE = {
     "step": (1, 165, 1, 8),
     "step_trials": (2, 165, 1, 8),
     "chopped_spot": (2, 22, 2, 0.1),
-    "cycled_heater": (1, 160, 2, 0),  # a fast clock can leave a late pulse no time
+    "cycled_heater": (1, 162, 2, 0),  # a fast clock can leave a late pulse no time
     "emissivity_check": (1, 160, 0, 0),
     "calibrate_lens": (1, 160, 0, 0),
 }
@@ -51,7 +51,8 @@ def cases():
                 moments.append("ready")
             if name in ("flash", "line_scan", "step") and kind not in ONLY_IN_A_SHOT:
                 moments.append("ending")
-            if name in ("flash", "spot_grid", "step_trials", "chopped_spot") and kind in (*PAUSES, "abort", "halt"):
+            waits = name in ("flash", "spot_grid", "step_trials", "chopped_spot")
+            if waits and kind in (*PAUSES, "abort", "halt"):
                 moments.append("between")
             yield from ((name, moment, kind) for moment in moments)
     for name, moment, kinds in [

@@ -59,7 +59,8 @@ def _first_fit(place: Floats, slenderness: float, profile: Profile) -> ProfileFi
     def explained(rung: Floats) -> float:
         shape = fin_wave(place, float(np.exp(rung[0])), rung[1], slenderness)
         shape = (shape - shape.mean() * profile.filmed) * weight
-        return abs(np.vdot(shape, target * weight)) / max(float(np.linalg.norm(shape)), 1e-150)
+        overlap = abs(complex(np.vdot(shape, target * weight)))
+        return overlap / max(float(np.linalg.norm(shape)), 1e-150)
 
     return fit_weighted(_model(place, slenderness), max(_LADDER, key=explained), _BOUNDS, profile)
 
@@ -96,7 +97,7 @@ class Angstrom(PeriodicEstimator[AngstromSetup]):
     def _place(setup: AngstromSetup, points: Stations | list[int]) -> Floats:
         """Return the distances from the heated end, as shares of the length."""
         if isinstance(points, Stations):
-            return np.asarray(points.position * setup.pixel_size / setup.bar.length)
+            return np.asarray(points.distance(setup) / setup.bar.length)
         return np.asarray(np.array(setup.sensor_positions)[points] / setup.bar.length)
 
     def _filmed_profile(self, found: Measurement) -> tuple[Stations, Profile, dict[str, Any]]:

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.lock_in.period import REACH, Rhythm, find_rhythm
+from photherm.analysis.methods.lock_in.projection import Projection, Window
 from photherm.analysis.methods.lock_in.setup import PeriodicSetup
 from photherm.analysis.methods.lock_in.sums import TILES, WaveSums
-from photherm.analysis.methods.lock_in.projection import Projection, Window
 from photherm.analysis.processing.frozen_frames import FrozenFrames
 from photherm.analysis.processing.parallel import serial_blas
 

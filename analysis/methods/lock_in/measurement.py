@@ -16,13 +16,13 @@ from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import Estimator, variable
 from photherm.analysis.methods.lock_in.demodulator import Demodulator
 from photherm.analysis.methods.lock_in.period import FEWEST_FRAMES, REACH, Rhythm
+from photherm.analysis.methods.lock_in.projection import Projection
 from photherm.analysis.methods.lock_in.setup import PeriodicSetup
 from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, settled
-from photherm.analysis.methods.lock_in.projection import Projection
 from photherm.analysis.methods.lock_in.wave_fit import WaveFit, Waves
+from photherm.analysis.processing.clipped_pixels import pixel_clipping, watched_pixels
 from photherm.analysis.processing.parallel import serial_blas
 from photherm.analysis.processing.saturation import ClippingWatch
-from photherm.analysis.processing.clipped_pixels import pixel_clipping, watched_pixels
 
 SetupT = TypeVar("SetupT", bound=PeriodicSetup)
 

@@ -10,12 +10,12 @@ from scipy import fft, ndimage
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
-from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, heated, settled
 from photherm.analysis.methods.lock_in.projection import Projection, Window
+from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, heated, settled
 from photherm.analysis.methods.lock_in.wave_fit import WaveFit, Waves, trend_functions
 
 REACH = 0.1
-"""The share by which a stated period may be wrong. Heaters timed by software have been 1.4 % off."""
+"""The share by which a stated period may be wrong. Software timers have been 1.4 % off."""
 FEWEST_FRAMES = 2.5
 """In a period. Nearer to two, the sine and the cosine cannot be told apart."""
 _PADDING = 4  # the spectrum's points to a line's width, which starts a fit within 1/8 of a cycle
@@ -108,7 +108,7 @@ def _weights(waves: Waves) -> Floats:
     plain = turned.real / variance[live]
     weights = np.zeros((2, live.size))
     weights[:, live] = plain, plain - plain.mean()
-    return weights / np.abs(plain).max()
+    return np.asarray(weights / np.abs(plain).max())
 
 
 def _refined(projection: Projection, period: float, window: Window) -> _Trial:
@@ -120,7 +120,10 @@ def _refined(projection: Projection, period: float, window: Window) -> _Trial:
             raise NoSignalError("the readings do not change")
         plain, balanced = _weights(waves)
         step, std = fit.stretch(plain)
-        if np.abs(balanced).max() > _UNEVEN and _GAIN * (other := fit.stretch(balanced))[1] ** 2 < std**2:
+        if (
+            np.abs(balanced).max() > _UNEVEN
+            and _GAIN * (other := fit.stretch(balanced))[1] ** 2 < std**2
+        ):
             step, std = other
         largest = _LARGEST_TURN * period / (np.pi * np.ptp(fit.window))
         period *= 1 + np.clip(step, -largest, largest)
@@ -138,7 +141,10 @@ def _tried(projection: Projection, guess: float, whole: Window, settling: float 
 
     def better(window: Window) -> _Trial:
         period = best.rhythm.period
-        if window != best.rhythm.window and window[1] - window[0] >= ALMOST * FEWEST_PERIODS * period:
+        if (
+            window != best.rhythm.window
+            and window[1] - window[0] >= ALMOST * FEWEST_PERIODS * period
+        ):
             with suppress(NoSignalError):
                 trial = _refined(projection, period, window)
                 if trial.waves.strength[tile] > _GAIN * best.waves.strength[tile]:
@@ -154,7 +160,11 @@ def _tried(projection: Projection, guess: float, whole: Window, settling: float 
 
 
 def _fundamental(
-    projection: Projection, found: Rhythm, whole: Window, settling: float | None, power: Callable[[float], float]
+    projection: Projection,
+    found: Rhythm,
+    whole: Window,
+    settling: float | None,
+    power: Callable[[float], float],
 ) -> Rhythm | None:
     """Return the wave of which one is only a harmonic; None if that has under two periods."""
     for period in (n * found.period for n in _MULTIPLES):
@@ -206,6 +216,10 @@ def find_rhythm(
                 return found
             if not stated and span >= ALMOST * FEWEST_PERIODS * found.period:
                 return _fundamental(
-                    projection, found, whole, settling, lambda f: float(np.interp(f, frequency, power))
+                    projection,
+                    found,
+                    whole,
+                    settling,
+                    lambda f: float(np.interp(f, frequency, power)),
                 )
     return None

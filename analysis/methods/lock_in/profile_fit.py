@@ -137,7 +137,7 @@ def fit_weighted(
             rows = model(parameters)
             rows = rows / max(np.abs(rows[0]).max(), np.finfo(float).tiny)
             linear = _parts(np.r_[[rows[0], 1j * rows[0]], offsets], weights).T
-            factors = np.linalg.lstsq(linear, target)[0]
+            factors = np.asarray(np.linalg.lstsq(linear, target)[0], float)
             latest.clear()
             latest[key] = complex(*factors[:2]) * rows, factors, linear
         return latest[key]

@@ -1,16 +1,11 @@
-"""Passing functions of time through the same sums as the frames, so that the two can be compared."""
+"""Passing functions of time through the same sums as the frames, to compare the two."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
-from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.methods.lock_in.sums import HALVES, WaveSums, reference_waves
 
 Window = tuple[float, float]
@@ -54,7 +49,7 @@ class Projection:
     def within(self, window: Window) -> slice:
         """Return the segments whose middles lie in a window of time."""
         middles = (self.starts + self.ends) / 2
-        return slice(*np.searchsorted(middles, window[0]).ravel(), np.sum(middles <= window[1]))
+        return slice(int(np.sum(middles < window[0])), int(np.sum(middles <= window[1])))
 
     def of(self, functions: Functions, part: slice) -> Floats:
         """Return the coordinates (segment, coordinate, function) of functions (time, function)."""
@@ -77,5 +72,3 @@ class Projection:
         count = np.bincount(np.arange(self.time.size) // (self.length // HALVES))
         plain = self.held[:, :HALVES].reshape(-1, self.held.shape[2])
         return np.asarray(plain[: count.size] / count[:, None])
-
-

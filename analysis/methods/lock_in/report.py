@@ -18,7 +18,7 @@ from photherm.analysis.plotting import (
     Table,
 )
 
-_ELLIPSE = np.exp(1j * np.linspace(0, 2 * np.pi, 73))
+_ELLIPSE = np.exp(1j * np.linspace(0, 2 * np.pi, 73))  # a point every five degrees looks round
 _WRAPS = np.pi  # phases that span more than this are drawn in colours that wrap around
 _MARGIN = 2  # pixels shown beyond those that were fitted
 
@@ -65,7 +65,10 @@ def _spot_maps(result: Result) -> Description:
     )
     ring = (major * _ELLIPSE.real + 1j * minor * _ELLIPSE.imag) * np.exp(1j * angle)
     x, y = values["spot_x"], values["spot_y"]
-    marks = [Outline(x + ring.real, y + ring.imag), Markers([x], [y], "plus")]
+    marks: list[Markers | Outline] = [
+        Outline(x + ring.real, y + ring.imag),
+        Markers([x], [y], "plus"),
+    ]
     return Panels(
         [
             Map(data["amplitude"], overlays=marks, colours="magma", logarithmic=True),
@@ -86,7 +89,7 @@ def _spot_cuts(result: Result) -> Description:
         # Each side is unwrapped outwards from the spot, and the measured phase follows the fitted.
         phase, middle = (
             cut["phase_fitted"].to_numpy().copy(),
-            int(np.abs(offset).argmin(...)[along]),
+            int(np.abs(offset.to_numpy()).argmin()),
         )
         for side in (phase[middle:], phase[: middle + 1][::-1]):
             side[np.isfinite(side)] = np.unwrap(side[np.isfinite(side)])

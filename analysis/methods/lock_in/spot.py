@@ -49,7 +49,13 @@ def _properties(parameters: Floats, unit: float) -> dict[str, float]:
     mean, half = (xx + yy) / 2, math.hypot((xx - yy) / 2, xy)
     angle = math.degrees(math.atan2(2 * xy, xx - yy)) / 2
     principal = {"a_major": mean + half, "a_minor": mean - half, "fibre_angle": angle}
-    return {"a_x": xx, "a_y": yy, "a_xy": xy, "diffusivity": math.sqrt(xx * yy - xy**2), **principal}
+    return {
+        "a_x": xx,
+        "a_y": yy,
+        "a_xy": xy,
+        "diffusivity": math.sqrt(xx * yy - xy**2),
+        **principal,
+    }
 
 
 def _halo(setup: LockInSpotSetup, parameters: Floats) -> Floats:
@@ -104,7 +110,10 @@ class LockInSpot(PeriodicEstimator[LockInSpotSetup]):
         except NoSignalError:
             return first
         start = SpotModel(*points, "thick", _halo(self.setup, model.parameters))
-        second = *best_fit(start, profile, self.setup.plate, seek_halo=self.setup.halo is None), used
+        second = (
+            *best_fit(start, profile, self.setup.plate, seek_halo=self.setup.halo is None),
+            used,
+        )
 
         def doubt(trial: _Fitted) -> float:
             mean = np.zeros(trial[1].parameters.size)

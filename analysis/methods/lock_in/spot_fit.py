@@ -24,6 +24,7 @@ from photherm.analysis.models.thermal_wave import plate_weights, spot_wave
 CENTRE, TENSOR, BLUR, LOSS, CROSSING, HALO = slice(2), slice(2, 5), slice(5, 8), 8, 9, slice(10, 12)
 # No blur is narrower than a pixel's own variance of 1/12. A loss may be below zero by its noise.
 _LOWER = np.array([-np.inf, -np.inf, -3, -3, -0.995, -3, -3, -0.9, -0.3, -3, 0, 0])
+# Far beyond any image's size. Past these times to cross, a plate is simply thick or thin.
 _UPPER = np.array([np.inf, np.inf, 14, 14, 0.995, 12, 12, 0.9, 30, 5, 0.5, 10])
 _STEP = 1e-6  # of the loss and the crossing time, for derivatives
 _CLEAR = 3.0  # times the noise, at which a pixel's phase is good to a third of a radian
@@ -74,7 +75,7 @@ class SpotModel:
         return replace(self, parameters=parameters)
 
     def _weights(self, loss: float, log_crossing: float) -> Complex:
-        crossing = {"thick": np.inf, "thin": 0.0}.get(self.plate, np.exp(log_crossing))
+        crossing = {"thick": np.inf, "thin": 0.0}.get(self.plate, float(np.exp(log_crossing)))
         return plate_weights(loss, crossing)
 
     def __call__(self, free: Floats) -> Complex:

@@ -5,7 +5,6 @@ unbiased for any spacing of the frames, and a poor reference costs only precisio
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.methods.lock_in.projection import CHUNK, NEGLIGIBLE, Projection, Window
-from photherm.analysis.methods.lock_in.sums import HALVES, WaveSums, reference_waves
+from photherm.analysis.methods.lock_in.sums import reference_waves
 
 Complex = NDArray[np.complex128]
 
@@ -52,7 +51,7 @@ def _near_aliases(time: Floats, period: float, periods: float) -> Floats:
     orders = np.arange(3.0, _HIGHEST_ALIAS + 1, 2)
     orders = orders[orders >= frames / 2]
     apart = np.abs(np.abs(orders - frames * np.rint(orders / frames)) - 1) * periods
-    return orders[(apart > _RESOLVED) & (apart < _PROBE_ORDERS / 2 + _RESOLVED)]
+    return np.asarray(orders[(apart > _RESOLVED) & (apart < _PROBE_ORDERS / 2 + _RESOLVED)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +147,7 @@ class WaveFit:
         phase = 2 * np.pi * (time - self.middle) / self.period
         waves, aliases = reference_waves(phase, self._highest), np.outer(phase, self._aliases)
         place = (time - self.middle) / (self.window[1] - self.middle)
-        # Envelopes that vanish at both ends keep the harmonics that are not fitted out of the noise.
+        # Envelopes that vanish at both ends keep the unfitted harmonics out of the noise.
         envelopes = reference_waves(np.pi / 2 * (place + 1), _PROBE_ORDERS)[:, ::2]
         probes = (envelopes[:, :, None] * waves[:, None, :2]).reshape(time.size, -1)
         trend = trend_functions(time, self.window, self.period, self._degree)
@@ -190,7 +189,9 @@ class WaveFit:
         # The sharp harmonics tell the period best, but only those that are more than noise.
         limits = (_CLEAR * noise) ** 2 * (solver**2).reshape(len(parts), -1).sum(axis=1)
         orders = np.arange(1, len(parts) + 1)
-        rates = 2 * np.pi * orders / self.period * (((parts**2).sum(axis=1) > limits) | (orders == 1))
+        rates = (
+            2 * np.pi * orders / self.period * (((parts**2).sum(axis=1) > limits) | (orders == 1))
+        )
         turned = (rates[:, None] * parts[:, ::-1] * [1, -1]).ravel()
 
         def change(time: Floats) -> Floats:

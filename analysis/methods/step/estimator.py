@@ -20,7 +20,11 @@ from photherm.analysis.methods.step.fin_fit import (
     fit_as_published,
     fit_with_offsets,
 )
-from photherm.analysis.methods.step.sensors import TOLERANCES_ALLOWED, drop_bad_sensors, with_tolerances
+from photherm.analysis.methods.step.sensors import (
+    TOLERANCES_ALLOWED,
+    drop_bad_sensors,
+    with_tolerances,
+)
 from photherm.analysis.methods.step.setup import StepSetup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.models.radiance import surface_temperature
@@ -99,7 +103,7 @@ class _BarEstimator(Estimator[StepSetup]):
         # A rise is slow beside a detector, whose lag then only delays it.
         nodes = np.array([held.nodes for held in bins.values()]) - setup.detector_lag
         if isinstance(stations, Stations):
-            position, count, delays = stations.position * setup.pixel_size, stations.count, None
+            position, count, delays = stations.distance(setup), stations.count, None
         else:
             position, count = np.array(setup.sensor_positions)[stations], np.ones(len(stations))
             late = np.array(setup.sensor_delays)[stations] if setup.sensor_delays else 0 * count
@@ -196,7 +200,9 @@ class _BarEstimator(Estimator[StepSetup]):
             lag = (setup.detector_lag - self.setup.detector_lag) / self._duration
             profiles = replace(profiles, nodes=profiles.nodes + lag).without(*gap)
             late = (setup.heating_start - self.setup.heating_start) / self._duration
-            profiles = replace(profiles, nodes=profiles.nodes - late - lag, tolerances=fit.profiles.tolerances)
+            profiles = replace(
+                profiles, nodes=profiles.nodes - late - lag, tolerances=fit.profiles.tolerances
+            )
             return values(setup, self._refit(profiles, fit.parameters))
 
         budget = Budget(values(self.setup, fit))

@@ -15,12 +15,13 @@ from photherm.analysis.models.fin import fin_response
 # of its time constant over T, and how far the true end lies before the assumed one, over L.
 # Lag enters as a square because its first-order effect is that of a delay.
 _LOWER = np.array([np.log(2e-4), 1e-4, -0.5, 0.0, -0.05])
+# Beyond these the bar is steady, or cold, through all the run, and tells nothing.
 _UPPER = np.array([np.log(200), 300.0, 2.5, 4.0, 0.3])
 # For derivatives: small beside any uncertainty, and large beside the series' error.
 _STEPS = np.array([1e-5, 1e-5, 1e-6, 1e-7, 1e-6])
 # A good start converges in about ten steps, to far below the noise.
 _SOLVER = {"x_scale": "jac", "ftol": 1e-7, "xtol": 1e-10, "gtol": 1e-14, "max_nfev": 60}
-_PUBLISHED_TERMS, _PUBLISHED_TOLERANCE = 10, 1e-4
+_PUBLISHED_TERMS, _PUBLISHED_TOLERANCE = 10, 1e-4  # as in ElSheikh et al. (2022)
 # Blur alone makes this share of the noise smooth, and chance adds this over the root of the count.
 _NOTABLE_MISFIT, _BY_CHANCE = 0.15, 3
 
@@ -90,7 +91,7 @@ class Profiles:
         values = values - self.frames @ values / self.frames.sum()
         if self.delays is None:
             values = values - (values @ self.pixels / self.pixels.sum())[:, None]
-        return values
+        return np.asarray(values)
 
     @cached_property
     def _tolerated(self) -> Floats:

@@ -9,7 +9,9 @@ from photherm.profiles.bench.file import load_bench
 STRICT = {"simulation": {"needs_arming": True}}
 
 
-@pytest.mark.parametrize("name", ["flash", "spot_list", "line_scan", "step", "chopped_spot", "cycled_heater"])
+@pytest.mark.parametrize(
+    "name", ["flash", "spot_list", "line_scan", "step", "chopped_spot", "cycled_heater"]
+)
 def test_a_plan_is_refused_before_anything_moves_until_the_bench_is_armed(open_session, name):
     bench, make = PLANS[name]
     session = open_session(bench, tiny(bench, **STRICT))

@@ -57,7 +57,10 @@ def test_a_table_of_five_sensors_on_a_round_bar(rod, tmp_path):
     result = analyze(method, tmp_path / "rod.csv", setup | {"sensor_positions_std": "0.5 mm"})
     found = result.values["diffusivity"]
     assert close(found, diffusivity("copper"), 0.006)
-    assert np.linalg.norm([found.inputs[f"sensor_positions.{n}"] for n in range(1, 6)]) > 2 * found.noise
+    assert (
+        np.linalg.norm([found.inputs[f"sensor_positions.{n}"] for n in range(1, 6)])
+        > 2 * found.noise
+    )
     assert result.data.sensor_used.all()
     assert "<figure" in result.save(tmp_path / "out").read_text("utf-8")
 
