@@ -134,13 +134,15 @@ def step(
 
     Parameters
     ----------
+    camera, supply
+        The bench's devices.
     voltage
-        Across the heater, within its rating.
+        Across the heater, within its rating, in volts or with a unit.
     rise, duration
         Heating ends when the hottest part of the image has risen by ``rise`` kelvin, or after
         ``duration`` seconds. ``rise=None`` leaves only the time limit.
     before, before_rate
-        How long to film before heating, for the baseline, and at what frame rate.
+        How many seconds to film before heating, for the baseline, and at what rate in hertz.
     until
         Heating also ends once this returns true. Pass a `Convergence` to stop at a precision.
     frame_rate
@@ -151,6 +153,15 @@ def step(
         Settings for the methods, such as ``flux``. They override the bench's.
     md
         Further metadata, such as ``{"sample": "bar 2"}``.
+
+    Returns
+    -------
+    str
+        The uid of the run.
+
+    References
+    ----------
+    ElSheikh et al., Infrared Phys. Technol. 127, 104411 (2022).
 
     Examples
     --------
@@ -212,6 +223,10 @@ def step_trials(
 
     Parameters
     ----------
+    camera, supply
+        The bench's devices.
+    voltage, rise, duration, before, before_rate, frame_rate
+        As for `step`, in SI or with units.
     trials
         Number of heatings.
     reference
@@ -219,8 +234,13 @@ def step_trials(
     cooled, longest_cooling
         A trial starts once the hot end is within ``cooled`` kelvin of the first baseline. The
         series fails if that takes more than ``longest_cooling`` seconds.
+    until, methods, setup, md
+        As for `step`.
 
-    The others are those of `step`.
+    Returns
+    -------
+    list of str
+        The uid of each run.
 
     Examples
     --------

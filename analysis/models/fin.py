@@ -84,6 +84,29 @@ def fin_rise(
 
     The sum has as many terms as the earliest time needs. All arguments are SI. With ``lag``, the
     flux grows as q (1 − exp(−t/lag)).
+
+    Parameters
+    ----------
+    x
+        Distances from the heated end, in metres.
+    time
+        Since the heating began, in seconds.
+    length, width, thickness
+        Of the bar, in metres.
+    diffusivity
+        a, in m²/s.
+    conductivity
+        k, in W/m/K.
+    heat_loss
+        h on the sides and the far end, in W/m²/K.
+    flux
+        q, which enters the heated end, in W/m².
+    lag
+        The heater's time constant, in seconds.
+
+    References
+    ----------
+    ElSheikh et al., Infrared Phys. Technol. 127, 104411 (2022).
     """
     rate = diffusivity / length**2
     response = fin_response(

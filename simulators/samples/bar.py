@@ -35,6 +35,8 @@ class BarSample(Sample):
         bar's middle from that of the image.
     """
 
+    heated_by = ("supply",)
+
     material: Material = Material.model_validate("Al-2024")
     length: Length = 0.3
     width: Length = 0.0254

@@ -34,6 +34,8 @@ class PlateSample(Sample):
         The share of the light that becomes heat.
     """
 
+    heated_by = ("laser",)
+
     along: Diffusivity = 5.4e-6
     across: Diffusivity = 6.7e-7
     through: Diffusivity = 6.7e-7

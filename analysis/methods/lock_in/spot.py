@@ -33,6 +33,7 @@ _REACH = 6.0  # diffusion lengths, at which the wave has fallen to a thousandth
 _MOST_POINTS = 2500  # more are averaged in squares, which costs no precision and saves time
 _CORE = 1.6  # points from the centre, within which the shapes of beam and pixel matter
 _BEAM = 3.0  # standard deviations of the blur, beyond which a beam of any usual shape has no light
+_ROUND = 0.9  # the largest correlation of a blur, which keeps it an ellipse and not a line
 _SEEN = 3.0  # times its noise, at which a pixel has a phase
 # Under a pixel, a diffusion length is lost in the blur.
 _SHORTEST_LENGTH = 1.0
@@ -93,7 +94,7 @@ class LockInSpot(PeriodicEstimator[LockInSpotSetup]):
             if any(fit.scatter):
                 model, fit, used = self._without_beam(found, (model, fit, used), x, y)
             values, warnings = self._values(found, model, fit)
-            fitted = self._fitted_image(model, fit, x, y)
+            fitted = self._fitted_image(model, fit, x, y, used.sum() / fit.wave.size)
         arrays = self._arrays(image - fit.offset, noise, fitted, used) | found.curve
         flags = np.where(found.saturated, Flag.SATURATED.value, 0)
         flags |= np.where(np.isnan(arrays["phase"][1]), Flag.NO_SIGNAL.value, 0)
@@ -151,13 +152,18 @@ class LockInSpot(PeriodicEstimator[LockInSpotSetup]):
         return (x.flat[pixels].mean(axis=1), y.flat[pixels].mean(axis=1)), profile, used
 
     @staticmethod
-    def _fitted_image(model: SpotModel, fit: ProfileFit, x: Floats, y: Floats) -> Any:
+    def _fitted_image(model: SpotModel, fit: ProfileFit, x: Floats, y: Floats, area: float) -> Any:
+        """Return the fit at single pixels, without the blur of its squares of ``area`` pixels."""
+        sharp = fit.parameters.copy()
+        xx, yy, xy = tensor(sharp[BLUR])[0]
+        xx, yy = np.maximum(np.array([xx, yy]) - (area - 1) / 12, 1 / 12)
+        sharp[BLUR] = np.log(xx), np.log(yy), np.clip(xy / np.sqrt(xx * yy), -_ROUND, _ROUND)
         near = _lengths(model.parameters, x, y) < _REACH
         shape = model(fit.parameters)[0]
         fitted = np.full(x.shape, np.nan, complex)
         parts = np.array_split(np.flatnonzero(near), 1 + near.sum() // _MOST_POINTS)
         for part in parts:
-            fitted.flat[part] = replace(model, x=x.flat[part], y=y.flat[part])(fit.parameters)[0]
+            fitted.flat[part] = replace(model, x=x.flat[part], y=y.flat[part])(sharp)[0]
         return fitted * np.vdot(shape, fit.wave) / np.vdot(shape, shape)
 
     def _values(
