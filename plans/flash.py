@@ -40,17 +40,19 @@ def flash(
 
     Parameters
     ----------
+    camera, lamp
+        The bench's devices.
     duration
         Of the whole recording, in seconds or with a unit, as in "20 s".
     before
-        How much of it precedes the flash, for the baseline.
+        How many seconds of it precede the flash, for the baseline.
     repeats
         Number of flashes. Each is a run of its own, and all share the metadata key ``series``.
         A session prints their combined result, and keeps it as ``combined``.
     cooling
-        Least time since the lamp's previous flash. By default five times ``duration``, but at
-        least two minutes. The lamp's recharge is always waited for. The methods are told of the
-        flashes of the last hour, and model the heat that those have left.
+        Least time since the lamp's previous flash, in seconds. By default five times ``duration``,
+        but at least two minutes. The lamp's recharge is always waited for. The methods are told of
+        the flashes of the last hour, and model the heat that those have left.
     at_rest
         The sample holds no heat from flashes before this plan, as when it has just been put in.
         A change of the metadata key ``sample`` says the same.
@@ -62,6 +64,15 @@ def flash(
         Settings for the methods, such as ``layers``. They override the bench's.
     md
         Further metadata, such as ``{"sample": "plate 7"}``.
+
+    Returns
+    -------
+    list of str
+        The uid of each run.
+
+    References
+    ----------
+    Groz et al., Appl. Sci. 10, 2351 (2020).
 
     Examples
     --------

@@ -154,9 +154,13 @@ class Layer(Material):
 
     Attributes
     ----------
+    thickness, thickness_std
+        In metres, and its standard uncertainty.
     in_plane_conductivity
         Along the layer, in W/m/K: one value, or one along x and one along y. ``conductivity`` is
         then the value through the thickness.
+    in_plane_conductivity_std
+        Its standard uncertainty, in W/m/K.
     """
 
     thickness: Length

@@ -16,9 +16,9 @@ Source = Literal["pulse", "step"]
 
 # The optimal contour for t in [t1 / 50, t1], whose error falls as exp(-0.715 nodes).
 _NODES = 40
-_ANGLE = 0.9381
-_SPACING = 5.5582 / _NODES
-_SCALE = 0.3452 * _NODES
+_ANGLE = 0.9381  # the paper's α for that range, in radians
+_SPACING = 5.5582 / _NODES  # its step h
+_SCALE = 0.3452 * _NODES  # its μ, times t1
 # Each contour is given half its range, which leaves room for the start of a pulse.
 _RANGE = 25.0
 

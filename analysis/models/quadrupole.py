@@ -101,6 +101,17 @@ class Stack:
         """Return the rise in kelvin at ``time`` seconds after the source starts.
 
         A "pulse" delivers 1 J/m² evenly over ``duration`` seconds, or at once; a "step" is 1 W/m².
+
+        Parameters
+        ----------
+        time
+            In seconds.
+        face
+            "front", which is the heated one, or "rear".
+        source
+            "pulse" or "step".
+        duration
+            Of a pulse, in seconds.
         """
         _check_choice("face", face, ("front", "rear"))
         _check_choice("source", source, ("pulse", "step"))
@@ -117,6 +128,13 @@ class Stack:
         """Return β ∂T/∂β in kelvin for each parameter β. ``options`` are those of `response`.
 
         The keys are "heat_loss", "resistances.1", "layers.1.thickness" and so on.
+
+        Parameters
+        ----------
+        time
+            Since the source started, in seconds.
+        options
+            ``face``, ``source`` and ``duration``.
         """
         step = 1e-4
         higher, lower = self._scaled(1 + step), self._scaled(1 - step)

@@ -9,9 +9,9 @@ from scipy import ndimage
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.processing.robust_noise import robust_std
 
-_LEVELS = 4
-_SMALLEST_SEED = 4
-_NEIGHBOURS = np.ones((3, 3), bool)
+_LEVELS = 4  # halvings, which give up to sixteen classes
+_SMALLEST_SEED = 4  # pixels; fewer may be noise or a bad pixel
+_NEIGHBOURS = np.ones((3, 3), bool)  # pixels that touch at a corner belong together
 
 
 def otsu_thresholds(values: Floats, separation: float) -> list[float]:

@@ -187,6 +187,11 @@ class Session:
 
         This uses the plan up: call its function again to run it.
 
+        Parameters
+        ----------
+        plan
+            What you would pass to ``RE``.
+
         Examples
         --------
         >>> session.preflight(flash(session.camera, session.lamp, repeats=3))
@@ -195,6 +200,11 @@ class Session:
 
     def label(self, **metadata: Any) -> dict[str, Any]:
         """Set metadata for every later run, and return all that is set. None removes a key.
+
+        Parameters
+        ----------
+        metadata
+            Keys and values, such as ``sample="plate 7"``.
 
         Examples
         --------
@@ -226,6 +236,11 @@ class Session:
         """Keep a result of the method "lens" with the bench, and return its file.
 
         Its distortion and pixel size enter the setup of every later run, in any session.
+
+        Parameters
+        ----------
+        result
+            The result of `calibrate_lens`.
         """
         calibration = LensFile.of(result, self._bench_pixel_size)
         if calibration.image_shape != (shape := self.camera.source.sensor.shape):
@@ -240,6 +255,11 @@ class Session:
         """Keep a result of the method "blackbody" with the bench, and return its file.
 
         Its readings enter the setup of every later run, in any session.
+
+        Parameters
+        ----------
+        result
+            The result of `calibrate_blackbody`.
         """
         return self._response.store(result)
 

@@ -62,6 +62,8 @@ class LayeredSample(Sample):
         The share of the lamp's light that is missing in the corners of the image.
     """
 
+    heated_by = ("lamp",)
+
     layers: Annotated[tuple[Layer, ...], Field(min_length=1)] = _LAYERS
     pockets: tuple[Pocket, ...] = _POCKETS
     contact_resistance: Resistance = 1e-3

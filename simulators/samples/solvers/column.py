@@ -8,7 +8,7 @@ from scipy.linalg import eigh_tridiagonal
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.inputs.materials import Layer
 
-_CELLS = 400
+_CELLS = 400  # to a layer: the first is under a ten-thousandth of the lit layer's thickness
 
 
 class Column:

@@ -29,7 +29,7 @@ QUANTITIES = {
     "gap": ("m", "gap thickness"),
     "total_thickness": ("m", "depth plus gap"),
 }
-_FIRST = np.arange(1)
+_FIRST = np.arange(1)  # picks one curve, and keeps its axis
 
 
 class Region:

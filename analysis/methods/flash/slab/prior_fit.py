@@ -12,7 +12,7 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.slab.samples import Samples
 
 _STEP = 1e-5  # of an unknown's scale, for derivatives
-_MOST_STEPS = 60
+_MOST_STEPS = 60  # bounds the time that a fit which does not settle can take
 _TOLERANCE = 1e-5  # of the sum of squares, which is about a hundred: far within one deviation
 _SMOOTH_SHAPES = 16  # cosines over the samples, which span any misfit that is not noise
 _OWN_SHARE = 0.3  # a shape that the unknowns absorb to less than this tells nothing
