@@ -12,7 +12,7 @@ from photherm.analysis.inputs.quantities import Quantity, positive
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_AGREEING = 3
+_AGREEING = 3  # estimates in a row: two may agree by chance, and more prolong the heating
 
 
 class Convergence:
@@ -24,8 +24,10 @@ class Convergence:
 
     Parameters
     ----------
+    analysis
+        The live analysis to follow, usually ``session.analysis``.
     precision
-        Relative, such as 0.001 or "0.1 %". Without one it only shows.
+        A share of the value, such as 0.001 or "0.1 %". Without one it only shows.
     name
         The value to follow, in the first method that gives it.
     show
@@ -84,7 +86,7 @@ class Convergence:
         )
 
     def plot(self) -> "Figure":
-        """Draw the history in a new pyplot figure."""
+        """Return a new pyplot figure of the history."""
         from matplotlib import pyplot
 
         figure, axes = pyplot.subplots(layout="constrained")

@@ -66,6 +66,11 @@ class LiveAnalysis:
         """Call ``listener`` on the worker's thread with each result; return what undoes this.
 
         A result's ``provenance["final"]`` says whether more will follow.
+
+        Parameters
+        ----------
+        listener
+            A function of one `Result`.
         """
         self._listeners.append(listener)
         return lambda: self._listeners.remove(listener)
@@ -109,6 +114,11 @@ class LiveAnalysis:
         """Wait for the runs that have stopped, and return all final results, oldest first.
 
         A method that takes seconds shows a progress bar meanwhile.
+
+        Returns
+        -------
+        list of Result
+            One for each method of each run that has stopped.
         """
         # Any thread may ask. A new worker is put in _open first, so it never passes for stopped.
         workers, running = list(self._workers), list(self._open.values())

@@ -12,7 +12,8 @@ from photherm.analysis.inputs.quantities import to_si
 from photherm.analysis.runs.run_frames import Document, RunFrames, is_frames
 from photherm.profiles.live.scene import Picture, Scene, Trace
 
-_FOLLOWED, _MOST_POINTS = "diffusivity", 200
+_FOLLOWED = "diffusivity"
+_MOST_POINTS = 200  # of its trace: more error bars would merge, and slow each redraw
 
 
 class FollowedRun:

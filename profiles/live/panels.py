@@ -7,9 +7,9 @@ from matplotlib.figure import Figure, FigureBase
 from photherm.analysis.reports.views import draw
 from photherm.profiles.live.scene import Picture, Scene, Trace
 
-WIDTH, HEIGHT = 13.6, 4.8
+WIDTH, HEIGHT = 13.6, 4.8  # inches: three maps side by side, on a screen of 1366 pixels
 _ALARM = "red"
-_SLENDER = 3
+_SLENDER = 3  # width over height: a longer image is stretched, or it would be only a line
 
 
 def camera_share(scene: Scene) -> float:

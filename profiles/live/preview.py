@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from photherm.analysis.inputs.altair import ZERO_CELSIUS
 from photherm.profiles.live.scene import Picture, Scene, Trace
 
 if TYPE_CHECKING:
     from photherm.devices.camera.device import Camera
 
-_REMEMBERED = 300
-_ZERO_CELSIUS = 273.15
+_REMEMBERED = 300  # points of the sharpness trace: enough to see a turn through the focus
 
 
 def sharpness(image: NDArray[np.floating]) -> float:
@@ -44,7 +44,7 @@ def preview_scenes(camera: "Camera") -> Iterator[Scene]:
             return
         values, name, unit = image * (sensor.kelvin_per_count or 1), "signal", sensor.unit
         if sensor.kelvin_per_count or sensor.unit == "K":
-            values, name, unit = values - _ZERO_CELSIUS, "apparent temperature", "°C"
+            values, name, unit = values - ZERO_CELSIUS, "apparent temperature", "°C"
         sharp = sharpness(values)
         best = max(best, sharp)
         history.append((time.monotonic() - began, sharp, 0.0))

@@ -16,7 +16,8 @@ from PySide6.QtWidgets import QApplication, QHBoxLayout, QWidget
 from photherm.profiles.live.panels import HEIGHT, WIDTH, Panels, camera_share
 from photherm.profiles.live.scene import Scene
 
-_POLL_MS, _DPI = 20, 100
+_POLL_MS = 20  # between looks for a new scene: too short for the eye to notice
+_DPI = 100  # Matplotlib's own, for which the figures' type is sized
 
 
 class Viewer(QWidget):

@@ -14,7 +14,7 @@ from photherm.analysis.core.errors import InputError, unknown
 from photherm.profiles.live.scene import Scene, Screen
 from photherm.profiles.live.window import Window
 
-_DPI = 80
+_DPI = 80  # makes the figures together about as wide as a notebook's cell
 
 
 class Lines:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from photherm.devices.camera.device import Camera
 
 _log = logging.getLogger(__name__)
-_SLOWEST_PREVIEW = 0.5
+_SLOWEST_PREVIEW = 0.5  # seconds between pictures: with more, a lens is hard to focus by hand
 
 
 class LiveView:
@@ -31,6 +31,8 @@ class LiveView:
 
     Parameters
     ----------
+    analysis
+        The live analysis to show, usually ``session.analysis``.
     screen
         "window" (Qt), "notebook", "lines" of text, or "auto" for the best that there is.
 
@@ -104,9 +106,12 @@ class LiveView:
                 )
 
     def flush(self, timeout: float | None = 10.0) -> bool:
-        """Wait for the runs that have ended to be analysed and shown. Return whether they were.
+        """Wait for the runs that have ended to be analysed and shown, and return whether they were.
 
-        ``timeout`` is the longest wait for the screen, in seconds.
+        Parameters
+        ----------
+        timeout
+            The longest wait for the screen, in seconds.
         """
         self._analysis.results()
         with self._state:
@@ -119,6 +124,13 @@ class LiveView:
 
         It ends with Ctrl-C, when the window is closed, or after ``duration`` seconds. Nothing
         is fired or stored.
+
+        Parameters
+        ----------
+        camera
+            The bench's camera.
+        duration
+            In seconds or with a unit. By default there is no limit.
         """
         from photherm.profiles.live.preview import preview_scenes
 

@@ -10,7 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
-_LINE_PERIOD = 1.0
+_LINE_PERIOD = 1.0  # seconds between lines in a notebook, each of which is a message to it
 
 
 class ProgressBars:

@@ -36,7 +36,7 @@ def pixels_inside(scene: Scene, outline: Outline, shape: tuple[int, int]) -> NDA
 
 
 def quick_maps(scene: Scene, shape: tuple[int, int]) -> dict[str, Any]:
-    """Describe each pixel's greatest excess over the typical pixel, and the depth it suggests.
+    """Describe each pixel's late excess over the typical pixel, and the depth it suggests.
 
     Over a wide insulating defect the contrast sets in as 2 exp(-delay²/t).
     """
@@ -50,9 +50,8 @@ def quick_maps(scene: Scene, shape: tuple[int, int]) -> dict[str, Any]:
     at_onset = np.clip(np.take_along_axis(ratios, onset[None], 0)[0], _CLEAR, 1)
     faces = [plate.depth(delay) for delay in plate.delays]
     depth = np.interp(np.sqrt(shot.age[onset] * np.log(2 / at_onset)), plate.delays, faces)
-    peak = (ratios * typical[:, None, None]).argmax(axis=0)
     maps = {
-        "contrast": (np.take_along_axis(ratios, peak[None], 0)[0], "1", "greatest contrast"),
+        "contrast": (ratios[shot.age.size // 2 :].mean(axis=0), "1", "contrast"),
         "apparent_depth": (np.where(clear.any(axis=0), depth, np.nan), "m", "apparent depth"),
     }
     return {

@@ -30,7 +30,7 @@ _NUDGE = 1e-4  # of a move, to find its effect on the quantities
 _TOLERANCES = {"depth": 0.06, "resistance": 0.2, "diameter": 0.06, "area": 0.12}
 # The grid error that two grids share and so cannot show. These cover what is left in the
 # accuracy study, as shares of each quantity.
-_LEAST_GRID_ERROR = {"depth": 0.004, "resistance": 0.015, "diameter": 0.004, "area": 0.008}
+_LEAST_GRID_ERROR = {"depth": 0.004, "resistance": 0.015, "diameter": 0.008, "area": 0.016}
 _MISFIT = 0.06  # of a defect's own signal; the right kind leaves 2 %, and a wrong one 10 or more
 _CHANCE = 5.0  # standard deviations by which a misfit must exceed what noise gives
 _FEWEST_PIXELS = 3.0  # across a defect, for its outline to be more than the lens's blur

@@ -22,9 +22,9 @@ _SOUND_SCATTERS = 4.0  # pixels this much warmer than that part are still like i
 _SOUND_ERROR = 1e-3  # of the rise: no camera is more linear, and no plate more uniform
 _SLOW_DRIFT = 3.0  # 1/f noise wanders by about this many times its scatter between bins
 _DRIFT_E_FOLDS = 2.0  # of age, over which it stays alike
-# The sizes among which the likeliest is taken: the drift's scatter as a share of a frame's noise,
-# and the first frame's error as a share of its rise. That error falls as 1/t.
+# The drift's scatter, as a share of a frame's noise: from too small to matter to a poor bolometer.
 _SCATTERS = np.geomspace(0.01, 2, 8)
+# The first frame's error, as a share of its rise: from that of the rest to a strong afterglow.
 _FIRST_ERRORS = np.geomspace(1e-3, 0.25, 5)
 
 
