@@ -44,6 +44,8 @@ def export(
     path
         Its extension picks the format: .nc, .csv, .mat or .tif. As CSV, a result's arrays go to
         further files beside it, named after their axes.
+    overwrite
+        Replace files that exist already.
     options
         For `open_recording`.
     """

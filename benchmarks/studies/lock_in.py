@@ -21,7 +21,14 @@ FILMED_BARS: dict[str, tuple[Any, ...]] = {
     "aluminium, short": ("aluminium", None, 90, 6.4, 90, {}),
     "copper, short, 2.3 periods": ("copper", None, 40, 2.3, 61.7, {}),
     "steel, 11 frames to a period": ("steel", None, 600, 9.5, 11.3, {}),
-    "brass, shutter, lost frames": ("brass", LONG_BAR, 200, 5.2, 80, {"shutter": 0.05, "lost": 0.2}),
+    "brass, shutter, lost frames": (
+        "brass",
+        LONG_BAR,
+        200,
+        5.2,
+        80,
+        {"shutter": 0.05, "lost": 0.2},
+    ),
     "titanium, long baseline": ("titanium", None, 400, 6, 40, {"before": 2.5}),
 }
 LOGGED_BARS: dict[str, tuple[Any, ...]] = {
@@ -57,19 +64,40 @@ def cases(word: str = "") -> Iterator[Case]:
     for name, (metal, bar, period, periods, frames, options) in FILMED_BARS.items():
         if word in f"angstrom {name}":
             timing = {key: options[key] for key in options if key != "shutter"}
-            time, shutter = waves.times(period, periods, frames, **timing), options.get("shutter", 0)
+            time, shutter = (
+                waves.times(period, periods, frames, **timing),
+                options.get("shutter", 0),
+            )
             rise, setup = waves.filmed_bar(metal, period, time, bar=bar or waves.SHORT_BAR)
             truth = {"diffusivity": bars.diffusivity(metal), "period": period}
-            yield name, "angstrom", _seeded(waves.counted, time, rise, shutter=shutter), setup, truth
+            yield (
+                name,
+                "angstrom",
+                _seeded(waves.counted, time, rise, shutter=shutter),
+                setup,
+                truth,
+            )
     for name, (metal, bar, period, periods, frames, x) in LOGGED_BARS.items():
         time = waves.times(period, periods, frames, jitter=0.5)
         setup, truth = {"bar": bar, "sensor_positions": x}, {"diffusivity": bars.diffusivity(metal)}
         if word in f"angstrom {name}":
             rise = waves.bar_rise(metal, period, time, x, bar=bar)
-            yield name, "angstrom", _seeded(waves.logged, time, rise), setup, truth | {"period": period}
+            yield (
+                name,
+                "angstrom",
+                _seeded(waves.logged, time, rise),
+                setup,
+                truth | {"period": period},
+            )
         if word in f"step {name}":
             rise = waves.bar_rise(metal, 2 * period * periods, time, x, bar=bar, swing=20)
-            yield name, "step", _seeded(waves.logged, time, rise), setup | {"heating_start": 0}, truth
+            yield (
+                name,
+                "step",
+                _seeded(waves.logged, time, rise),
+                setup | {"heating_start": 0},
+                truth,
+            )
     for name, (period, periods, frames, plate) in PLATES.items():
         if word in f"lock-in-spot {name}":
             time = waves.times(period, periods, frames)
@@ -78,7 +106,9 @@ def cases(word: str = "") -> Iterator[Case]:
             yield name, "lock-in-spot", _seeded(waves.counted, time, rise), setup, truth
 
 
-def _seeded(record: Callable[..., Recording], *data: Any, **more: Any) -> Callable[[int], Recording]:
+def _seeded(
+    record: Callable[..., Recording], *data: Any, **more: Any
+) -> Callable[[int], Recording]:
     return lambda seed: record(*data, seed=seed, **more)
 
 

@@ -56,6 +56,15 @@ class Catalog:
 
     With a ``server``, the runs are entered there and read from there. While it cannot be
     reached, the folder's own index answers, after a warning.
+
+    Parameters
+    ----------
+    data
+        The data folder.
+    wait
+        It is called before each look-up. A session passes one that waits for its live results.
+    server
+        An existing Tiled server, as in a bench file's ``[tiled]``.
     """
 
     def __init__(
@@ -206,6 +215,7 @@ class Catalog:
         return f"Catalog({str(self._folder.path)!r})"
 
     def close(self) -> None:
+        """Close the index, after a short wait for runs that are still on their way to a server."""
         deadline = time.monotonic() + _PATIENCE
         for sender in self._senders:
             sender.join(max(0.0, deadline - time.monotonic()))
