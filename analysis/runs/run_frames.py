@@ -68,6 +68,16 @@ def run_warnings(start: Document, stop: Document | None) -> list[str]:
     return warnings
 
 
+def open_frames(path: Path) -> Any:
+    """Open an HDF5 file for reading, without hindering a camera that still writes to it."""
+    for options in _OPENINGS:
+        try:
+            return h5py.File(path, "r", rdcc_nbytes=0, **options)
+        except OSError as error:
+            failure = error
+    raise InputError(f"cannot open the run's frames, {path}: {failure}") from failure
+
+
 class RunFrames:
     """The HDF5 file behind a stream resource, which may still be growing.
 
@@ -80,17 +90,9 @@ class RunFrames:
         nearby = folder / PurePosixPath(written).name if folder else None
         self.path = nearby if nearby and nearby.exists() else Path(written)
 
-    def _open(self) -> Any:
-        for options in _OPENINGS:
-            try:
-                return h5py.File(self.path, "r", rdcc_nbytes=0, **options)
-            except OSError as error:
-                failure = error
-        raise InputError(f"cannot open the run's frames, {self.path}: {failure}") from failure
-
     def describe(self) -> tuple[Floats, tuple[int, int], str]:
         """Return the times of all whole frames, their shape and their unit."""
-        with self._open() as file:
+        with open_frames(self.path) as file:
             if file.attrs.get("photherm_format", FRAMES_FORMAT) > FRAMES_FORMAT:
                 raise InputError(f"{self.path} was written by a newer photherm; upgrade to read it")
             # A crash can leave the datasets at different lengths; the last written is the least.
@@ -102,5 +104,5 @@ class RunFrames:
 
     def read(self, start: int, stop: int) -> tuple[Floats, NDArray[Any]]:
         """Return the times and pixels of some frames."""
-        with self._open() as file:
+        with open_frames(self.path) as file:
             return file["time"][start:stop], file["frames"][start:stop]

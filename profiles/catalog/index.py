@@ -15,11 +15,12 @@ from tiled.client import Context, from_context
 from tiled.media_type_registration import default_serialization_registry
 from tiled.server.app import build_app
 
+from photherm.analysis.core.progress import counted
 from photherm.analysis.core.safe_write import replacing
 from photherm.analysis.runs.data_folder import DataFolder, try_writing
 from photherm.profiles.catalog.entries import SPECS, Entry, catalog_entries, write_run
+from photherm.profiles.catalog.frame_adapter import FrameAdapter
 from photherm.profiles.catalog.frame_tables import FrameBroker
-from photherm.profiles.catalog.waiting import counted
 
 _log = logging.getLogger(__name__)
 logging.getLogger("tiled.server.app").setLevel(logging.WARNING)  # it prints its version
@@ -72,7 +73,7 @@ class Index:
                 self._client = self._connect()
             new = [name for name in entries if name not in done and wanted(entries[name])]
             self._note(done)
-            for name in counted(new, "Indexing"):
+            for name in counted(new, f"Indexing {len(new)} runs and results"):
                 (self._home / "indexed.json").unlink()  # if cut short, the next use starts afresh
                 self._write(name, entries[name])
                 self._note(done := done | {name})
@@ -96,6 +97,7 @@ class Index:
             writable_storage=[str(self._home / "arrays"), f"sqlite:///{self._home / 'tables.db'}"],
             readable_storage=[str(self._folder.path)],
             init_if_not_exists=True,
+            adapters_by_mimetype={"application/x-hdf5": FrameAdapter},
         )
         client = from_context(Context.from_app(build_app(catalog)))
         for section in {"runs", "results"} - set(client):
