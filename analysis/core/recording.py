@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.progress import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -138,6 +139,6 @@ class Recording:
             The number of frames in a block. By default a few megabytes of them.
         """
         size = size or max(1, BLOCK_PIXELS // (self.shape[0] * self.shape[1]))
-        for start in range(0, len(self), size):
+        for start in counted(range(0, len(self), size), "Reading the frames"):
             stop = min(start + size, len(self))
             yield self.time[start:stop], self.read(start, stop)

@@ -18,7 +18,7 @@ from photherm.analysis.core.value import Value, readable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 1  # raised when a result's files change so that older versions would misread them
 _SHORT_UID = 8  # characters, which tell the runs of any data folder apart
 
 
@@ -28,10 +28,16 @@ class Result:
 
     Attributes
     ----------
+    method
+        Its name, such as "flash-bayes".
     values
         Named numbers with their uncertainty budgets.
     data
         Maps and curves in SI. ``NAME_std`` is the standard uncertainty of ``NAME`` from noise.
+    warnings
+        What the reader of the result should know, in plain sentences.
+    provenance
+        Where the frames came from, the whole setup, and the release of photherm.
     failure
         Why there is no estimate, or empty.
     """
@@ -84,7 +90,15 @@ class Result:
         return f"<table>{table}</table>{warnings}"
 
     def annotated(self, warnings: Iterable[str] = (), **provenance: Any) -> Self:
-        """Return a copy with more warnings, put first, and more provenance."""
+        """Return a copy with more warnings, put first, and more provenance.
+
+        Parameters
+        ----------
+        warnings
+            Sentences to add.
+        provenance
+            Entries to add or replace.
+        """
         return replace(
             self,
             warnings=(*warnings, *self.warnings),
@@ -137,7 +151,7 @@ class Result:
         return area_mean(self, name, x, y, mask)
 
     def plot(self) -> "Figure":
-        """Draw the main view in a new pyplot figure."""
+        """Return a new pyplot figure of the main view."""
         from photherm.analysis.reports.views import plot
 
         return plot(self)
@@ -147,6 +161,11 @@ class Result:
 
         If the folder holds the result of another recording or method, that is kept in a folder
         ``earlier-N`` within it, and a warning is logged.
+
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist.
         """
         from photherm.analysis.reports.folder import save
 
@@ -155,7 +174,13 @@ class Result:
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read a result back from its netCDF file, or from the folder given to `save`."""
+        """Return a result that was saved earlier.
+
+        Parameters
+        ----------
+        path
+            Its netCDF file, or the folder that was given to `save`.
+        """
         file = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
         try:
             data = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False)
@@ -169,3 +194,12 @@ class Result:
         return cls(
             summary["method"], values, data, warnings, summary["provenance"], summary["failure"]
         )
+
+
+def write_netcdf(result: Result, path: Path) -> None:
+    """Write what `Result.load` reads. xarray's ``to_netcdf`` would import dask's whole cluster."""
+    import h5netcdf  # type: ignore[import-untyped]
+    from xarray.backends import H5NetCDFStore
+
+    with h5netcdf.File(path, "w") as file:
+        result.to_xarray().load().dump_to_store(H5NetCDFStore(file, mode="w"))

@@ -6,6 +6,7 @@ from typing import Any
 
 from photherm.analysis.core.earlier_results import RecordingDigest
 from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.core.progress import printed_if_slow
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.result import Result
 from photherm.analysis.inputs.altair import split_calibration
@@ -15,6 +16,7 @@ from photherm.analysis.onset.fits import Onset
 from photherm.analysis.pipelines.overrides import check_call
 from photherm.analysis.pipelines.shot_timing import UNTIMED, overridden, time_shots
 from photherm.analysis.pipelines.sources import as_recording
+from photherm.analysis.processing.compiling import announce_compiling
 
 _RAW_COUNTS = (
     "The frames are raw counts, taken to be linear in temperature. That holds for small rises; "
@@ -82,6 +84,11 @@ def analyze(
         For `open_recording`. They override those in the setup. For a run that is given by its uid,
         ``data`` names its folder, unless a session or a catalog has opened that.
 
+    Returns
+    -------
+    Result
+        The method's values, maps and warnings, in SI units.
+
     Raises
     ------
     InputError
@@ -97,18 +104,20 @@ def analyze(
     recording = as_recording(recording, table, options)
     if UNTIMED in (table := overridden(recording.setup, table)):
         parse_setup(method, table, source)  # before any frame is read
+    announce_compiling()
     timing = time_shots(recording, table)
     settings, onset = _with_onset(method, recording, timing.table, source)
     from_file = "file_format" in recording.provenance
     estimator = make_estimator(method, settings, recording.unit)
     raw = from_file and estimator.unit == "counts" and not estimator.response.curved
     digest = RecordingDigest()
-    for time, frames in recording.blocks():
-        estimator.update(time, frames)
-        digest.add(frames)
+    with printed_if_slow():
+        for time, frames in recording.blocks():
+            estimator.update(time, frames)
+            digest.add(frames)
+        result = estimator.result()
     provenance = {**recording.provenance, "recording": recording.source}
     provenance["recording_digest"] = str(digest)
-    result = estimator.result()
     warnings = [*recording.warnings]
     warnings += [_detected(settings.onset_key, onset, result)] if onset else []
     warnings += [_RAW_COUNTS] if raw else []

@@ -11,6 +11,7 @@ from photherm.analysis.core.flags import Flag
 from photherm.analysis.processing.clipped_curve import Rail, find_floor, find_top
 from photherm.analysis.processing.traces import Traces
 
+# The highest readings of converters of 12, 14, 15 and 16 bits.
 _FULL_SCALES = (2**12 - 1, 2**14 - 1, 2**15 - 1, 2**16 - 1)
 _LEVELS = 8  # readings just under the highest, which show how many pixels share one by chance
 _PILE = 4  # times as many pixels as that share a clipped reading
@@ -119,7 +120,7 @@ class ClippingWatch:
         flat = frames.reshape(len(frames), -1)
         if flat.shape[1] > 1:
             chosen = np.unique(((np.arange(_PROBES) + 0.5) * flat.shape[1] / _PROBES).astype(int))
-            flat = np.c_[flat[:, chosen], np.fmax.reduce(flat, 1), np.fmin.reduce(flat, 1)]
+            flat = np.c_[flat[:, chosen], *_extremes(flat)]
         self._traces.add(time, flat)
 
     def result(self) -> Clipping:
@@ -133,6 +134,13 @@ class ClippingWatch:
         tops = [find_top(curve, self._stated) for curve in (*pixels, highest)]
         floors = [find_floor(curve) for curve in (*pixels, lowest)]
         return Clipping(_combined(time, tops, min), _combined(time, floors, max))
+
+
+def _extremes(frames: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return the highest and lowest reading of each frame (time, pixel), passing over NaN."""
+    if frames.dtype.kind == "f":
+        return np.fmax.reduce(frames, 1), np.fmin.reduce(frames, 1)
+    return frames.max(axis=1), frames.min(axis=1)
 
 
 def _combined(time: Floats, rails: list[Rail | None], innermost: Any) -> Clipped | None:

@@ -12,6 +12,7 @@ from photherm.analysis.core.recording import Recording
 from photherm.analysis.formats.exported_metadata import LABEL, label
 from photherm.analysis.reports.spreadsheet import as_text, sheet
 
+# Both formats count bytes in 32 bits, which some of their readers take as signed.
 _MATLAB_BYTES, _CLASSIC_TIFF_BYTES = 2**31, 2**31
 
 

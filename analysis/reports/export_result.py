@@ -11,14 +11,14 @@ import numpy as np
 import tifffile
 
 from photherm.analysis.core.errors import InputError
-from photherm.analysis.core.result import Result
+from photherm.analysis.core.result import Result, write_netcdf
 from photherm.analysis.reports.spreadsheet import as_text, sheet
 
 Claim = Callable[..., Path]
 
 
 def to_netcdf(result: Result, claim: Claim) -> None:
-    result.to_xarray().to_netcdf(claim(), engine="h5netcdf")
+    write_netcdf(result, claim())
 
 
 def to_csv(result: Result, claim: Claim) -> None:

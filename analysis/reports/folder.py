@@ -3,19 +3,10 @@
 import json
 from pathlib import Path
 
-import h5netcdf  # type: ignore[import-untyped]
-from xarray.backends import H5NetCDFStore
-
 from photherm.analysis.core.errors import InputError
-from photherm.analysis.core.result import Result
+from photherm.analysis.core.result import Result, write_netcdf
 from photherm.analysis.core.safe_write import replacing
 from photherm.analysis.reports.page.render import render
-
-
-def _write_netcdf(result: Result, path: Path) -> None:
-    """Do as `to_netcdf` does, without its slow import of dask's cluster."""
-    with h5netcdf.File(path, "w") as file:
-        result.to_xarray().load().dump_to_store(H5NetCDFStore(file, mode="w"))
 
 
 def save(result: Result, folder: Path) -> Path:
@@ -29,7 +20,7 @@ def save(result: Result, folder: Path) -> Path:
             # Replaced first: xarray keeps this one open, and Windows then refuses.
             replacing(folder / "result.nc") as arrays,
         ):
-            _write_netcdf(result, arrays)
+            write_netcdf(result, arrays)
             values.write_text(summary, encoding="utf-8")
             html.write_text(page, encoding="utf-8")
     except OSError as error:

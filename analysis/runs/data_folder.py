@@ -179,5 +179,7 @@ class DataFolder:
 
     def store(self, result: "Result") -> None:
         """Keep a result beside the run that its provenance names."""
+        from photherm.analysis.core.result import write_netcdf  # listing runs needs no xarray
+
         with replacing(self.results / result.provenance["run"] / f"{result.method}.nc") as path:
-            result.to_xarray().to_netcdf(path, engine="h5netcdf")
+            write_netcdf(result, path)

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from photherm.devices.camera.disk import Disk
 from photherm.devices.camera.frame_source import Sensor
 
-FORMAT = 1
+FORMAT = 1  # raised when the file changes so that older versions would misread it
 # Small frames share a chunk of this many pixels, and times one of this many, so that HDF5's index
 # stays small beside the data.
 _CHUNK_PIXELS, _CHUNK_TIMES = 2**15, 1024
-_TIME_BYTES = 8
+_TIME_BYTES = 8  # times are stored in double precision
 
 
 def frame_bytes(sensor: Sensor) -> int:

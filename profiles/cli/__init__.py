@@ -1,5 +1,7 @@
 """The ``photherm`` command. Each subcommand imports what it needs only when it runs."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -27,6 +29,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+# These end soon and hold no instrument, so a little garbage costs them nothing.
+_BRIEF_COMMANDS = "analyze", "view", "info", "export", "runs", "example"
+# New objects between searches for cyclic garbage. A command's imports make some 400 000.
+_OBJECTS_PER_COLLECTION = 1_000_000
 _BENCH_COMMANDS = demo, shell, example, check
 _DATA_COMMANDS = view, analyze, batch, info, export, correct_delay, attach, runs
 for command in (*_BENCH_COMMANDS, *_DATA_COMMANDS):
@@ -49,8 +55,16 @@ def _options(version: Annotated[bool, _VERSION] = False) -> None:
     """Take the options that come before any command."""
 
 
+def _collect_seldom() -> None:
+    """Spare a command a third of its time, which Python would spend on searching its imports."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # the last search, at exit, then passes over all of them
+
+
 def main() -> None:
     """Run the command line. Bad input gives one message and exit status 2."""
+    if len(sys.argv) > 1 and sys.argv[1] in _BRIEF_COMMANDS:
+        _collect_seldom()
     spell_out_missing_characters()
     try:
         app()

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 _FASTEST = 1  # zlib's harder levels take four times as long, for a tenth less
 _ESCAPE = -128  # a byte that says: take the next of the large differences
 _NO_VALUE = -(2**30)  # the level of NaN, whose difference from any other level fits 32 bits
-_MOST_LEVELS = 2**29
+_MOST_LEVELS = 2**29  # so that no level comes near that of NaN
 _SAMPLE = 1021  # pixels from which an image's scatter is judged; a prime, to miss any pattern
 # An image of a stack is rounded to a thousandth of its typical value, but to no more than a
 # quarter of the scatter between neighbours, which adds 0.3 % to that scatter, and to no less than
