@@ -12,12 +12,14 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from benchmarks import live, lock_in, offline, processes
+from benchmarks import live, lock_in, offline, processes, solid
 from benchmarks.figures import Figure, WrongAnswerError
 
 ROWS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "flash-bayes": offline.flash_bayes,
     "flash-asymptotic": offline.flash_asymptotic,
+    "flash-3d": solid.flash_3d,
+    "flash-3d-many": solid.many_defects,
     "spots": offline.spots,
     "step": offline.step,
     **{method: partial(offline.contrast, method) for method in ("tsr", "ppt", "pct")},

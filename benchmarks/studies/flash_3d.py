@@ -40,6 +40,7 @@ class Case:
     specimen: Specimen
     filming: dict[str, Any] = field(default_factory=dict)
     told: dict[str, Any] = field(default_factory=dict)
+    is_about_light: bool = False
 
     def setup(self) -> dict[str, Any]:
         kinds = {flaw.kind for flaw in self.specimen.flaws}
@@ -173,7 +174,8 @@ def surfaces() -> Iterator[Case]:
         steel = Specimen(setup_of(STEEL), [], shape, 5, lamp=lamp)
         yield Case(f"sound carbon, {name}", carbon, filming)
         yield Case(f"sound steel, {name}", steel, filming)
-        yield Case(f"carbon, {name}", replace(carbon, flaws=[_crack(disc, 1e-3)]), filming)
+        flawed = replace(carbon, flaws=[_crack(disc, 1e-3)])
+        yield Case(f"carbon, {name}", flawed, filming, is_about_light=True)
     wide = Specimen(setup_of(STEEL), [], shape, 5, lamp=_spotlight, beyond=14)
     yield Case("sound steel, spotlight, beyond the image", wide)
 
@@ -235,12 +237,14 @@ def rows(case: Case, result: Result) -> Iterator[str]:
 
 
 def film(case: Case) -> Recording:
-    """Film a case on a grid fine enough for its own error to be small. Air makes that slow."""
-    is_quick = (
-        all(flaw.kind != "pocket" for flaw in case.specimen.flaws) and not case.specimen.beyond
-    )
-    fine = replace(case.specimen, cells_above=12) if is_quick else case.specimen
-    return fine.recording(**case.filming)
+    """Film a case. Single defects get a fine grid, but for pockets, whose air makes that slow.
+
+    The grid makes a delamination act a fifth of a pixel wider than it is, or a tenth if it is fine.
+    """
+    specimen = case.specimen
+    if len(specimen.flaws) == 1 and specimen.flaws[0].kind != "pocket" and not case.is_about_light:
+        specimen = replace(specimen, split=4, cells_above=14)
+    return specimen.recording(**case.filming)
 
 
 def main(words: list[str]) -> None:
