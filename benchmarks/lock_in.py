@@ -22,7 +22,7 @@ def _waving(frames: int, wave: NDArray[np.complex128], **setup: object) -> Recor
     turn = 2 * np.pi * time / PERIOD
     curves = np.c_[np.sin(turn), np.cos(turn), -3 * np.expm1(-time / 10)].astype(np.float32)
     images = np.array([wave.real, wave.imag, np.abs(wave)], np.float32)
-    return movies._filmed(
+    return movies.filmed(
         time,
         (wave.shape[0], wave.shape[1]),
         lambda part: np.tensordot(curves[part], images, 1),
