@@ -38,7 +38,8 @@ class FaceView:
         self._box = tuple(slice(n[0], n[-1] + 1) if n.size else slice(0) for n in seen)
         self._cover = cover[self._box].astype(np.float32)
         self._places: list[Floats] | None = None
-        self.y, self.x = (np.arange(n[0], n[-1] + 1) * self.pitch if n.size else n for n in seen)
+        self.y: Floats = np.arange(optics.shape[0], dtype=float)[self._box[0]] * self.pitch
+        self.x: Floats = np.arange(optics.shape[1], dtype=float)[self._box[1]] * self.pitch
         if self.visible and (optics.distortion or any(optics.decentring)):
             rows, columns = np.indices(optics.shape, float)
             x, y = (axis[self._box] for axis in optics.looks_at(columns, rows))

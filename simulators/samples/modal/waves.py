@@ -35,7 +35,8 @@ class Cosines:
         self.face, self.view = face, view
         steps = [np.pi / (high - low) for low, high in face]
         counts = [_SMOOTH_WAVES if smooth else int(_SHORTEST / view.blur / s) + 2 for s in steps]
-        self.kx, self.ky = (step * np.arange(n) for step, n in zip(steps, counts, strict=True))
+        self.kx: Floats = steps[0] * np.arange(counts[0], dtype=float)
+        self.ky: Floats = steps[1] * np.arange(counts[1], dtype=float)
         self._across = self._seen(self.kx, face[0], view.x).real.astype(np.float32)
         self._down = self._seen(self.ky, face[1], view.y).real.T.astype(np.float32)
 

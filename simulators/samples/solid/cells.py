@@ -116,14 +116,14 @@ def _solve(own: Floats, links: _Links, watts: Floats, rise: Floats) -> None:
     enough, before = 0.0, 1.0
     for iteration in range(_MOST_ITERATIONS):
         _precondition(pivots, links, missing, work)
-        if (error := r @ w) <= enough:
+        if (error := float(r @ w)) <= enough:
             return
         if not iteration:
             enough = _TOLERANCE**2 * error
         d *= error / before
         d += w
         _outflow(own, links, direction, work)
-        length, before = error / (d @ w), error
+        length, before = error / float(d @ w), error
         daxpy(d, x, a=length)
         daxpy(w, r, a=-length)
 

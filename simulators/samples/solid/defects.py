@@ -65,7 +65,7 @@ class Defect(Settings):
         """Return where its box begins and ends along x (0) or y (1)."""
         turn = np.radians(self.angle - 90 * axis)
         half, middle = self.sides @ np.abs([np.cos(turn), np.sin(turn)]) / 2, (self.x, self.y)[axis]
-        return middle - half, middle + half
+        return float(middle - half), float(middle + half)
 
     def covers(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
         """Return which points of the face lie over it."""

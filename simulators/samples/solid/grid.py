@@ -73,7 +73,7 @@ def _wanted_size(stack: Stack, axis: int, places: Floats) -> Floats:
             spread = defect.depth * np.sqrt(plate.in_plane[axis] / plate.conductivity)
             from_edge = np.minimum(np.abs(places - low), np.abs(places - high))
             size = np.minimum(size, spread / _CELLS_PER_SPREAD + _GROWTH * from_edge)
-    return size / stack.refinement
+    return np.asarray(size / stack.refinement)
 
 
 def _edges(stack: Stack, axis: int) -> Floats:
