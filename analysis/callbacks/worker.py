@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.core.progress import watched_by
 from photherm.analysis.core.recording import BLOCK_PIXELS, Recording
 from photherm.analysis.core.result import Result
 from photherm.analysis.methods.estimator import Estimator
 from photherm.analysis.methods.registry import make_estimator, parse_setup
 from photherm.analysis.pipelines.shot_timing import ShotTimer, Timing, overridden
 from photherm.analysis.processing.parallel import abandoned_when
-from photherm.analysis.processing.progress import watched_by
 from photherm.analysis.runs.run_frames import Document, RunFrames, provenance, run_warnings
 
 _log = logging.getLogger(__name__)

@@ -28,8 +28,8 @@ def analyze(
 ) -> None:
     """Run a method on a recording and write its result and report."""
     from photherm.analysis.callbacks.progress_bar import ProgressBar
+    from photherm.analysis.core.progress import watched_by
     from photherm.analysis.pipelines import analyze as pipeline
-    from photherm.analysis.processing.progress import watched_by
 
     source = find_recording(recording, data, **options) if data else recording
     table: Any = setup

@@ -5,8 +5,8 @@ import pytest
 from rich.console import Console
 
 from photherm.analysis.callbacks.progress_bar import ProgressBar
+from photherm.analysis.core.progress import report_progress
 from photherm.analysis.methods.flash.solid.estimator import Flash3D
-from photherm.analysis.processing.progress import report_progress
 from photherm.plans import flash
 
 PATIENCE = 60

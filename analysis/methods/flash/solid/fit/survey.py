@@ -7,6 +7,7 @@ from itertools import compress, islice
 import numpy as np
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.progress import report_progress
 from photherm.analysis.methods.flash.solid.fit import choices
 from photherm.analysis.methods.flash.solid.fit.conditions import BROAD_SHARE, Conditions, Unknown
 from photherm.analysis.methods.flash.solid.fit.corrections import (
@@ -31,7 +32,6 @@ from photherm.analysis.methods.flash.solid.fit.slopes import Slopes, fit_window
 from photherm.analysis.methods.flash.solid.model.mesh import Mesh
 from photherm.analysis.methods.flash.solid.model.plate import Defect
 from photherm.analysis.processing.parallel import each_of
-from photherm.analysis.processing.progress import report_progress
 
 MOST_DEFECTS = 100  # each takes a few seconds and 10 MB
 _SEARCHES = 4  # each finds what the defects of the one before had hidden

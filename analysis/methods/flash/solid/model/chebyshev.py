@@ -18,6 +18,7 @@ from photherm.analysis.methods.flash.solid.model.plate import Complexes
 
 # The terms fall as exp(-k²/Λt). The last is 2e-4 of the first, and a few more cover small Λt.
 _TERMS_PER_ROOT, _SPARE_TERMS = 2.9, 6
+_TYPES = "void(float32[:, ::1], float32[::1], int64, float32[:, ::1])"
 
 
 def term_count(fastest: float, duration: float) -> int:
@@ -35,7 +36,8 @@ def transforms(p: Complexes, fastest: float, count: int) -> Complexes:
     return terms
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+# With its types stated it is compiled as it is imported, and so never during a shot.
+@numba.njit(_TYPES, cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _march(links: Singles, start: Singles, row: int, surface: Singles) -> None:
     """Run the recurrence on its differences, in which single precision is enough.
 

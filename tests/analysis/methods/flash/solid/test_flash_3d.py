@@ -22,8 +22,8 @@ from solid_movies import (
 
 from photherm.analysis import InputError, Recording, Result, analyze
 from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.progress import watched_by
 from photherm.analysis.methods.registry import make_estimator, parse_setup
-from photherm.analysis.processing.progress import watched_by
 
 CARBON = LAMINATE | {"in_plane_conductivity": 3.0}
 OVAL = Flaw("delamination", ellipse(19, 15, 19, 12, 0.5), 8e-4, 3e-3)
