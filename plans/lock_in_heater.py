@@ -32,6 +32,7 @@ from photherm.plans.stubs import (
 _SHORTEST_HEATER_PERIOD = 2.0  # seconds; a supply's command takes up to a twentieth of that
 # Frames are announced and the supply is read this often in a period, or else every so many seconds.
 _LOOKS, _LONGEST_LOOK = 8, 10.0
+_ANNOUNCED = 4  # edges ahead that a dry run knows of, so that a busy computer cannot skip them all
 _TIME_TO_SWITCH_OFF = 5.0  # seconds that the limits must leave for a late last command
 
 
@@ -59,6 +60,9 @@ def _cycle(
     yield from bps.prepare(camera, RateTrial(cycles.frame_rate), wait=True)
     running = (yield from bps.prepare(supply, voltage, wait=True)) is not None
     zero = clock.now() + BASELINE_FRAMES / cycles.frame_rate
+    edges = [zero + half * cycles.period / 2 for half in range(2 * cycles.count)]
+    for edge in edges[:_ANNOUNCED] * running:
+        clock.expect(edge)
     yield from start_filming(camera, Acquisition(cycles.frames, cycles.frame_rate, zero=zero))
 
     def check(heating: bool) -> None:
@@ -75,8 +79,10 @@ def _cycle(
         return bool(until and until())
 
     # Every edge is reckoned from time zero, so that a late one does not delay the rest.
-    for half in range(2 * cycles.count):
-        edge, heating = zero + half * cycles.period / 2, half % 2 == 1
+    for half, edge in enumerate(edges):
+        heating = half % 2 == 1
+        if running and half + _ANNOUNCED < len(edges):
+            clock.expect(edges[half + _ANNOUNCED])
         while edge - clock.now() > 1.5 * look:  # so that no reading is under way at the edge
             yield from rest_until(clock, clock.now() + look, "heating" if heating else "resting")
             check(heating)

@@ -25,6 +25,15 @@ class Clock(Protocol):
             Another thread sets this to end the wait.
         """
 
+    def expect(self, instant: float) -> None:
+        """Announce that a plan must act at an instant, so that a dry run does not skip it.
+
+        Parameters
+        ----------
+        instant
+            In seconds, on this clock.
+        """
+
 
 class WallClock:
     """Real time."""
@@ -34,6 +43,9 @@ class WallClock:
 
     def sleep(self, seconds: float, cancel: threading.Event | None = None) -> None:
         (cancel or threading.Event()).wait(max(seconds, 0))
+
+    def expect(self, instant: float) -> None:
+        """Real time skips nothing."""
 
 
 class Timer:

@@ -15,8 +15,6 @@ Rows = list[tuple[str, float, Value]]
 _SPOT = {"power": "30 mW", "period": "2 s"}
 # The wave falls to a tenth over a third of the aluminium bar.
 _BAR = {"voltage": "6.5 V", "period": "120 s"}
-# The program switches the heater, and its delays grow with the pace of the simulated clock.
-_BAR_PACE = {"simulation": {"speed": 100}}
 
 
 def _spot(out: Path, realtime: bool) -> tuple[Result, Rows]:
@@ -31,7 +29,7 @@ def _spot(out: Path, realtime: bool) -> tuple[Result, Rows]:
 
 
 def _bar(out: Path, realtime: bool) -> tuple[Result, Rows]:
-    with demo_session("step", out, realtime, None if realtime else _BAR_PACE) as session:
+    with demo_session("step", out, realtime) as session:
         devices, sample = (session.camera, session.supply), {"sample": "Al-2024"}
         session.RE(
             cycled_heater(*devices, voltage=_BAR["voltage"], period=_BAR["period"], md=sample)

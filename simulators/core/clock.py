@@ -79,6 +79,16 @@ class VirtualClock:
         with self._lock:
             self._alarms.append((instant, action))
 
+    def expect(self, instant: float) -> None:
+        """Go at the real pace for a moment from an instant at which a plan has to act.
+
+        Parameters
+        ----------
+        instant
+            In seconds, on this clock.
+        """
+        self.at(lambda: instant, lambda: None)
+
     def cancel_alarms(self) -> None:
         """Forget every action that `at` has arranged."""
         with self._lock:

@@ -67,12 +67,13 @@ def test_the_laser_stops_at_a_precision_and_the_run_is_a_success(open_session):
 def test_a_cycled_heater_gives_the_bars_diffusivity(open_session):
     camera = {"pixel_size": "6 mm", "frame_rate": 0.25, "source": {"width": 50, "height": 3}}
     camera["source"] |= {"blur": 0, "noise": "5 mK", "shutter_period": None}
-    session = open_session("step", {"camera": camera, "simulation": {"speed": 600}})
+    session = open_session("step", {"camera": camera, "simulation": {"speed": 2000}})
     plan = cycled_heater(session.camera, session.supply, voltage=5, period="5 min", periods=3)
     (uid,) = session.RE(plan)
     heater = session.world.wires["heater"]
     assert len(heater.rising_edges) == len(heater.falling_edges) == 4
-    assert np.diff(heater.times[1:]) == pytest.approx(150, abs=75)  # a fast clock makes edges late
+    # A fast clock can still jump as a wait begins, which makes that one edge late.
+    assert np.diff(heater.times[1:]) == pytest.approx(150, abs=75)
     assert session.data.run(uid).status == "success"
     assert session.result.values["diffusivity"].value == pytest.approx(49.74e-6, rel=0.03)
 

@@ -22,7 +22,7 @@ WHOLE = {
     "step": (1, 165, 1, 8),
     "step_trials": (2, 165, 1, 8),
     "chopped_spot": (2, 22, 2, 0.1),
-    "cycled_heater": (1, 162, 2, 0),  # a fast clock can leave a late pulse no time
+    "cycled_heater": (1, 162, 2, 0),  # a busy host can leave a late pulse no time
     "emissivity_check": (1, 160, 0, 0),
     "calibrate_lens": (1, 160, 0, 0),
 }
@@ -189,7 +189,8 @@ def test_nothing_stays_on_fires_twice_or_is_lost(sessions, name, moment, kinds):
             assert "may still be on" in f"{told} {mishap.errors}"
     finally:
         repair(session)
-    assert mishap.struck or "camera stalled" in kinds  # a slow machine can stall it earlier
+    # A slow machine can stall the camera earlier.
+    assert mishap.struck or "camera stalled" in kinds, mishap.errors
     assert not [error for error in mishap.errors if isinstance(error, AssertionError)]
     assert (session.RE.state, session.RE.rewindable) == ("idle", True)
     fired = len(pulses(session, mishap.began)[0])
