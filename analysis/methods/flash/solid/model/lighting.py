@@ -17,6 +17,7 @@ from photherm.analysis.methods.flash.solid.model.plate import Plate
 from photherm.analysis.models.laplace import Inversion
 
 _BROAD = 1 / 16  # of the image: a lamp's pattern is smooth on this scale, and a mottle is not
+_TREND_DEGREE = 4  # along each axis: a polynomial that follows one lamp, or two
 _RATES = 96  # nodes of the table of ripples, between which interpolation errs by under 0.1 %
 _SLOWEST = 1e-4  # the share by which the table's slowest ripple fades during the shot
 _FADED = 1e-6  # a ripple that has faded to this share is below the inversion's own rounding
@@ -74,7 +75,13 @@ def _continued(logs: Floats, margins: tuple[int, ...]) -> Floats:
 def heat_pattern(first_image: Floats, broad_share: float, fine_share: float) -> Floats:
     """Return the logarithm of the heat, if it makes some shares of the first image's pattern."""
     logs = np.log(first_image / np.median(first_image))
-    broad = ndimage.gaussian_filter(logs, _BROAD * np.array(logs.shape), mode="nearest")
+    # Smoothing alone would flatten the lamp's slope at the border, where it drives the most heat.
+    rows, columns = (
+        np.linalg.qr(np.vander(np.linspace(-1, 1, count), _TREND_DEGREE + 1))[0]
+        for count in logs.shape
+    )
+    trend = rows @ (rows.T @ logs @ columns) @ columns.T
+    broad = trend + ndimage.gaussian_filter(logs - trend, _BROAD * np.array(logs.shape))
     return np.asarray(broad_share * broad + fine_share * (logs - broad))
 
 
