@@ -1,11 +1,13 @@
 """databroker over a data folder, with no service to start."""
 
+import gc
 import json
 import logging
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
 from numbers import Integral
@@ -28,6 +30,18 @@ _BROKER_NAMES = (
     *("v1", "v2", "v3", "get_", "fill_", "stream", "restream", "process", "export", "stats"),
     *("add_filter", "clear_filters", "filters"),
 )
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Python would spend a quarter of a long import on searching it for garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Results:
@@ -109,7 +123,8 @@ class Catalog:
         if self._index is None:
             if "tiled.server.app" not in sys.modules:  # which takes several seconds to import
                 print("Opening the catalog...", file=sys.stderr, flush=True)
-            from photherm.profiles.catalog.index import Index
+            with _no_garbage_collection():
+                from photherm.profiles.catalog.index import Index
 
             self._index = Index(self._folder)
         self._index.update(lambda e: e.section == section and (wanted is None or wanted(e.run)))

@@ -3,6 +3,7 @@
 import json
 import logging
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -73,7 +74,9 @@ class Index:
                 self._client = self._connect()
             new = [name for name in entries if name not in done and wanted(entries[name])]
             self._note(done)
-            for name in counted(new, f"Indexing {len(new)} runs and results"):
+            if any(entries[name].section == "results" for name in new):  # each takes seconds
+                print("Indexing results...", file=sys.stderr, flush=True)
+            for name in counted(new, "Indexing"):
                 (self._home / "indexed.json").unlink()  # if cut short, the next use starts afresh
                 self._write(name, entries[name])
                 self._note(done := done | {name})

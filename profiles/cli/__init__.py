@@ -1,7 +1,5 @@
 """The ``photherm`` command. Each subcommand imports what it needs only when it runs."""
 
-import atexit
-import gc
 import sys
 from typing import Annotated
 
@@ -19,6 +17,7 @@ from photherm.profiles.cli.export import export
 from photherm.profiles.cli.info import info
 from photherm.profiles.cli.runs import runs
 from photherm.profiles.cli.shell import PASS_ON, shell
+from photherm.profiles.cli.start_up import economise
 from photherm.profiles.cli.view import view
 from photherm.profiles.session.console import spell_out_missing_characters
 
@@ -29,10 +28,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-# These end soon and hold no instrument, so a little garbage costs them nothing.
-_BRIEF_COMMANDS = "analyze", "view", "info", "export", "runs", "example"
-# New objects between searches for cyclic garbage. A command's imports make some 400 000.
-_OBJECTS_PER_COLLECTION = 1_000_000
 _BENCH_COMMANDS = demo, shell, example, check
 _DATA_COMMANDS = view, analyze, batch, info, export, correct_delay, attach, runs
 for command in (*_BENCH_COMMANDS, *_DATA_COMMANDS):
@@ -55,16 +50,9 @@ def _options(version: Annotated[bool, _VERSION] = False) -> None:
     """Take the options that come before any command."""
 
 
-def _collect_seldom() -> None:
-    """Spare a command a third of its time, which Python would spend on searching its imports."""
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)  # the last search, at exit, then passes over all of them
-
-
 def main() -> None:
     """Run the command line. Bad input gives one message and exit status 2."""
-    if len(sys.argv) > 1 and sys.argv[1] in _BRIEF_COMMANDS:
-        _collect_seldom()
+    economise(sys.argv[1:])
     spell_out_missing_characters()
     try:
         app()
