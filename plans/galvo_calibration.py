@@ -19,6 +19,7 @@ from photherm.analysis.methods.spots.galvo_alignment import (
     SpotLocator,
     fit_alignment,
 )
+from photherm.analysis.methods.warm_up import warm_up
 from photherm.analysis.pipelines.shot_timing import UNTIMED, time_shots
 from photherm.devices.camera.device import Camera
 from photherm.devices.camera.vendor import VendorCamera
@@ -127,6 +128,8 @@ def calibrate_galvo(
         if not starts:  # the plan is being listed, not run
             return (yield from pattern.fire())
         # Only the start document has the bench's part of the setup, such as the lens.
+        sensor = camera.source.sensor
+        warm_up("spots", starts[0]["setup"], sensor.dtype, sensor.unit)
         locator = yield from _locate(camera, pattern.fire(), starts[0]["setup"])
         fit = fit_alignment(field, locator.centres(), locator.setup.pixel_size)
         yield from _adopt(galvo, fit, starts[0]["uid"])
