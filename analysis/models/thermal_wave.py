@@ -33,11 +33,12 @@ def fin_wave(place: Floats, fourier: float, loss: float, slenderness: float) -> 
     place
         x/L, the distance from the heated end over the length.
     fourier
-        a/(ωL²), for the diffusivity a.
+        a/(ωL²), for the diffusivity a. It is dimensionless, as are the others.
     loss
-        ν/ω, where ν = h × perimeter/(C × area) is the rate at which the sides lose heat.
+        The dimensionless ν/ω, where ν = h × perimeter/(C × area) is the rate at which the sides
+        lose heat.
     slenderness
-        L × perimeter/area, from which the far end's loss follows.
+        The dimensionless L × perimeter/area, from which the far end's loss follows.
 
     Returns
     -------
