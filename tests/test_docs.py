@@ -18,34 +18,40 @@ from photherm.simulators.core.sample import SAMPLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+# Taken now, since examples and other tests register methods of their own.
+BUILT_IN_METHODS = set(all_methods())
 # The demos' tests film at full size; here fewer pixels or frames do.
 CHEAPER = {"flash": small_flash(), "spots": {"camera": {"frame_rate": 50}}}
 
 
-def blocks(language):
+examples = runpy.run_path(str(ROOT / "docs" / "tools" / "examples.py"))["examples"]
+
+
+def of_every_page(find):
     return [
-        pytest.param(code, id=f"{page.stem}-{number}")
+        pytest.param(found, id=f"{page.stem}-{number}")
         for page, text in sorted(PAGES.items())
-        for number, code in enumerate(re.findall(rf"```{language}\n(.*?)```", text, re.S), 1)
+        for number, found in enumerate(find(text), 1)
     ]
 
 
-@pytest.mark.parametrize("code", blocks("python"))
-def test_an_example_runs_and_no_analysis_fails(code, tmp_path, monkeypatch, caplog, dry_run):
+@pytest.mark.parametrize("example", of_every_page(examples))
+def test_an_example_runs_and_no_analysis_fails(example, tmp_path, monkeypatch, caplog, dry_run):
     def cheaper(bench, overrides, **options):
         return load_bench(bench, overrides or CHEAPER.get(bench), **options)
 
     monkeypatch.setattr("photherm.profiles.session.session.load_bench", cheaper)
     monkeypatch.chdir(tmp_path)
-    Path("example.py").write_text(code, "utf-8")
-    names = runpy.run_path(str(tmp_path / "example.py"), run_name="__main__")
+    names = example.run()
     for test in (names[name] for name in names if name.startswith("test_")):
         test(dry_run)
-    if "inject(" not in code:
+    if "inject(" not in example.code:
         assert not [r.getMessage() for r in caplog.records if r.levelname == "ERROR"]
 
 
-@pytest.mark.parametrize("code", blocks("toml"))
+@pytest.mark.parametrize(
+    "code", of_every_page(re.compile(r"```toml[^\n]*\n(.*?)```", re.S).findall)
+)
 def test_an_example_file_has_only_known_sections_and_settings(code):
     sections = {*INSTRUMENTS, "devices", "simulation", "tiled", "zmq"}
     assert tomllib.loads(code).keys() <= {*sections, *setup_keys()}
@@ -63,6 +69,16 @@ def test_every_link_leads_to_a_heading_and_the_readme_lists_every_page():
             assert target.exists(), (page.name, name)
             assert not anchor or anchor in anchors(PAGES[target]), (page.name, name, anchor)
         assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[ROOT / "README.md"]
+
+
+def test_every_picture_of_a_result_is_made_by_an_example():
+    made = [name for text in PAGES.values() for each in examples(text) for name in each.pictures]
+    assert sorted(made) == sorted(path.stem for path in ROOT.glob("docs/pictures/*.png"))
+
+
+def test_every_method_is_in_the_table_of_methods():
+    named = re.findall(r"`([\w-]+)`", PAGES[ROOT / "docs" / "methods.md"])
+    assert sorted(BUILT_IN_METHODS - set(named)) == []
 
 
 def keys(kind):
