@@ -174,7 +174,7 @@ def step(
     start = metadata(
         "step", camera, vars(heating), methods=methods, shot=timing, setup=setup, md=md
     )
-    body = _heat(camera, supply, heating, RiseWatch(camera, heating.rise), until)
+    body = _heat(camera, supply, heating, RiseWatch(camera, heating.rise, setup), until)
     return (yield from filmed_run(body, camera, [supply], start))
 
 
@@ -252,7 +252,7 @@ def step_trials(
     count, within = whole("trials", trials), positive("cooled", cooled, "delta_degC")
     patience = positive("longest_cooling", longest_cooling, "s")
     known = None if reference is None else positive("reference", reference, "m^2/s")
-    first = RiseWatch(camera, heating.rise)
+    first = RiseWatch(camera, heating.rise, setup)
     if not first.calibrated:
         raise InputError(f"{camera.name} does not read temperatures, so cannot see the bar cool")
     arguments = vars(heating) | {"trials": count, "reference": known}
@@ -266,7 +266,7 @@ def step_trials(
     for repeat in range(1, count + 1):
         if repeat > 1:
             yield from _cool(camera, first, within, patience)
-        watch = first if repeat == 1 else RiseWatch(camera, heating.rise)
+        watch = first if repeat == 1 else RiseWatch(camera, heating.rise, setup)
         body = _heat(camera, supply, heating, watch, until)
         uids.append((yield from filmed_run(body, camera, [supply], {**start, "repeat": repeat})))
     return uids

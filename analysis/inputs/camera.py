@@ -1,8 +1,8 @@
 """The settings that describe a camera's response."""
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, ClassVar, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -87,6 +87,11 @@ class CameraSetup(ReadOptions):
     halo_std: NotNegative = 0.0
     halo_width: Annotated[float, POSITIVE] | None = None
     halo_width_std: NotNegative = 0.0
+
+    @staticmethod
+    def within(table: Mapping[str, Any]) -> "CameraSetup":
+        """Return the camera's part of any method's setup."""
+        return CameraSetup.parse({k: v for k, v in table.items() if k in CameraSetup.model_fields})
 
     @property
     def stated_band(self) -> tuple[float, float] | None:

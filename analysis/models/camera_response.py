@@ -156,6 +156,12 @@ class CameraResponse:
         origin = self.origin(baseline)
         return origin + self.linear_rise(np.asarray(readings, float) - origin, curvature)
 
+    def rise(self, readings: ArrayLike, baseline: ArrayLike) -> Floats:
+        """Return how far readings lie above those from before the heating, in `unit`."""
+        return self.scale * (
+            self.linearize(readings, baseline) - self.linearize(baseline, baseline)
+        )
+
     def transfer(self, p: ArrayLike, lag: float | None = None) -> NDArray[Any]:
         """Return the factor of lag τ and integration time T on a Laplace transform.
 

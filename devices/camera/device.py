@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -95,6 +95,8 @@ class Camera(Device):
         self._last_time = -np.inf
         self._started_at = 0.0
         self._flying = False
+        self.complete_setup: Callable[[Mapping[str, Any]], dict[str, Any]] = dict
+        """Adds to a setup what the bench knows of this camera. A session puts its own here."""
         if daq and trigger_line:
             daq.claim(trigger_line, name)
 

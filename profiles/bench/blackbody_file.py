@@ -106,7 +106,5 @@ class BenchResponse:
                 setup = {key: setup[key] for key in setup if key not in CURVE_KEYS}
             setup |= layer
         if setup.keys() & {"blackbody", "calibration"}:
-            count_curve(
-                CameraSetup.parse({k: setup[k] for k in setup if k in CameraSetup.model_fields})
-            )
+            count_curve(CameraSetup.within(setup))
         return setup

@@ -125,6 +125,8 @@ class Session:
             self._load_lens()
             sensor = self.camera.source.sensor if "camera" in self.devices else None
             self._response = BenchResponse(self.bench, self.data.path, sensor)
+            if sensor:
+                self.camera.complete_setup = self._response.completed
             journal = Journal(self.data, self.world.disk.check_writable)
             cleanup.callback(journal.catch_up)
             md = {**self._metadata(), "photherm_format": RUN_FORMAT}
