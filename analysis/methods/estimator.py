@@ -17,6 +17,7 @@ from photherm.analysis.core.value import Value
 from photherm.analysis.inputs.plausibility import implausible_inputs, implausible_results
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.models.camera_response import CameraResponse
+from photherm.analysis.processing.clipping.last_check import LastClippingCheck, names_clipping
 from photherm.analysis.processing.linear_frames import LinearFrames
 from photherm.analysis.processing.pixel_selection import PixelChoice
 
@@ -109,6 +110,7 @@ class Estimator(ABC, Generic[SetupT]):
         self._latest = -np.inf
         self._pixels = PixelChoice(setup)
         self._linear = LinearFrames(self.response, self._heating_start())
+        self._last_check = LastClippingCheck(setup.saturation)
 
     def _heating_start(self) -> float:
         """Return the time up to which the sample is at ambient, or infinity if it is unknown."""
@@ -144,6 +146,7 @@ class Estimator(ABC, Generic[SetupT]):
         self.first_time, self.last_time = min(self.first_time, seconds[0]), seconds[-1]
         block = np.ascontiguousarray(block, block.dtype.newbyteorder("="))
         self._linear.watch(seconds, block)
+        self._last_check.add(seconds, block)
         self.add_frames(seconds, block if self.converts_counts else self._linear.convert(block))
         self.frames += seconds.size
 
@@ -159,7 +162,16 @@ class Estimator(ABC, Generic[SetupT]):
             cause = " within time_range; widen it" if self.setup.time_range else ""
             raise NoSignalError(f"there are no frames{cause}")
         self.response.check_duration(self.last_time - self.first_time)
-        return self.compute()
+        try:
+            return self.compute()
+        except InputError as error:
+            if clipping := self._unnamed_clipping([str(error)]):
+                error.args = (" ".join([f"{str(error).rstrip('.')}.", *clipping]),)
+            raise
+
+    def _unnamed_clipping(self, said: Iterable[str]) -> list[str]:
+        """Return warnings of clipping in the frames, unless the method has told of it."""
+        return [] if names_clipping(said) else self._last_check.warnings()
 
     def preview(self) -> Result:
         """Return what is shown live while frames still come. By default that is `result`."""
@@ -213,4 +225,5 @@ class Estimator(ABC, Generic[SetupT]):
                 data.coords[axis] = variable((axis,), (first + np.arange(count)) * size, unit, axis)
         provenance = {"photherm": _VERSION, "frames": self.frames, "setup": self.setup.to_table()}
         doubts = *implausible_inputs(self.setup.to_table()), *implausible_results(values)
-        return Result(self.method, values, data, (*doubts, *warnings, *notes), provenance)
+        said = *doubts, *warnings, *notes
+        return Result(self.method, values, data, (*said, *self._unnamed_clipping(said)), provenance)

@@ -16,6 +16,7 @@ from photherm.analysis.methods.blackbody.setup import BlackbodySetup
 from photherm.analysis.methods.estimator import MAP, Estimator, estimate, variable
 from photherm.analysis.models.camera_response import RAW_UNITS, CameraResponse
 from photherm.analysis.models.count_curve import CountCurve, from_blackbody
+from photherm.analysis.processing.clipping.still_scene import StillPixels, still_clipping
 from photherm.analysis.processing.rectangle import middle_window, window
 from photherm.analysis.processing.robust_noise import robust_std
 from photherm.analysis.processing.saturation import clipping_level, clipping_warning
@@ -37,9 +38,11 @@ class _Reading:
     total: Floats
     peak: NDArray[Any]
     means: list[float] = field(default_factory=list)
+    still: StillPixels = field(default_factory=StillPixels)
 
     def add(self, pixels: NDArray[Any]) -> None:
         self.total += pixels
+        self.still.add(pixels[None])
         np.fmax(self.peak, pixels, out=self.peak)
         self.means.append(float(np.nan_to_num(pixels).mean(dtype=float)))
 
@@ -78,6 +81,7 @@ class BlackbodyReadings(Estimator[BlackbodySetup]):
     def __init__(self, setup: BlackbodySetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._raw_unit = unit
+        self._raw = unit in RAW_UNITS and not setup.kelvin_per_count
         self._readings: dict[int, _Reading] = {}
         self._image: Floats = np.zeros((0, 0))
 
@@ -115,8 +119,11 @@ class BlackbodyReadings(Estimator[BlackbodySetup]):
         arrays["image"] = variable(MAP, self._image, self._raw_unit, "last frame")
         if stated.size:
             arrays["temperature"] = variable(READING, stated, "K", "blackbody's temperature")
-        raw = self._raw_unit in RAW_UNITS and not self.setup.kelvin_per_count
-        if not raw or np.unique(stated).size < 2 or any(Flag.SATURATED in flag for flag in flags):
+        if (
+            not self._raw
+            or np.unique(stated).size < 2
+            or any(Flag.SATURATED in flag for flag in flags)
+        ):
             return self.make_result(values, arrays, warnings)
         pairs = tuple(zip(levels.tolist(), stated.tolist(), strict=True))
         curve = self._curve(pairs)
@@ -188,4 +195,9 @@ class BlackbodyReadings(Estimator[BlackbodySetup]):
             ]
             flags.append(Flag(sum(bit for present, bit, _ in problems if present)))
             warnings += [warning for present, _, warning in problems if present]
+        if not any(Flag.SATURATED in flag for flag in flags):
+            # In kelvin, a hot blackbody is many times less noisy than a cool one.
+            clipping = still_clipping([each.still for each in readings], hard_only=not self._raw)
+            if clipping:
+                return [flag | Flag.SATURATED for flag in flags], warnings + clipping
         return flags, warnings

@@ -15,6 +15,7 @@ from photherm.analysis.methods.estimator import MAP, Estimator, variable
 from photherm.analysis.models.count_curve import count_curve
 from photherm.analysis.models.radiance import radiance, surface_temperature
 from photherm.analysis.processing.budget import Budget
+from photherm.analysis.processing.clipping.still_scene import StillPixels, still_clipping
 from photherm.analysis.processing.rectangle import window
 from photherm.analysis.processing.saturation import clipping_level, clipping_warning
 
@@ -24,6 +25,7 @@ _FEWEST_READINGS = 3  # as ASTM E1933 asks
 _LEAST_CONTRAST, _GOOD_CONTRAST = 1.0, 10.0
 # Shares of a region's pixels: far more than a camera has stuck, and nearly all of them.
 _FROZEN, _NOISY = 0.5, 0.9
+_ROUNDING = 1e-6  # of a reading: a frame on the border between two belongs to the later one
 
 
 def _emissivities(setup: EmissivitySetup, apparent: Floats) -> Floats:
@@ -47,6 +49,7 @@ class Emissivity(Estimator[EmissivitySetup]):
         self._total: Any = 0.0
         self._peaks: Any = None
         self._lows: Any = None
+        self._regions = StillPixels(), StillPixels()
 
     @property
     def _windows(self) -> list[tuple[slice, slice]]:
@@ -60,10 +63,12 @@ class Emissivity(Estimator[EmissivitySetup]):
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         means = [frames[:, y, x].mean(axis=(1, 2), dtype=float) for y, x in self._windows]
-        numbers = ((time - self.first_time) / self.setup.reading_duration + 1e-6).astype(int)
+        numbers = ((time - self.first_time) / self.setup.reading_duration + _ROUNDING).astype(int)
         for number, row in zip(numbers, np.c_[np.ones(time.size), time, *means], strict=True):
             if np.isfinite(row).all():
                 self._readings[number] = self._readings.get(number, 0.0) + row
+        for region, part in zip(self._regions, self._windows, strict=True):
+            region.add(frames[:, *part])
         self._total = self._total + frames.sum(axis=0, dtype=float)
         peaks = frames.max(axis=0)
         self._peaks = peaks if self._peaks is None else np.maximum(peaks, self._peaks)
@@ -130,12 +135,10 @@ class Emissivity(Estimator[EmissivitySetup]):
         return all(frozen) or (any(frozen) and any(noisy))
 
     def _verdict(self, mean: float, count: int, contrast: float) -> tuple[Flag, list[str]]:
+        clipping = [clipping_warning("in a region")] if self._clips() else []
+        clipping = clipping or still_clipping(self._regions)
         problems = [
-            (
-                self._clips(),
-                Flag.SATURATED,
-                clipping_warning("in a region"),
-            ),
+            (bool(clipping), Flag.SATURATED, " ".join(clipping)),
             (
                 count < _FEWEST_READINGS,
                 Flag.POORLY_DETERMINED,

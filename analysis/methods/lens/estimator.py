@@ -1,11 +1,12 @@
 """Lens distortion and pixel size, from images of a grid target."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
@@ -13,8 +14,10 @@ from photherm.analysis.inputs.distortion import Lens
 from photherm.analysis.methods.estimator import MAP, Estimator, variable
 from photherm.analysis.methods.lens.dot_grid import Points, find_grid
 from photherm.analysis.methods.lens.setup import GridTargetSetup
+from photherm.analysis.processing.clipping.still_scene import StillPixels, still_clipping
 
 _TERMS = ("k1", "k2", "p1", "p2")
+_GRID_STEP = slice(len(_TERMS), len(_TERMS) + 2)  # where the solution holds it, along x and y
 _TOLERATED_RESIDUAL = 0.3  # pixels: several times the noise of a dot's centre
 _LEAST_REACH = 0.7  # of the way to a corner, where the highest term has only a sixth of its size
 # A dot misses by over this many times the median, and this many pixels more, only if it is spoilt.
@@ -35,6 +38,59 @@ def _solve(design: Points, dots: Points) -> tuple[NDArray[Any], NDArray[Any], Po
     return solution, variance * np.linalg.pinv(matrix.T @ matrix), residual
 
 
+class _GridFit(NamedTuple):
+    """The dots that were used, the lens's terms followed by the grid's, and what is left."""
+
+    dots: Points
+    solution: Floats
+    covariance: Floats
+    residual: Points
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(np.abs(self.residual) ** 2)))
+
+
+def _fit_grid(perfect: Lens, dots: Points, numbers: Points) -> _GridFit:
+    shifts = [dots - _corrected(perfect.model_copy(update={k: 1.0}), dots) for k in _TERMS]
+    one = np.ones(dots.size)
+    design = np.array([*shifts, numbers, 1j * numbers, one, 1j * one]).T
+    miss = np.abs(_solve(design, dots)[2])
+    # A dot that is dirty, or has a bad pixel, must not bend the lens.
+    sound = miss < _OUTLIER * np.median(miss) + _LEAST_MISS
+    return _GridFit(dots[sound], *_solve(design[sound], dots[sound]))
+
+
+def _verdict(perfect: Lens, fit: _GridFit) -> tuple[Flag, list[str]]:
+    flag, warnings = Flag(0), []
+    if fit.rms > _TOLERATED_RESIDUAL:
+        flag |= Flag.MISFIT
+        warnings.append(
+            f"The dots miss the grid by {fit.rms:.2g} pixels. Check that the target is flat, "
+            "square and facing the camera."
+        )
+    reach = np.abs(fit.dots - complex(*perfect.centre)).max() / perfect.radius
+    if reach < _LEAST_REACH:
+        flag |= Flag.POORLY_DETERMINED
+        warnings.append(
+            f"The dots reach only {100 * reach:.0f} % of the way to the corners. "
+            "Use a target that fills the image."
+        )
+    return flag, warnings
+
+
+def _dot_arrays(lens: Lens, fit: _GridFit) -> dict[str, Any]:
+    arrays = {}
+    for name, points in [
+        ("dot", fit.dots),
+        ("correction", _corrected(lens, fit.dots) - fit.dots),
+        ("residual", fit.residual),
+    ]:
+        arrays[f"{name}_x"] = variable(("dot",), points.real, "pixel", f"{name} along x")
+        arrays[f"{name}_y"] = variable(("dot",), points.imag, "pixel", f"{name} along y")
+    return arrays
+
+
 class LensCalibration(Estimator[GridTargetSetup]):
     """Finds the `Lens` that puts the dots of the mean image on a square grid.
 
@@ -50,58 +106,37 @@ class LensCalibration(Estimator[GridTargetSetup]):
         super().__init__(setup, unit)
         if self.response.curved:
             self.scale, self.unit = 1.0, unit
-        self._total: Any = 0.0
+        self._still = StillPixels()
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
-        self._total = self._total + frames.sum(axis=0, dtype=float)
+        self._still.add(frames)
 
     def compute(self) -> Result:
-        image = self.scale * self._total / self.frames
-        dots, numbers = find_grid(image)
-        dots = dots + complex(*self.setup.origin)
+        image = self.scale * self._still.mean.reshape(self.shape)
+        # Clipping flattens a dot but does not move its centre, so it earns a warning and no flag.
+        clipping = still_clipping([self._still])
+        try:
+            dots, numbers = find_grid(image)
+        except NoSignalError as error:
+            raise NoSignalError(". ".join([str(error), *clipping])) from None
         height, width = self._whole_shape or self.shape
         centre = (width - 1) / 2, (height - 1) / 2
         perfect = Lens(centre=centre, radius=float(np.hypot(*centre)))
-        shifts = [dots - _corrected(perfect.model_copy(update={k: 1.0}), dots) for k in _TERMS]
-        one = np.ones(dots.size)
-        design = np.array([*shifts, numbers, 1j * numbers, one, 1j * one]).T
-        solution, covariance, residual = _solve(design, dots)
-        # A dot that is dirty, or has a bad pixel, must not bend the lens.
-        sound = np.abs(residual) < _OUTLIER * np.median(np.abs(residual)) + _LEAST_MISS
-        dots, design = dots[sound], design[sound]
-        solution, covariance, residual = _solve(design, dots)
+        fit = _fit_grid(perfect, dots + complex(*self.setup.origin), numbers)
+        flag, warnings = _verdict(perfect, fit)
+        values = self._values(fit, flag)
+        lens = perfect.model_copy(update={term: values[term].value for term in _TERMS})
+        arrays = {"image": variable(MAP, image, self.unit, "mean image"), **_dot_arrays(lens, fit)}
+        result = self.make_result(values, arrays, warnings + clipping)
+        return result.annotated(lens=lens.to_table(), image_shape=[height, width])
 
-        flag, warnings = Flag(0), []
-        if (rms := float(np.sqrt(np.mean(np.abs(residual) ** 2)))) > _TOLERATED_RESIDUAL:
-            flag |= Flag.MISFIT
-            warnings.append(
-                f"The dots miss the grid by {rms:.2g} pixels. Check that the target is flat, "
-                "square and facing the camera."
-            )
-        if (reach := np.abs(dots - complex(*centre)).max() / perfect.radius) < _LEAST_REACH:
-            flag |= Flag.POORLY_DETERMINED
-            warnings.append(
-                f"The dots reach only {100 * reach:.0f} % of the way to the corners. "
-                "Use a target that fills the image."
-            )
-        step = float(np.hypot(*solution[4:6]))
-        size, along = self.setup.grid_pitch / step, solution[4:6] / step
-        noise = size / step * float(np.sqrt(along @ covariance[4:6, 4:6] @ along))
+    def _values(self, fit: _GridFit, flag: Flag) -> dict[str, Value]:
+        step = float(np.hypot(*fit.solution[_GRID_STEP]))
+        size, along = self.setup.grid_pitch / step, fit.solution[_GRID_STEP] / step
+        noise = size / step * float(np.sqrt(along @ fit.covariance[_GRID_STEP, _GRID_STEP] @ along))
         inputs = {"grid_pitch": std / step} if (std := self.setup.grid_pitch_std) else {}
         values = {"pixel_size": Value(size, noise, "m", inputs, flag.words)}
         for n, term in enumerate(_TERMS):
-            noise = float(np.sqrt(covariance[n, n]))
-            values[term] = Value(float(solution[n]), noise, "1", flag=flag.words)
-        values["residual"] = Value(rms, 0.0, "pixel")
-
-        lens = perfect.model_copy(update={term: values[term].value for term in _TERMS})
-        arrays = {"image": variable(MAP, image, self.unit, "mean image")}
-        for name, points in [
-            ("dot", dots),
-            ("correction", _corrected(lens, dots) - dots),
-            ("residual", residual),
-        ]:
-            arrays[f"{name}_x"] = variable(("dot",), points.real, "pixel", f"{name} along x")
-            arrays[f"{name}_y"] = variable(("dot",), points.imag, "pixel", f"{name} along y")
-        result = self.make_result(values, arrays, warnings)
-        return result.annotated(lens=lens.to_table(), image_shape=[height, width])
+            noise = float(np.sqrt(fit.covariance[n, n]))
+            values[term] = Value(float(fit.solution[n]), noise, "1", flag=flag.words)
+        return values | {"residual": Value(fit.rms, 0.0, "pixel")}

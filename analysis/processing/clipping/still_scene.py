@@ -1,0 +1,81 @@
+"""Clipping in a scene that does not change, where no curve in time can show a corner.
+
+What gives it away is that the brightest or darkest pixels lack the noise of the others. A single
+such pixel cannot be told from one that is stuck.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.saturation import clipping_warning
+
+_DEAD_PERCENT = 2  # of the pixels are ignored at either end, since cameras have up to 1 % dead
+_AT_THE_END = 0.03  # of the range: narrow enough that a soft detector is most compressed in it
+_CLEAR = 0.15  # of the range: pixels further from the end show the noise that is normal
+_FEWEST_PIXELS = 4  # in either group, so that one odd pixel cannot move its median
+# Sources and the change from counts to kelvin alter the noise across a scene of some tens of
+# kelvin by a factor of two or three. Only clipping alters it by this much.
+_QUIETER = 5.0
+_LEAST_NOISE = 0.5  # counts: a pixel with less may well read the same in every frame
+# Above the median, since the far pixels may include those that clip at the other end.
+_NORMAL_PERCENTILE = 75
+
+
+class StillPixels:
+    """Each pixel's mean, and its noise from one frame to the next."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._total: Any = 0.0
+        self._squares: Any = 0.0
+        self._previous: Floats | None = None
+        self.whole_numbers = False
+
+    def add(self, frames: NDArray[Any]) -> None:
+        """Take frames (time, ...)."""
+        self.whole_numbers = frames.dtype.kind in "ui"
+        for frame in frames:
+            pixels = frame.astype(float).ravel()
+            with np.errstate(invalid="ignore"):
+                change = pixels - (pixels if self._previous is None else self._previous)
+                self._total, self._squares = self._total + pixels, self._squares + change**2
+            self._previous, self._count = pixels, self._count + 1
+
+    @property
+    def mean(self) -> Floats:
+        return np.asarray(self._total / self._count)
+
+    @property
+    def noise(self) -> Floats:
+        """Zero until there are two frames."""
+        return np.asarray(np.sqrt(self._squares / (2 * max(self._count - 1, 1))))
+
+
+def still_clipping(scenes: Sequence[StillPixels], *, hard_only: bool = False) -> list[str]:
+    """Return a warning for each end of the range at which one or more still scenes clip.
+
+    Pass ``hard_only`` if the noise may differ widely between the scenes without any clipping.
+    """
+    mean = np.concatenate([scene.mean for scene in scenes])
+    noise = np.concatenate([scene.noise for scene in scenes])
+    mean, noise = mean[np.isfinite(mean)], noise[np.isfinite(mean)]
+    if not mean.size:
+        return []
+    low, high = np.percentile(mean, [_DEAD_PERCENT, 100 - _DEAD_PERCENT])
+    least = _LEAST_NOISE if scenes[0].whole_numbers else 0.0
+    warnings = []
+    for end in (high, low):
+        depth = np.abs(mean - end)
+        near, far = noise[depth < _AT_THE_END * (high - low)], noise[depth > _CLEAR * (high - low)]
+        # Pixels that all change alike follow the scene, and show no noise.
+        if min(near.size, far.size) < _FEWEST_PIXELS or not np.ptp(far):
+            continue
+        quiet, normal = np.median(near), np.percentile(far, _NORMAL_PERCENTILE)
+        if normal > max(_QUIETER * quiet, least) and not (hard_only and quiet):
+            detail = f"near a reading of {end:.6g}"
+            warnings.append(clipping_warning(detail, baseline=end == low, soft=bool(quiet)))
+    return warnings
