@@ -6,7 +6,7 @@ import numpy as np
 
 from photherm.devices.core.arrays import Floats
 
-_LAGS = 4
+_LAGS = 4  # earlier spots to keep away from; the heat of older ones has mostly spread
 
 
 def pass_shifts(passes: int) -> Floats:

@@ -1,6 +1,8 @@
-"""The array type that the analysis computes in."""
+"""The array type, and the least number, that the analysis computes in."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+TINY = 1e-300
+"""Added to a divisor that may be zero. It is near the least double, so it changes no other."""

@@ -15,6 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+# Of a table's characters have a high byte of zero in UTF-16, and none in other encodings.
+_MOSTLY_ASCII = 0.8
+
 
 def _encoding(head: bytes) -> str:
     """Return the encoding that a file marks, else UTF-16 or UTF-8 if it fits, else Windows'."""
@@ -22,7 +25,7 @@ def _encoding(head: bytes) -> str:
         if head.startswith(mark):
             return name
     for name, high in (("utf-16-le", head[1:200:2]), ("utf-16-be", head[:200:2])):
-        if high.count(0) > 0.8 * len(high):
+        if high.count(0) > _MOSTLY_ASCII * len(high):
             return name
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

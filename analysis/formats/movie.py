@@ -13,7 +13,7 @@ from photherm.analysis.core.errors import InputError
 
 # Far beyond any infrared camera, so a header that claims more is damaged.
 MAX_PIXELS = 2**25
-MAX_FRAMES = 2**24
+MAX_FRAMES = 2**24  # over four hours at a thousand frames a second
 
 Read = Callable[[int, int], NDArray[Any]]
 
@@ -24,12 +24,23 @@ class Movie:
 
     Attributes
     ----------
+    format
+        The name of the file format.
+    count, shape
+        The number of frames, and their height and width.
+    read
+        ``read(start, stop)`` returns those frames (time, y, x).
+    unit
+        Of what ``read`` returns: "counts", "K" and so on.
     stamps, rate
         The frames' own times in seconds, and the header's rate in hertz.
     slots
-        Each frame's place in an even sequence, where some are known to be missing.
+        Each frame's place in an even sequence, in units of the frame interval, where some are known
+        to be missing.
     stored
         The reader and the unit of the numbers in the file, where `read` converts them.
+    warnings, setup, provenance
+        These are passed on to the `Recording`.
     """
 
     format: str
@@ -47,7 +58,17 @@ class Movie:
 
     @classmethod
     def from_array(cls, format: str, frames: NDArray[Any], **details: Any) -> Self:
-        """Wrap frames (time, y, x) that are in memory or mapped to it, with any other fields."""
+        """Return a movie of frames that are in memory or mapped to it.
+
+        Parameters
+        ----------
+        format
+            The name of the file format.
+        frames
+            Shaped (time, y, x).
+        details
+            Further attributes, such as ``rate`` or ``unit``.
+        """
         shape = frames.shape[1], frames.shape[2]
         return cls(format, len(frames), shape, lambda start, stop: frames[start:stop], **details)
 

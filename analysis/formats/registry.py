@@ -195,6 +195,10 @@ def open_recording(path: str | Path, **options: Any) -> Recording:
 
     Parameters
     ----------
+    path
+        The file or the folder.
+    options
+        Any of the keywords that follow.
     frame_rate
         In hertz or with a unit, for a file that has no times.
     dataset, time_dataset, axes
@@ -209,6 +213,11 @@ def open_recording(path: str | Path, **options: Any) -> Recording:
     calibration, housing_temperature
         An Altair XML file that turns counts into kelvin, and the camera's own temperature in
         kelvin, if the file does not state it.
+
+    Returns
+    -------
+    Recording
+        The frames, their times in seconds, and the settings that the file holds.
 
     Raises
     ------

@@ -8,7 +8,7 @@ from photherm.analysis.core.recording import check_time
 from photherm.analysis.formats.movie import Movie
 
 ASK_FOR_RATE = "give the frame rate, as --frame-rate or as frame_rate in the setup"
-_AGREEMENT = 0.02
+_AGREEMENT = 0.02  # headers round a frame rate, as 29.97 to 30, but by less than this share
 
 
 def stamped_rate(stamps: Floats) -> tuple[float, int]:

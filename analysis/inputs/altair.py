@@ -13,7 +13,7 @@ from photherm.analysis.core.text_decoding import read_text
 from photherm.analysis.inputs.quantities import Duration, Length, si, to_si
 from photherm.analysis.inputs.settings import Settings
 
-ZERO_CELSIUS = 273.15
+ZERO_CELSIUS = 273.15  # in kelvin
 CALIBRATION_OPTIONS = ("calibration", "housing_temperature")
 """Settings of the camera that are also options for opening a file."""
 # Planck's law is tabulated over this range, which also catches degrees Celsius given as kelvin.

@@ -19,8 +19,8 @@ class _Range(NamedTuple):
         return self.low <= number <= self.high
 
 
-_LENGTHS = ("mm", 1e-3), ("um", 1e-6)
-_MILLISECONDS = ("ms", 1e-3), ("us", 1e-6)
+_LENGTHS = ("mm", 1e-3), ("um", 1e-6)  # the units that a bare number may have been meant in
+_MILLISECONDS = ("ms", 1e-3), ("us", 1e-6)  # and those of a short time
 # Heat takes hours to cross 9 cm of most solids, and a film under 10 nm is transparent.
 _THICKNESS = _Range(1e-8, 0.09, "m", _LENGTHS)
 _BAR_LENGTH = _Range(0.0, 3.0, "m", _LENGTHS)  # a laboratory's bench is no longer

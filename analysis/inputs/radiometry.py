@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.inputs.altair import ZERO_CELSIUS
 from photherm.analysis.inputs.altair import Kelvin as Kelvin
 from photherm.analysis.inputs.quantities import NOT_NEGATIVE, Length, si
 from photherm.analysis.inputs.setup import Setup
@@ -33,7 +34,7 @@ class RadiometricSetup(Setup):
         if unit == "K":
             return 1.0, 0.0
         if unit in ("degC", "°C"):
-            return 1.0, 273.15
+            return 1.0, ZERO_CELSIUS
         if self.kelvin_per_count and unit in ("counts", "a.u."):
             return self.kelvin_per_count, 0.0
         raise InputError(

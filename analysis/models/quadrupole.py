@@ -15,6 +15,7 @@ from photherm.analysis.models.laplace import Inversion, Source
 Face = Literal["front", "rear"]
 Rear = Literal["convective", "adiabatic", "isothermal"]
 Parameter = float | Floats
+_RELATIVE_STEP = 1e-4  # for central differences, whose own error is then 1e-8
 
 
 class Ply(NamedTuple):
@@ -136,7 +137,7 @@ class Stack:
         options
             ``face``, ``source`` and ``duration``.
         """
-        step = 1e-4
+        step = _RELATIVE_STEP
         higher, lower = self._scaled(1 + step), self._scaled(1 - step)
         return {
             name: (stack.response(time, **options) - lower[name].response(time, **options))

@@ -9,16 +9,20 @@ from scipy.constants import c, h, k
 from photherm.analysis.core.arrays import Floats
 
 Band = tuple[float, float]
+# The table spans any thermal camera's range, in kelvin, in steps of 0.2 K at room temperature.
+_COLDEST, _HOTTEST, _ENTRIES = 100, 5000, 4000
+_NODES = 32  # of Gauss's rule, ample for Planck's smooth curve over a camera's band
+_LARGEST_EXPONENT = 600  # a double overflows at 709
 
 
 @lru_cache(maxsize=8)
 def _table(band: Band) -> tuple[Floats, Floats]:
     """Return −1/T and ln L from 100 to 5000 K. One is nearly linear in the other."""
-    coldness = np.linspace(-1 / 100, -1 / 5000, 4000)
-    nodes, weights = np.polynomial.legendre.leggauss(32)
+    coldness = np.linspace(-1 / _COLDEST, -1 / _HOTTEST, _ENTRIES)
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     half = (band[1] - band[0]) / 2
     wavelength = band[0] + half * (nodes + 1)
-    exponent = np.minimum(-h * c / k * coldness[:, None] / wavelength, 600)
+    exponent = np.minimum(-h * c / k * coldness[:, None] / wavelength, _LARGEST_EXPONENT)
     return coldness, np.log(2 * h * c**2 / wavelength**5 / np.expm1(exponent) @ weights * half)
 
 

@@ -18,10 +18,18 @@ _HALF_STEP = (1 / 240) ** 0.25
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 # Eight points follow an exponential over five time constants, which hold 99 % of it.
 _FINE_POINTS, _FINE_WEIGHTS = np.polynomial.legendre.leggauss(8)
-_QUICK = 5.0
+_QUICK = 5.0  # time constants of the lag that those points cover
 _LAGGED_NODES = 5  # one more than two parts of a pulse need, for the tail
 _YOUNG = 0.1  # pulse lengths: heat that is younger is hardly wider than the beam
 CENTRE_X, CENTRE_Y, RATE_XX, RATE_YY, RATE_XY, BLUR_XX, BLUR_YY, BLUR_XY = range(8)  # in a spot
+CENTRE, RATE, BLUR = slice(0, 2), slice(2, 5), slice(5, 8)  # the same, by the part
+AXIS_RATES = slice(RATE_XX, RATE_XY)  # the diffusivities along x and y
+SPOT_SIZE = 8  # numbers in a spot
+PIXEL_VARIANCE = 1 / 12  # of light that is collected evenly over a pixel, in pixels squared
+_LEAST_LOG_VARIANCE = 1e-12  # keeps the two ages apart if all the heat is equally old
+# Oldest heat over youngest: a wider range is split, since two ages no longer stand for it.
+_WIDEST_AGES = 2.5
+_LEAST_DETERMINANT = 1e-9  # of a covariance; that of a pixel alone is far larger
 
 
 @numba.njit(cache=True, nogil=True)
@@ -55,8 +63,8 @@ def age_quadrature(since_start: Floats, pulse_duration: float) -> tuple[Floats, 
     for n in range(ages.size):
         variance += weights[n] / total * (ages[n] - mean) ** 2
         third += weights[n] / total * (ages[n] - mean) ** 3
-    lean = third / (variance + 1e-12) / 2
-    half = math.sqrt(variance + 1e-12 + lean**2)
+    lean = third / (variance + _LEAST_LOG_VARIANCE) / 2
+    half = math.sqrt(variance + _LEAST_LOG_VARIANCE + lean**2)
     ages[0], ages[1] = math.exp(mean + lean - half), math.exp(mean + lean + half)
     weights[0], weights[1] = total * (1 + lean / half) / 2, total * (1 - lean / half) / 2
     return ages[:2], weights[:2]
@@ -115,7 +123,7 @@ def bin_quadrature(
     if lag:
         return lagged_quadrature(since_start, pulse_duration, lag)
     youngest, oldest = since_start[0] - pulse_duration, since_start[0]
-    if oldest < 2.5 * youngest:
+    if oldest < _WIDEST_AGES * youngest:
         return age_quadrature(since_start, pulse_duration)
     early = oldest - math.sqrt(youngest * oldest)
     ages, weights = np.concatenate(
@@ -131,6 +139,7 @@ def bin_quadrature(
 @numba.njit(nogil=True, fastmath=True, inline="always")
 def _decay(exponent: float) -> float:
     """Return exp(−exponent) within 1e-11, in a form that the compiler can vectorise."""
+    # The series is summed for a 128th of the exponent, and squared seven times. e⁻⁴⁰ is nothing.
     z = min(exponent, 40.0) / 128
     value = 1 - z * (1 - z / 2 * (1 - z / 3 * (1 - z / 4 * (1 - z / 5))))
     for _ in range(7):
@@ -147,16 +156,16 @@ def profile(
     A ``narrow`` spot needs the pixel's shape, and a wide one only its variance. The result is
     zero if a covariance is not positive.
     """
-    out, heat = np.zeros((9 if slopes else 1, x.size)), np.empty(x.size)
+    out, heat = np.zeros((1 + SPOT_SIZE if slopes else 1, x.size)), np.empty(x.size)
     points, step = (4, _HALF_STEP) if narrow else (1, 0.0)
-    pixel = 1 / 12 - step**2
+    pixel = PIXEL_VARIANCE - step**2
     for node in range(ages.size):
         spread = 2 * ages[node]
         xx = spot[BLUR_XX] + spread * spot[RATE_XX] + pixel
         yy = spot[BLUR_YY] + spread * spot[RATE_YY] + pixel
         xy = spot[BLUR_XY] + spread * spot[RATE_XY]
         determinant = xx * yy - xy * xy
-        if xx <= 0 or determinant <= 1e-9:
+        if xx <= 0 or determinant <= _LEAST_DETERMINANT:
             return np.zeros(out.shape)
         p, q, r = yy / determinant, xx / determinant, -xy / determinant
         height = weights[node] / (2 * math.pi * math.sqrt(determinant) * points)
@@ -174,12 +183,12 @@ def profile(
                 u, v = p * dx + r * dy, r * dx + q * dy
                 by_xx, by_yy = value * (u * u - p) / 2, value * (v * v - q) / 2
                 by_xy = value * (u * v - r)
-                out[1, n] += value * u
-                out[2, n] += value * v
-                out[3, n] += spread * by_xx
-                out[4, n] += spread * by_yy
-                out[5, n] += spread * by_xy
-                out[6, n] += by_xx
-                out[7, n] += by_yy
-                out[8, n] += by_xy
+                out[1 + CENTRE_X, n] += value * u
+                out[1 + CENTRE_Y, n] += value * v
+                out[1 + RATE_XX, n] += spread * by_xx
+                out[1 + RATE_YY, n] += spread * by_yy
+                out[1 + RATE_XY, n] += spread * by_xy
+                out[1 + BLUR_XX, n] += by_xx
+                out[1 + BLUR_YY, n] += by_yy
+                out[1 + BLUR_XY, n] += by_xy
     return out

@@ -11,7 +11,7 @@ from photherm.analysis.core.errors import NoSignalError
 
 NO_BASELINE = "no frames before the heating show where it starts"
 _YOUNGEST = 1e-12  # of the window: stands in for the ages before the start, where a rise is zero
-_MOST_STEPS = 100
+_MOST_STEPS = 100  # a fit of so few unknowns that has not settled by then never will
 _SMOOTHED = 200  # parts into which a curve is averaged before its levels are sought
 _FEWEST_BEFORE_PEAK = 4  # frames, for a baseline and a rise
 _BASELINE_SHARE, _FEWEST_IN_BASELINE = 0.02, 3  # of the frames before the peak

@@ -11,6 +11,10 @@ from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.onset.fits import Onset
 from photherm.analysis.onset.pulse_detector import PulseDetector
 
+# Lags agree within a frame and some jitter, but within under half of the gap between pulses, so
+# that no pulse votes twice.
+_AGREEING_FRAMES, _AGREEING_GAP = 1.5, 0.4
+
 
 def pulse_lag(
     blocks: Iterable[tuple[Floats, NDArray[Any]]], planned: Floats, span: tuple[float, float]
@@ -31,7 +35,7 @@ def pulse_lag(
     if not lags.size:
         raise NoSignalError("no pulse was seen to begin")
     width = float(np.median(widths))
-    reach = min(1.5 * width, 0.4 * np.diff(planned).min(initial=np.inf))
+    reach = min(_AGREEING_FRAMES * width, _AGREEING_GAP * np.diff(planned).min(initial=np.inf))
     votes = np.searchsorted(lags, lags + reach) - np.searchsorted(lags, lags - reach)
     best = lags[votes == votes.max()]
     agreeing = lags[np.abs(lags - best[np.abs(best).argmin()]) <= reach]

@@ -133,8 +133,9 @@ def attach(
     data
         The data folder.
     onset
-        When the flash, the first pulse or the scan began, on the file's own axis. By default the
-        DAQ's triggers date the frames if they match them; otherwise it is found in the frames.
+        When the flash, the first pulse or the scan began, in seconds on the file's own axis. By
+        default the DAQ's triggers date the frames if they match them; otherwise it is found in the
+        frames.
     replace
         Use this file in place of one that is already attached, which is kept.
     options

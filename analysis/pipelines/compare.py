@@ -25,6 +25,8 @@ class Comparison:
 
     Attributes
     ----------
+    first, second
+        The results that were compared.
     differences
         Of each value that both have. The two uncertainties are combined as if independent, so an
         input that both runs share makes the difference look less certain than it is.

@@ -43,10 +43,20 @@ def correct_delay(
     out
         A new ``.npz`` file to write as well. Its setup goes beside it, as ``.toml``.
 
+    Returns
+    -------
+    Recording
+        The shifted frames.
+
     Raises
     ------
     InputError
         If no moving line is seen, or ``out`` exists.
+
+    References
+    ----------
+    Li, Song, Yang, Jiang and Liu, "Temperature field in laser line scanning thermography:
+    analytical calculation and experiment" (2023).
     """
     files = () if out is None else (Path(out), Path(out).with_suffix(".toml"))
     if files and files[0].suffix != ".npz":

@@ -9,9 +9,19 @@ from scipy import ndimage
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.processing.robust_noise import robust_std
 
-_LEVELS = 4  # halvings, which give up to sixteen classes
-_SMALLEST_SEED = 4  # pixels; fewer may be noise or a bad pixel
+_LEVELS = 4  # splits in two, which tell up to sixteen levels of contrast apart
+_SMALLEST_SEED = 4  # pixels: noise and bad pixels make smaller patches
 _NEIGHBOURS = np.ones((3, 3), bool)  # pixels that touch at a corner belong together
+_SPREAD_PERCENTILES = [10, 90]  # of a patch's pixels, which leave out its few wild ones
+# Of the step up to its neighbour: a plateau varies by less, and a flank by about the whole step.
+_FLAT = 0.25
+# Times the noise: the highest pixel of a rim exceeds its level by less than this by chance.
+_CLEAR_STEP = 8
+_SIGNIFICANT = 5  # times the noise, which one pixel in three million reaches by chance
+_LEAST_SOUND = 0.1  # of the pixels: the lowest class that holds as many is the background
+_SEEDS_PER_IMAGE = 50  # in a tiny image, a seed need cover only one pixel in so many
+_SUMMIT_PERCENTILE = 90  # of a patch: above its flanks, and under its luckiest noise
+_INTERIOR = 5  # pixels across: a core keeps two pixels from any edge, which the lens blurs
 
 
 def otsu_thresholds(values: Floats, separation: float) -> list[float]:
@@ -56,9 +66,10 @@ def _is_seed(patch: NDArray[np.bool_], contrast: Floats, noise: float) -> bool:
     interior = contrast[~_widened(~patch, 2, outside=True)]
     if interior.size < _SMALLEST_SEED:
         return False
-    low, high = np.percentile(interior, [10, 90])
+    low, high = np.percentile(interior, _SPREAD_PERCENTILES)
     return bool(
-        high - low < 0.25 * (np.median(higher) - level) and higher.max() > level + 8 * noise
+        high - low < _FLAT * (np.median(higher) - level)
+        and higher.max() > level + _CLEAR_STEP * noise
     )
 
 
@@ -75,17 +86,17 @@ def find_regions(contrast: Floats, least: float) -> tuple[NDArray[np.int32], NDA
     """
     valid = np.isfinite(contrast)
     noise = _pixel_noise(contrast)
-    floor = max(least, 5 * noise)
+    floor = max(least, _SIGNIFICANT * noise)
     classes = np.digitize(contrast, otsu_thresholds(contrast[valid], floor))
     share = np.bincount(classes[valid]) / valid.sum()
-    sound = int(np.argmax(share >= min(0.1, share.max())))
+    sound = int(np.argmax(share >= min(_LEAST_SOUND, share.max())))
     excess = np.where(valid, contrast - np.median(contrast[valid & (classes == sound)]), 0)
     seeds, levels = np.zeros(contrast.shape, np.int32), [np.inf]
     for index in range(sound + 1, share.size):
         patches, _ = ndimage.label(valid & (classes == index), _NEIGHBOURS)
         sizes = np.bincount(patches.ravel())
         for label, box in enumerate(ndimage.find_objects(patches), 1):
-            if sizes[label] < min(_SMALLEST_SEED, max(1, contrast.size // 50)):
+            if sizes[label] < min(_SMALLEST_SEED, max(1, contrast.size // _SEEDS_PER_IMAGE)):
                 continue
             around: Any = tuple(slice(max(s.start - 1, 0), s.stop + 1) for s in box)
             patch = patches[around] == label
@@ -99,7 +110,7 @@ def find_regions(contrast: Floats, least: float) -> tuple[NDArray[np.int32], NDA
     large = np.bincount(patches.ravel()) >= _SMALLEST_SEED
     for label in np.flatnonzero((unseeded & large)[1:]).tolist():
         patch = patches == label + 1
-        level = float(np.percentile(excess[patch], 90))
+        level = float(np.percentile(excess[patch], _SUMMIT_PERCENTILE))
         seeds[patch & (excess >= level)] = len(levels)
         levels.append(level)
     return _grow(seeds, np.array(levels), excess, valid & (np.abs(excess) <= floor))
@@ -126,6 +137,8 @@ def _grow(
     order[present[np.argsort(first)]] = np.arange(1, present.size + 1)
     labels = order[labels]
     cores = (seeds > 0) | (background & ~inside)
-    interior = cores & (ndimage.minimum_filter(labels, 5) == ndimage.maximum_filter(labels, 5))
+    interior = cores & (
+        ndimage.minimum_filter(labels, _INTERIOR) == ndimage.maximum_filter(labels, _INTERIOR)
+    )
     has_interior = np.bincount(labels[interior], minlength=present.size + 1) >= _SMALLEST_SEED
     return labels, np.where(has_interior[labels], interior, cores)

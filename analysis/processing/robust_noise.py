@@ -14,6 +14,8 @@ _KEPT_SHARE = 0.9  # a flash or a shutter spoils far fewer than a tenth of a cur
 _KEPT_VARIANCE = 0.623  # the variance of a normal variable without its largest tenth
 _WITHIN_ONE_STD = 0.68  # the share of a normal variable
 _OUTLIER = 4.0  # standard deviations, beyond which lies a thousandth of the variance
+# Times the variance of rounding, which puts the limit above a step of a count or two.
+_LEAST_SQUARE = 6
 
 
 def _gain(order: int) -> int:
@@ -61,5 +63,5 @@ def frame_variance(first: NDArray[Any], second: NDArray[Any]) -> float:
         return math.inf
     rounding = ROUNDING_VARIANCE if first.dtype.kind != "f" else 0.0
     # Where most readings are equal, a step of a count or two is still noise and no outlier.
-    limit = _OUTLIER**2 * max(ranked(squares, _WITHIN_ONE_STD), 6 * rounding)
+    limit = _OUTLIER**2 * max(ranked(squares, _WITHIN_ONE_STD), _LEAST_SQUARE * rounding)
     return max(float(squares[squares <= limit].mean()), rounding)

@@ -14,6 +14,8 @@ _NEARBY, _STD_PER_QUANTILE = 61, 1.5  # readings, whose median size gives their 
 _RECOVERY = 6.0  # times the noise, which a running median does not reach by chance
 _LEAST_RISE = 0.15  # of a long pulse's peak; a smaller second rise may be a drift or a hum
 _HARMLESS = 0.001  # of the range: the least scatter assumed, since a median rounds off any peak
+# A rear face stays near its top for longer than its length over this, and a pulse for less.
+_WIDTHS_PER_CURVE = 25
 
 
 def running_median(curve: Floats) -> Floats:
@@ -43,7 +45,7 @@ def spike_weights(curve: Floats) -> Floats:
 
 def lasting(curve: Floats) -> Floats:
     """Return a smoothed curve without any peak, such as the pulse's, that is soon over."""
-    width = 1 + curve.size // 25  # a rear face stays near its top for longer, a pulse for less
+    width = 1 + curve.size // _WIDTHS_PER_CURVE
     slow: Floats = ndimage.grey_opening(running_median(curve), width, mode="nearest")
     # A long pulse may outlast even that, but the curve then dips nearly to its start and recovers.
     top = int(slow.argmax())

@@ -14,7 +14,7 @@ from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.runs.run_frames import Document
 
-ATTACHMENT_FORMAT = 1
+ATTACHMENT_FORMAT = 1  # the version of the stored layout; a reader refuses a later one
 _TIMES = ("flash_time", "flash_time_std", "scan_start", "scan_start_std", "untimed_shots")
 
 

@@ -13,7 +13,7 @@ import locket
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.runs.run_frames import Document
 
-RUN_FORMAT = 1
+RUN_FORMAT = 1  # the version of the stored layout; a reader refuses a later one
 
 
 def _plain(item: Any) -> Any:

@@ -11,7 +11,7 @@ from photherm.devices.supply.device import Supply
 _log = logging.getLogger(__name__)
 # The ends of the supply's ranges, and the lowest over-voltage trip and the step of the current's.
 _MOST_VOLTS, _MOST_AMPS = 60.0, 20.0
-_LOWEST_VOLTAGE_TRIP, _CURRENT_TRIP_STEP = 1.0, 0.01
+_LOWEST_VOLTAGE_TRIP, _CURRENT_TRIP_STEP = 1.0, 0.01  # volts and amperes
 # The trips lie this far above the rating, clear of the overshoot on switching on.
 _TRIP_MARGIN = 1.1
 # The share of its last digit by which a value that is read back may differ: rounding, no more.

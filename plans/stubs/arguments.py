@@ -19,14 +19,28 @@ T = TypeVar("T")
 
 
 def whole(name: str, value: object) -> int:
-    """Refuse the argument ``name`` unless it is a whole number from 1 up."""
+    """Return an argument as an integer, and refuse it unless it is a whole number from 1 up.
+
+    Parameters
+    ----------
+    name, value
+        The argument's name, for the message, and what was passed.
+    """
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < 1:
         raise InputError(f"{name} must be a whole number from 1 up, not {value!r}")
     return int(value.__index__())
 
 
 def rate_of(camera: Camera, frame_rate: Quantity | None) -> float:
-    """Return the argument ``frame_rate`` in hertz, or the camera's own."""
+    """Return the argument ``frame_rate`` in hertz, or the camera's own.
+
+    Parameters
+    ----------
+    camera
+        The bench's camera.
+    frame_rate
+        In hertz or with a unit, or None.
+    """
     return positive(
         "frame_rate", camera.frame_rate.get() if frame_rate is None else frame_rate, "Hz"
     )
@@ -66,7 +80,14 @@ def _check_call(
 
 
 def checked_plan(function: Callable[P, MsgGenerator[T]]) -> Callable[P, MsgGenerator[T]]:
-    """Do as Bluesky's ``plan``, but first refuse a wrong call, such as one with swapped devices."""
+    """Return a plan that first refuses a wrong call, such as one with swapped devices.
+
+    Parameters
+    ----------
+    function
+        The plan's generator function, with type annotations. It is also wrapped in Bluesky's
+        ``plan``.
+    """
     signature, make = inspect.signature(function), plan(function)
 
     @functools.wraps(make)

@@ -15,7 +15,15 @@ from photherm.plans.stubs.shot import film_waveform, rest_until
 
 
 def enable_laser(laser: Laser, power: float) -> MsgGenerator[None]:
-    """Enable emission and wait out its delay. A pause ends emission, so it is enabled again."""
+    """Enable emission and wait out its delay. A pause ends emission, so it is enabled again.
+
+    Parameters
+    ----------
+    laser
+        The bench's laser.
+    power
+        Optical, in watts.
+    """
     while True:
         if (yield from bps.abs_set(laser, power, wait=True)) is None:  # listed, not run
             return
@@ -39,9 +47,23 @@ def shoot_laser(
 ) -> MsgGenerator[None]:
     """Aim, enable ``power`` watts, wait out the emission delay, shoot, and end emission.
 
-    The waveform's first sample lies at ``start`` on the run's time axis. Use this inside
-    `laser_run`, which switches off after a failure. A pause resumes until the shot itself begins.
-    ``enough`` can end the filming early, as in `follow`, and emission ends with it.
+    Use this inside `laser_run`, which switches off after a failure. A pause resumes until the shot
+    itself begins.
+
+    Parameters
+    ----------
+    camera, galvo, laser
+        The bench's devices.
+    waveform
+        The shot, with the mirrors' path and the gate's pulses.
+    power
+        Optical, in watts.
+    frame_rate
+        In hertz.
+    start
+        The time of the waveform's first sample on the run's axis, in seconds.
+    enough
+        A plan stub that ends the filming early, as in `follow`. Emission ends with it.
     """
     laser.check_value(power)
     laser.check_shot(waveform, power)
@@ -57,6 +79,21 @@ def shoot_laser(
 def laser_run(
     body: MsgGenerator[Any], camera: Camera, galvo: Galvo, laser: Laser, md: Mapping[str, Any]
 ) -> MsgGenerator[str]:
-    """Do as `filmed_run`, and record which laser it was and how it was aimed."""
+    """Do as `filmed_run`, and record which laser it was and how it was aimed.
+
+    Parameters
+    ----------
+    body
+        The plan that fires and films.
+    camera, galvo, laser
+        The bench's devices.
+    md
+        The start document, from `metadata`.
+
+    Returns
+    -------
+    str
+        The uid of the run.
+    """
     start = {"galvo": galvo.aim, "laser": laser.identity, **md}
     return filmed_run(body, camera, [laser.daq, laser], start)

@@ -42,7 +42,17 @@ def _with_triggers(waveform: Waveform, camera: Camera, times: NDArray[np.float64
 
 
 def blank_shot(daq: Daq, camera: Camera, frames: int, frame_rate: float) -> Waveform:
-    """Return a shot that only films. Its triggers lie at (1, 2, 3, ...) / ``frame_rate``."""
+    """Return a shot that only films. Its triggers lie at (1, 2, 3, ...) / ``frame_rate``.
+
+    Parameters
+    ----------
+    daq, camera
+        The bench's devices.
+    frames
+        How many to trigger.
+    frame_rate
+        In hertz.
+    """
     waveform = daq.blank((frames + 2) / frame_rate + _TAIL)
     return _with_triggers(waveform, camera, (1 + np.arange(frames)) / frame_rate)
 
@@ -53,9 +63,20 @@ def with_timing(
     frame_rate: float,
     shots: Iterable[tuple[float, Waveform]],
 ) -> dict[str, Any]:
-    """Tell a start document how the frames will relate to its shots, each a start and a waveform.
+    """Return a start document that also says how the frames will relate to its shots.
 
     The waveforms' triggers must lie as `blank_shot` puts them.
+
+    Parameters
+    ----------
+    start
+        The start document, from `metadata`.
+    camera
+        The bench's camera.
+    frame_rate
+        In hertz.
+    shots
+        For each shot, the time of its first sample in seconds on the run's axis, and its waveform.
     """
     known = [
         {
@@ -77,7 +98,15 @@ def with_timing(
 
 
 def start_filming(camera: Camera, acquisition: Acquisition) -> MsgGenerator[None]:
-    """Arm the camera."""
+    """Arm the camera.
+
+    Parameters
+    ----------
+    camera
+        The bench's camera.
+    acquisition
+        How many frames to take, and when.
+    """
     yield from bps.prepare(camera, acquisition, wait=True)
     yield from bps.kickoff(camera, wait=True)
 
@@ -97,7 +126,14 @@ def follow(
 ) -> MsgGenerator[None]:
     """Announce frames until the camera, and the ``others`` that were set in ``group``, finish.
 
-    The plan stub ``enough`` runs after each announcement; if it returns true, filming ends early.
+    Parameters
+    ----------
+    camera
+        The camera, after `start_filming`.
+    others, group
+        The statuses of further work to wait for, and the Bluesky group in which it was started.
+    enough
+        A plan stub that runs after each announcement. If it returns true, filming ends early.
     """
     group = group or str(uuid.uuid4())
     filming: Any = yield from bps.complete(camera, group=group)
@@ -119,7 +155,19 @@ def follow(
 def shoot(
     camera: Camera, daq: Daq, waveform: Waveform, *, frame_rate: float, start: float = 0.0
 ) -> MsgGenerator[None]:
-    """Play a waveform and film it. Its first sample lies at ``start`` on the run's time axis."""
+    """Play a waveform and film it. Its first sample lies at ``start`` on the run's time axis.
+
+    Parameters
+    ----------
+    camera, daq
+        The bench's devices.
+    waveform
+        The shot, built on `blank_shot`.
+    frame_rate
+        In hertz.
+    start
+        The time of the waveform's first sample on the run's axis, in seconds.
+    """
     yield from bps.checkpoint()
     yield from film_waveform(camera, daq, waveform, frame_rate=frame_rate, start=start)
 
@@ -152,6 +200,19 @@ def film_waveform(
     """Do as `shoot`, with no checkpoint at which a pause could switch a waiting source off.
 
     ``enough`` can end the filming early, as in `follow`. The DAQ then plays on until it is stopped.
+
+    Parameters
+    ----------
+    camera, daq
+        The bench's devices.
+    waveform
+        The shot.
+    frame_rate
+        In hertz.
+    start
+        The time of the waveform's first sample on the run's axis, in seconds.
+    enough
+        A plan stub that ends the filming early by returning true, as in `follow`.
     """
     cue = Cue(daq.clock)
     if camera.trigger_line:
@@ -173,7 +234,17 @@ def film_waveform(
 
 
 def rest_until(clock: Clock, instant: float, why: str) -> MsgGenerator[None]:
-    """Wait until ``instant`` on the bench's clock. It is safe to pause here."""
+    """Wait until ``instant`` on the bench's clock. It is safe to pause here.
+
+    Parameters
+    ----------
+    clock
+        The bench's clock, such as ``camera.clock``.
+    instant
+        In seconds on that clock.
+    why
+        A few words for the progress bar.
+    """
     timer = Timer(clock, why)
     while (left := instant - clock.now()) > 0:
         yield from bps.checkpoint()
@@ -189,7 +260,7 @@ def expect_wait(seconds: float, *, after: HeatSource | None = None) -> MsgGenera
     Parameters
     ----------
     seconds
-        The longest that the wait may take.
+        The longest that the wait may take, in seconds.
     after
         If a source is given, the wait is certain, and ends so long after that last heated.
     """

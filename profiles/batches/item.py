@@ -15,7 +15,7 @@ from photherm.analysis.formats.registry import FORMATS, FileFormat, added_format
 from photherm.analysis.methods.registry import Method, all_methods
 from photherm.profiles.batches.summary import Row
 
-_SAMPLED_BYTES = 2**18
+_SAMPLED_BYTES = 2**18  # at each end of a file: its header and some pixels, which are quick to read
 
 
 def _digest(*parts: Any) -> str:

@@ -122,18 +122,31 @@ def batch(
 
     Parameters
     ----------
+    method
+        Its name, such as "flash-bayes".
     recordings
         Paths, which may hold wildcards. With ``data``, uids of runs; by default all with frames.
+    out
+        The folder for the results.
     setup
         A table of settings or a TOML file, for all of them.
     own_setups
         Lay ``NAME.toml``, from beside each recording, over ``setup``.
+    data
+        A data folder whose runs are to be analysed, in place of files.
     scheduler
         The address of a Dask cluster whose workers see the same paths.
     workers
         Without one, how many processes to start here. By default, one for each core.
     force
         Skip nothing.
+    progress
+        Show a progress bar.
+
+    Returns
+    -------
+    Summary
+        Its ``rows`` give each recording's status and values. Print it to see a table.
 
     Raises
     ------

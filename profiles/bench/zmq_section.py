@@ -12,7 +12,7 @@ from photherm.analysis.inputs.settings import Settings
 if TYPE_CHECKING:
     from bluesky import RunEngine
 
-_LINGER_MS = 1000
+_LINGER_MS = 1000  # for the last documents to leave; without a limit, closing could hang
 
 
 def _plain(item: Any) -> Any:

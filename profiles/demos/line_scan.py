@@ -9,7 +9,7 @@ from photherm.plans.line_scan import line_scan
 from photherm.profiles.demos.common import compare, conclude, demo_session, final_result
 from photherm.simulators.samples.coated_plate import CoatedPlate
 
-_POWER, _SPEED = 100.0, 0.05
+_POWER, _SPEED = 100.0, 0.05  # watts, and metres a second
 
 
 def _inserts(sample: CoatedPlate, result: Result) -> None:

@@ -15,12 +15,13 @@ from IPython.terminal.prompts import Prompts
 from pygments.token import Token  # type: ignore[import-untyped]
 
 from photherm.analysis.core.errors import InputError
+from photherm.analysis.runs.known_folders import default_data
 from photherm.devices.core.errors import DeviceError, LimitError
 from photherm.profiles.bench.file import load_bench
 from photherm.profiles.live.screens import SCREENS, has_display, in_notebook
 from photherm.profiles.live.window import qt_fault
 from photherm.profiles.shell.banner import mode
-from photherm.profiles.shell.namespace import default_bench, default_data
+from photherm.profiles.shell.namespace import default_bench
 from photherm.profiles.shell.workbench import Workbench
 
 _log = logging.getLogger(__name__)
@@ -134,12 +135,24 @@ class Extension:
 
 
 def load_ipython_extension(shell: Any) -> None:
-    """Open the bench that PHOTHERM_BENCH names, or the simulated flash bench."""
+    """Open the bench that PHOTHERM_BENCH names, or the simulated flash bench.
+
+    Parameters
+    ----------
+    shell
+        The IPython shell, which passes itself on ``%load_ext photherm.profiles``.
+    """
     extension = getattr(shell, "photherm", None) or Extension(shell)
     if extension.workbench is None:
         extension.open()
 
 
 def unload_ipython_extension(shell: Any) -> None:
-    """Switch the sources off, disconnect, and take the bench's names away."""
+    """Switch the sources off, disconnect, and take the bench's names away.
+
+    Parameters
+    ----------
+    shell
+        The IPython shell, which passes itself on ``%unload_ext photherm.profiles``.
+    """
     shell.photherm.remove()

@@ -26,11 +26,6 @@ def default_bench() -> str:
     return os.environ.get("PHOTHERM_BENCH") or "flash"
 
 
-def default_data() -> str:
-    """Return the data folder that the environment names, or the usual one."""
-    return os.environ.get("PHOTHERM_DATA") or "photherm-data"
-
-
 def is_plan(item: Any) -> bool:
     """Say whether something is a function that makes a plan."""
     return inspect.isfunction(item) and inspect.isgeneratorfunction(inspect.unwrap(item))

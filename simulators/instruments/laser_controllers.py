@@ -6,11 +6,11 @@ from photherm.simulators.instruments.laser import LaserEmulator
 
 # From Arroyo's Computer Interfacing Manual: error codes, bits of LAS:COND?, and the input buffer.
 _TOO_LONG, _UNKNOWN, _OUT_OF_RANGE, _INTERLOCK, _MODE_CHANGED = 102, 123, 201, 501, 514
-_INTERLOCK_BIT, _ON_BIT = 16, 1024
-_ARROYO_BUFFER = 128
+_INTERLOCK_BIT, _ON_BIT = 16, 1024  # of LAS:COND?
+_ARROYO_BUFFER = 128  # characters
 # From the LDC500 series' manual: the codes of LEXE? and LCME?, and the LDC502's range.
 _ILLEGAL_VALUE, _UNDEFINED_COMMAND = 1, 2
-_LDC502_MILLIAMPS = 2000.0
+_LDC502_MILLIAMPS = 2000.0  # its highest current
 # The other ranges in this file are the widest that a model of each series accepts.
 
 

@@ -22,7 +22,7 @@ from photherm.analysis.formats.movie import (
 )
 from photherm.analysis.inputs.read_options import ReadOptions
 
-_IMAGE, _CAMERA = 1, 32
+_IMAGE, _CAMERA = 1, 32  # the format's codes for the records of pixels and of calibration
 _START = re.compile(rb"FFF\0.{16}(?:(\0\0\0[de])|[de]\0\0\0)", re.DOTALL)
 _MOST_PADDING = 2**16  # bytes between frames; the files that are known have a few hundred
 _EXPORT = "export it from FLIR's software as .sfmov, TIFF or CSV frames"

@@ -9,7 +9,7 @@ from photherm.analysis.formats.cameras.flir import Bytes, read_frames
 from photherm.analysis.formats.movie import Movie
 from photherm.analysis.inputs.read_options import ReadOptions
 
-_APP1, _START_OF_SCAN, _FILL = 0xE1, 0xDA, 0xFF
+_APP1, _START_OF_SCAN, _FILL = 0xE1, 0xDA, 0xFF  # JPEG's marker codes
 # A part begins with this mark, a byte of no use here, its own number and that of the last part.
 _MARK, _PART_HEADER = b"FLIR\0", 8
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+# FLIR's usual constants of the air's absorption (α₁, α₂, β₁, β₂ and X), for files that hold none.
 _USUAL_AIR = (0.006569, 0.01262, -0.002276, -0.00667, 1.9)
 
 

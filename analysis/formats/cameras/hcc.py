@@ -35,7 +35,7 @@ _EXPORT = "export it from Reveal IR as TIFF or .mat"
 # By Telops' firmware, words above this are tags and not readings. These mean saturated or over
 # range; the others mean a bad pixel, under range, or no data.
 _HIGHEST_WORD = 0xFFF0
-_TOO_HOT = (0xFFF1, 0xFFF2, 0xFFFD, 0xFFFF)
+_TOO_HOT = (0xFFF1, 0xFFF2, 0xFFFD, 0xFFFF)  # the codes that mean too much light
 _FRAMES_SEARCHED = 16  # for tags of bad pixels, which every frame repeats
 
 

@@ -18,6 +18,7 @@ from photherm.analysis.formats.movie import (
 )
 from photherm.analysis.inputs.read_options import ReadOptions
 
+# How a file starts, the code of an image's block, and the bytes in that block before the pixels.
 _MARK, _IMAGE, _PIXELS = b"\xffIRB\0", 1, 1728
 _EXPORT = "export it from IRBIS as ASCII frames"
 

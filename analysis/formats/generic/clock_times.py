@@ -14,7 +14,7 @@ _CLOCK = re.compile(
     r"(?P<seconds>[0-5]\d)(?:(?:[.,]|:(?=\d{3}\b))(?P<fraction>\d+))?\s*(?P<half>[ap]\.?m\.?)?"
     r"\s*(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d))?"
 )
-_MINUTE, _HOUR, _DAY = 60, 3600, 86400
+_MINUTE, _HOUR, _DAY = 60, 3600, 86400  # in seconds
 
 
 def is_clock(cell: str) -> bool:

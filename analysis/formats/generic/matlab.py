@@ -34,8 +34,11 @@ _TYPES = {
     12: "i8",
     13: "u8",
 }
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX, _COMPRESSED = 14, 15  # the format's codes for these two kinds of element
+# The format's codes for classes of array, and the bit that marks a complex one.
 _CELL, _STRUCT, _CHAR, _DOUBLE, _LAST_NUMERIC, _COMPLEX = 1, 2, 4, 6, 15, 0x800
+# Bytes to read at once, which bounds the memory; and the most that a variable can inflate to, since
+# the format gives its size in 32 bits.
 _CHUNK, _MOST_BYTES = 2**20, 2**32
 
 

@@ -20,7 +20,7 @@ from photherm.analysis.formats.generic.arrays import Array, Index, mapped, movie
 from photherm.analysis.formats.movie import Movie, whole_frames
 from photherm.analysis.inputs.read_options import ReadOptions
 
-_BEST_DEFLATE = 1040
+_BEST_DEFLATE = 1040  # deflate packs at most 1032 to 1, so an entry that claims more is damaged
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

@@ -32,6 +32,19 @@ def correct_emissivity(
     (7.5 to 14 µm by default). The camera's own emissivity must have been set to 1. A setting that
     is not given comes from the recording's setup, as do any blackbody readings.
     Saturated pixels become NaN.
+
+    Parameters
+    ----------
+    recording
+        Frames of apparent temperature.
+    emissivity
+        Of the surface, as a share of a blackbody's.
+    reflected_temperature
+        Of the surroundings that the surface reflects, in kelvin or with a unit.
+    band
+        The shortest and longest wavelength that the camera sees, in metres or with units.
+    kelvin_per_count
+        The scale of a recording in counts.
     """
     if "corrected_for" in recording.provenance:
         raise InputError(f"{recording.source} is already corrected for emissivity")

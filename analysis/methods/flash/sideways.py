@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import TINY, Floats
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.setup import StackSetup
 
@@ -80,7 +80,7 @@ def _outline(heat: Floats, region: Mask, level: float) -> Mask:
 def _explained(heat: Floats, blurred: Floats) -> float:
     """Return the correlation of the image with a blurred outline."""
     heat, blurred = heat - heat.mean(), blurred - blurred.mean()
-    return float(heat @ blurred / (np.linalg.norm(heat) * np.linalg.norm(blurred) + 1e-300))
+    return float(heat @ blurred / (np.linalg.norm(heat) * np.linalg.norm(blurred) + TINY))
 
 
 def _best_width(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import TINY, Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.processing.robust_noise import noise_along
 
@@ -21,18 +21,23 @@ _DOT_REACH, _PLATE_REACH = 0.47, 0.62
 _FOOT = 0.15  # of a dot's height, which is about the noise of the faintest dot that is accepted
 _MISPLACED = 0.25  # of a step: half of the way to being mistaken for another dot
 _SMOOTHING = 0.7  # pixels: it calms the noise, whose lows would drag the plate's level down
+# Dots cover far more than 1 % of an image, and bad pixels less; the plate covers over half.
+_TOP_PERCENTILE, _PLATE_PERCENTILE = 99, 25
+_SMALLEST_DOT = 3  # pixels: one or two are a bad pixel, and have no centre between pixels
+_SMALLEST_IMAGE = 8  # pixels: four dots in a row, with a pixel between them
+_DOTS_ACROSS = 5  # a window this many times smaller than the image is still wider than a dot
 
 
 def _blobs(contrast: Floats, noise: float) -> Points:
     """Return the centres, as column + i row, of the whole, bright dots that are alike in size."""
-    top = np.percentile(contrast, 99)
+    top = np.percentile(contrast, _TOP_PERCENTILE)
     if top < _LEAST_CONTRAST * noise:
         return np.zeros(0, complex)
     labels, count = ndimage.label(contrast > top / 2)
     areas = np.bincount(labels.ravel(), minlength=count + 1)
     cut = np.unique(np.r_[0, labels[:2].ravel(), labels[-2:].ravel()])
     cut = np.union1d(cut, np.r_[labels[:, :2].ravel(), labels[:, -2:].ravel()])
-    whole = np.setdiff1d(np.flatnonzero(areas >= 3), cut)
+    whole = np.setdiff1d(np.flatnonzero(areas >= _SMALLEST_DOT), cut)
     if not whole.size:
         return np.zeros(0, complex)
     usual = np.median(areas[whole])
@@ -56,7 +61,7 @@ def _centred(image: Floats, dot: complex, spacing: float) -> complex:
     above = (level - plane @ np.linalg.lstsq(plane[around], level[around])[0])[inside]
     # The blurred rim holds the fraction of a pixel, but its faint foot holds mostly noise.
     weights = np.clip(above - _FOOT * above.max(), 0, None)
-    return complex(dot + weights @ offsets[inside] / max(weights.sum(), 1e-300))
+    return complex(dot + weights @ offsets[inside] / max(weights.sum(), TINY))
 
 
 def _number(dots: Points) -> tuple[Points, Points]:
@@ -93,15 +98,17 @@ def find_grid(image: Floats) -> tuple[Points, Points]:
     The dots may be warmer or colder than the plate, which may be unevenly warm.
     """
     finite = np.isfinite(image)
-    if min(image.shape) < 8 or not finite.any():
+    if min(image.shape) < _SMALLEST_IMAGE or not finite.any():
         raise NoSignalError(NO_GRID)
     image = np.where(finite, image, np.median(image[finite]))
     noise = noise_along(image, axis=1)
-    size, grids = max(image.shape) // 5 | 1, []
+    size, grids = max(image.shape) // _DOTS_ACROSS | 1, []
     for signed in (image, -image):
         plate = ndimage.grey_opening(ndimage.gaussian_filter(signed, _SMOOTHING), size)
         contrast = signed - plate
-        grids.append((*_number(_blobs(contrast - np.percentile(contrast, 25), noise)), signed))
+        grids.append(
+            (*_number(_blobs(contrast - np.percentile(contrast, _PLATE_PERCENTILE), noise)), signed)
+        )
     dots, numbers, signed = max(grids, key=lambda grid: grid[0].size)
     if dots.size < FEWEST_DOTS:
         raise NoSignalError(NO_GRID)

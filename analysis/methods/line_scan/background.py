@@ -24,6 +24,12 @@ _LEFT_OVER = 0.3  # of the removed pattern, which is a sum of rows and columns o
 # Of a defect's limits, so that its faint rim does not count as sound.
 _ODD_NOISE, _ODD_CONTRAST = 0.6, 0.5
 _CLEAR_CONTRAST = 0.25  # of the least contrast: broad smoothing flattens a small defect this much
+_LEAST_MARGIN = 3  # pixels at each end of even a short scan, over which smoothing spreads the end
+_LEAST_WEIGHT = 1e-3  # of a blur, so that a pixel far from any valid one is not divided by zero
+_TRUNCATE = 3  # standard deviations, which hold 99.7 % of a Gaussian
+_LEAST_NOISE = 1e-12  # stands in for that of a computed image, since it is a divisor
+# Pixels across: what is left of a pattern may lie two pixels beside it, after smoothing.
+_SHIFTED = 5
 
 
 class Contrast(NamedTuple):
@@ -73,7 +79,7 @@ def _profile(
     level = np.where(known, level, own)
     if bands is not None and known.any():
         first, last = np.flatnonzero(total)[[0, -1]]
-        margin = max(3, _END * (last - first))
+        margin = max(_LEAST_MARGIN, _END * (last - first))
         runs, _ = ndimage.label(~known & (total > 0))
         for (run,) in ndimage.find_objects(runs):
             bridged = np.interp(np.r_[run], np.flatnonzero(known), level[known])
@@ -117,14 +123,16 @@ class _Scale:
 
     def __init__(self, width: float, valid: NDArray[np.bool_], noise: Floats) -> None:
         self._width, self._valid = width, valid
-        self._weight = np.maximum(self._blur(np.ones(valid.shape), width), 1e-3)
+        self._weight = np.maximum(self._blur(np.ones(valid.shape), width), _LEAST_WEIGHT)
         # A Gaussian's square is a narrower Gaussian.
         variance = self._blur(noise**2, width / 2**0.5) / (4 * np.pi * width**2)
         self.spread = np.where(valid, np.sqrt(variance) / self._weight, 1)
 
     def _blur(self, values: Floats, width: float) -> Floats:
         return np.asarray(
-            ndimage.gaussian_filter(values * self._valid, width, mode="constant", truncate=3)
+            ndimage.gaussian_filter(
+                values * self._valid, width, mode="constant", truncate=_TRUNCATE
+            )
         )
 
     def smooth(self, values: Floats) -> Floats:
@@ -143,7 +151,7 @@ def _white_noise(image: Floats, valid: NDArray[np.bool_], noise: Floats) -> floa
         steps = (np.diff(values, axis=0) / relative[1:])[used[1:] & used[:-1]]
         if steps.size:
             found.append(_sampled_std(steps, order=1))
-    return max(min(found, default=0.0), 1e-12)
+    return max(min(found, default=0.0), _LEAST_NOISE)
 
 
 def _without_specks(image: Floats, valid: NDArray[np.bool_], noise: Floats) -> Floats:
@@ -201,7 +209,7 @@ def sound_contrast(
         contrast = np.where(valid, smoothed, np.nan)
         scatter = scale.noise(contrast, used, white)
         limit = np.maximum(threshold * scatter, least)
-        left_over = _LEFT_OVER * ndimage.maximum_filter(pattern, 5)
+        left_over = _LEFT_OVER * ndimage.maximum_filter(pattern, _SHIFTED)
         return Contrast(contrast, scatter, limit, left_over, scale.smooth(removed))
 
     # A faint defect is a small part of its rows, so their levels are surer than the columns'.

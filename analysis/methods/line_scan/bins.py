@@ -20,6 +20,8 @@ _LAST, _STEP, _PEAK, _BEFORE, _STEEPEST, _AFTER, _TOTAL = range(7)
 _PEAK_AT, _HELD_TO, _STEEPEST_AT, _BIN = range(4)
 _FURTHEST = 1.5  # of the way between the last two bins, past which extrapolating adds only noise
 _GAP = 3.5  # usual steps: up to two lost frames are bridged well enough by the bins
+# Keep the weights of a centroid positive and finite in single precision.
+_LEAST_STEP, _GREATEST_STEP = 1e-30, 1e30
 
 
 @numba.njit(cache=True, nogil=True)
@@ -99,7 +101,7 @@ class LineBins:
         self.origin = first.astype(float)
         self.dtype = first.dtype
         self._time: list[float] = []
-        self._state = np.zeros((7, first.size), np.float32)
+        self._state = np.zeros((_TOTAL + 1, first.size), np.float32)
         self._marks = np.zeros((4, first.size), np.int32)
         self._totals = np.zeros((0, first.size), np.float32)
         self._checkpoints: dict[int, NDArray[np.float32]] = {}
@@ -140,7 +142,9 @@ class LineBins:
         """When each pixel rose fastest: the centroid of three steps, so between frames."""
         time = self.time
         middles = np.r_[time[0], (time[1:] + time[:-1]) / 2, time[-1]]
-        weights = np.clip(np.nan_to_num(self._state[_BEFORE : _AFTER + 1]), 1e-30, 1e30)
+        weights = np.clip(
+            np.nan_to_num(self._state[_BEFORE : _AFTER + 1]), _LEAST_STEP, _GREATEST_STEP
+        )
         around = np.maximum(self._marks[_STEEPEST_AT] + np.array([[-1], [0], [1]]), 0)
         return np.asarray(np.average(middles[around], axis=0, weights=weights.astype(float)))
 

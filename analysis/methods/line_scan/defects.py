@@ -11,7 +11,7 @@ from scipy import ndimage, spatial
 from photherm.analysis.methods.line_scan.background import Contrast
 
 Mask = NDArray[np.bool_]
-_NEIGHBOURS = np.ones((3, 3), bool)
+_NEIGHBOURS = np.ones((3, 3), bool)  # pixels that touch at a corner belong together
 _SMALLEST = 5  # pixels: smoothing makes a cross of this size out of one bad pixel
 _CLEARER = 1.25  # in contrast to noise, since a later window also shows a defect too wide
 _ECHO = 0.25  # of a defect's contrast: a fainter patch beside it is its heat flowing sideways
@@ -19,6 +19,11 @@ _CONTOURS = (0.4, 0.5, 0.6)  # of the contrast; see `Patch`
 _MOST_SUMMITS = 200  # in one island, which bounds the time spent on a rough surface
 _PLATEAU = 85  # percentile of a summit's pixels: above its flanks, and under its luckiest noise
 _NEAR = 3  # pixels over which smoothing alone spreads a patch
+# An island reaches down to the limit over this, below the lowest contour of the faintest defect.
+_FOOT = 3
+_TOUCHING = 2  # pixels between two patches that have only one pixel of background between them
+# An echo lies within the defect's width over this, since larger defects push heat further.
+_ECHO_REACH = 3
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ def _flood(inside: Mask, seed: Any) -> Mask:
 def _patches(contrast: Contrast, sign: int, window: int, broad: bool) -> Iterator[Patch]:
     """Yield the summits that stand alone down to half their height."""
     image = np.nan_to_num(sign * contrast.image)
-    islands, _ = ndimage.label(image > contrast.limit / 3, _NEIGHBOURS)
+    islands, _ = ndimage.label(image > contrast.limit / _FOOT, _NEIGHBOURS)
     boxes = ndimage.find_objects(islands)
     certain = contrast.certain(sign)
     for island in np.unique(islands[certain]):
@@ -110,7 +115,7 @@ class DefectFinder:
         found = [patch for sign in (1, -1) for patch in _patches(contrast, sign, window, broad)]
         for patch in sorted(found, key=lambda patch: -abs(patch.contrast)):
             gaps = [self._gap(patch, known) for known in self.patches]
-            touched = [n for n, gap in enumerate(gaps) if gap <= 2]
+            touched = [n for n, gap in enumerate(gaps) if gap <= _TOUCHING]
             if len(touched) == 1 and self._supersedes(patch, self.patches[touched[0]]):
                 self.patches[touched[0]] = patch
             elif touched or any(map(self._echoes, [patch] * len(gaps), self.patches, gaps)):
@@ -137,5 +142,5 @@ class DefectFinder:
 
     @staticmethod
     def _echoes(patch: Patch, known: Patch, gap: float) -> bool:
-        near = gap < _NEAR + np.sqrt(known.pixels[0].size) / 3
+        near = gap < _NEAR + np.sqrt(known.pixels[0].size) / _ECHO_REACH
         return bool(near and abs(patch.contrast) < _ECHO * abs(known.contrast))

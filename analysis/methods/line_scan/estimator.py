@@ -50,6 +50,12 @@ _HARMLESS_GAP = 0.15  # of an age, which is about the width of its bin
 _YOUNGER, _OLDER = 0.7, 1.4  # two bins either way, from which a window's ages are interpolated
 _EARLY_SPAN = 1.6  # times the first age: three bins, soon enough to show few defects
 _STILL_WARM = 0.8  # of the pixels: with fewer above their baseline, a window is noise
+# Of the clipped pixels are clean at the start; the rest may be stuck, and are flagged.
+_CLEAN_PERCENTILE = 99
+# A short recording keeps the longest cooling over this, and so about two thirds of the scan.
+_SALVAGED = 3
+_FEWEST_PIXELS = 8  # fewer give no sound level to compare with
+_EARLY_SHARE = 3  # the early window takes at most the ages over this, to leave room for late ones
 
 
 def _derivative(ages: Floats) -> NDArray[np.float32]:
@@ -153,7 +159,9 @@ class LineScan(Estimator[LineScanSetup]):
         clipped = peaks >= min(clipping_level(peaks, self.setup.saturation, bins.dtype), seen.level)
         held = bins.peak_times[1] - track.arrival + _PEAK_HELD * self._step
         if (clipped & track.crossed).sum() > _WIDELY * track.crossed.sum():
-            first = max(first, np.percentile(held[clipped & track.crossed], 99) + self._step)
+            first = max(
+                first, np.percentile(held[clipped & track.crossed], _CLEAN_PERCENTILE) + self._step
+            )
             detail = f"under the line, so the sequence starts {first:.2g} s after it"
             soft = bool(seen.top and seen.top.soft)
             warnings = [clipping_warning(detail, soft=soft), *Clipping(None, seen.floor).warnings]
@@ -162,7 +170,7 @@ class LineScan(Estimator[LineScanSetup]):
         left = self.last_time - track.arrival
         last, longest = left[track.crossed].min(), left[track.crossed].max()
         if last < max(_SHORTEST_SHARE * longest, _LEAST_SPAN * first):
-            last = max(last, longest / 3)
+            last = max(last, longest / _SALVAGED)
             warnings.append(
                 "The recording ends too soon after the line for the last pixels, which are "
                 "masked; record for longer."
@@ -173,7 +181,7 @@ class LineScan(Estimator[LineScanSetup]):
             [Flag.SATURATED.value, Flag.NO_SIGNAL.value, Flag.MASKED.value],
         ).astype(np.uint8)
         ages, frames = bins.ages(first, _LAST_AGE * last)
-        if ages.size < _FEWEST_AGES or np.count_nonzero(flags == 0) < 8:
+        if ages.size < _FEWEST_AGES or np.count_nonzero(flags == 0) < _FEWEST_PIXELS:
             raise NoSignalError(_TOO_SHORT)
         return flags, ages, frames, warnings
 
@@ -200,7 +208,9 @@ class LineScan(Estimator[LineScanSetup]):
         flags: NDArray[np.uint8],
     ) -> tuple[dict[str, Value], dict[str, Any]]:
         """Divide late windows by an early one, and outline what stands out. Flags are added to."""
-        early = max(2, min(int(np.searchsorted(ages, _EARLY_SPAN * ages[0])), ages.size // 3))
+        early = max(
+            2, min(int(np.searchsorted(ages, _EARLY_SPAN * ages[0])), ages.size // _EARLY_SHARE)
+        )
         width = max(_AGES_PER_WINDOW, (ages.size - early) // _MOST_WINDOWS)
         stops = np.arange(ages.size, early + width - 1, -width)[:_MOST_WINDOWS][::-1]
         windows = [slice(stop - width, stop) for stop in stops]

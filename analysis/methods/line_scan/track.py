@@ -27,6 +27,15 @@ _STEADY = 0.05  # of the sweep's duration: neither a lens nor a galvo bends it s
 _BENT_FRAMES, _BENT_RISES = 0.3, 0.2  # the error of timing by whole frames, and by a rounded rise
 # Tolerances and median misses, beyond which a pixel was not under the line.
 _LATE, _LATE_SCATTER = 4, 8
+# Steps towards least absolute deviations, which only have to sort out the outliers.
+_REWEIGHTINGS = 11
+_HEAVIEST = 10  # a point that misses by this many times less than is tolerated weighs no more
+_FEWEST_FRAMES = 8  # for a baseline, a rise and a fall
+# A few pixels, or one in so many, may blink without any heat.
+_FEWEST_HEATED, _PIXELS_PER_BLINKER = 8, 500
+_USUAL_PEAK = 90  # percentile of the peaks: under the line, and yet no hot pixel
+_WILD_LAGS = 2  # per cent at either end are limited, since noise can put a peak anywhere
+_PLANE = 3  # terms of the arrival at a constant speed: 1, x and y
 
 
 @dataclass(frozen=True)
@@ -58,12 +67,12 @@ class Track:
 def _robust_fit(terms: Floats, times: Floats, least: float) -> tuple[Floats, NDArray[np.bool_]]:
     """Fit by least absolute deviations, then by least squares on the points that agree."""
     weights: NDArray[Any] = np.ones(times.size)
-    for final in [False] * 11 + [True, True]:
+    for final in [False] * _REWEIGHTINGS + [True, True]:
         weighted = terms.T * weights
         solution = np.linalg.lstsq(weighted @ terms, weighted @ times)[0]
         misses = np.abs(times - terms @ solution)
         agree = misses <= max(_AGREE * np.median(misses), least)
-        weights = agree * 1.0 if final else 1 / np.maximum(misses, least / 10)
+        weights = agree * 1.0 if final else 1 / np.maximum(misses, least / _HEAVIEST)
     return np.asarray(solution, float), agree
 
 
@@ -83,9 +92,11 @@ def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
     """Fit the times at which the pixels rose fastest. ``x`` and ``y`` are maps of their places."""
     time, peak = bins.time, bins.peak
     heated = peak > _HEATED * bins.noise
-    if time.size < 8 or heated.sum() < max(8, heated.size // 500):
+    if time.size < _FEWEST_FRAMES or heated.sum() < max(
+        _FEWEST_HEATED, heated.size // _PIXELS_PER_BLINKER
+    ):
         raise _refuse(f"nothing warms up. {_ADVICE}")
-    heated &= peak > _UNDER_THE_LINE * np.percentile(peak[heated], 90)
+    heated &= peak > _UNDER_THE_LINE * np.percentile(peak[heated], _USUAL_PEAK)
     if _is_spotty(heated.reshape(x.shape)):
         raise _refuse(f"only separate spots warm up. {_ADVICE}")
     x, y = x.ravel(), y.ravel()
@@ -93,7 +104,7 @@ def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
     sample = np.flatnonzero(heated)
     sample = np.random.default_rng(0).permutation(sample)[:_MOST_SAMPLES]
     lags = (bins.peak_times[0] - time[0] - steepest)[sample]
-    lag = np.clip(lags, *np.percentile(lags, [2, 98])).mean()
+    lag = np.clip(lags, *np.percentile(lags, [_WILD_LAGS, 100 - _WILD_LAGS])).mean()
     passage = Passage.from_lag(lag, step)
     rise_time, centres = passage.rise_time, passage.centres(steepest, time - time[0])
     # Where the line starts and stops, it crosses only a part of each pixel.
@@ -108,8 +119,8 @@ def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
     inner = agree & (terms @ curved > first) & (terms @ curved < last)
     agree = inner if inner.mean() > 0.5 else agree
     terms, times = terms[agree], centres[sample][agree]
-    plane = np.linalg.lstsq(terms[:, :3], times)[0]
-    straight, tolerance = terms[:, :3] @ plane, max(_TIMING * step, rise_time)
+    plane = np.linalg.lstsq(terms[:, :_PLANE], times)[0]
+    straight, tolerance = terms[:, :_PLANE] @ plane, max(_TIMING * step, rise_time)
     if np.ptp(straight) < _LEAST_SWEEP * tolerance:
         raise _refuse(
             "the image warms all at once, or too slowly. After a flash, use a flash method or "
@@ -128,7 +139,7 @@ def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
     crossed = heated & (
         np.abs(centres - arrival) <= max(_LATE * tolerance, _LATE_SCATTER * scatter)
     )
-    covariance = _covariance(terms[:, :3], times - straight, straight)[1:, 1:]
+    covariance = _covariance(terms[:, :_PLANE], times - straight, straight)[1:, 1:]
     return Track(
         arrival + time[0],
         crossed,
@@ -144,4 +155,4 @@ def _covariance(terms: Floats, misses: Floats, order: Floats) -> Floats:
     stretches = np.array_split(np.argsort(order), _STRETCHES)
     scores = np.array([misses[stretch] @ terms[stretch] for stretch in stretches])
     moved = scores @ np.linalg.pinv(terms.T @ terms)
-    return np.asarray(moved.T @ moved * _STRETCHES / (_STRETCHES - 3))
+    return np.asarray(moved.T @ moved * _STRETCHES / (_STRETCHES - _PLANE))

@@ -13,12 +13,12 @@ from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, Estimator, estimate, variable
+from photherm.analysis.methods.spots.fitting.parabolas import OFFSETS
 from photherm.analysis.methods.spots.maps import spot_maps
 from photherm.analysis.methods.spots.measure import Spot
-from photherm.analysis.methods.spots.parabolas import OFFSETS
 from photherm.analysis.methods.spots.series import SpotSeries
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.methods.spots.tracks import WAIT
+from photherm.analysis.methods.spots.tracking.tracks import WAIT
 from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.robust_noise import robust_std
 from photherm.analysis.processing.saturation import ClippingWatch, clipping_warning

@@ -11,15 +11,16 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.inputs.camera import CameraSetup
 from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.methods.spots.fitting.shared_fit import fit_shared
 from photherm.analysis.methods.spots.measure import measure
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.methods.spots.shared_fit import fit_shared
-from photherm.analysis.methods.spots.tracks import Track, Tracker
+from photherm.analysis.methods.spots.tracking.tracks import Track, Tracker
 from photherm.analysis.models.camera_response import CameraResponse
 
 FEWEST_SPOTS = 5  # three fix an affine map, and two more can show that one is wrong
 _WORST = 0.5  # pixels: ten times the noise of a centre, so a spot that misses by more is another
 _LEAST_BREADTH = 0.1  # of the points' length: across a narrower set, errors grow tenfold
+_LEAST_SPARE = 1e-3  # of one less the leverage, which is zero for a spot that the fit must meet
 
 
 class SpotLocator:
@@ -88,7 +89,7 @@ def fit_alignment(field: Floats, seen: Floats, pixel_size: float) -> Alignment:
         solver = np.linalg.pinv(design)
         misses = np.hypot(*(design @ solver @ seen[kept] - seen[kept]).T)
         # What each spot would be missed by, had the fit been made without it.
-        alone = misses / np.maximum(1 - np.diag(design @ solver), 1e-3)
+        alone = misses / np.maximum(1 - np.diag(design @ solver), _LEAST_SPARE)
         if alone.max() <= _WORST * pixel_size:
             matrix = (solver @ seen[kept]).T
             return Alignment(matrix, float(np.sqrt(np.mean(misses**2))), int(kept.sum()))

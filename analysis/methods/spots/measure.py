@@ -7,12 +7,13 @@ import numpy as np
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
-from photherm.analysis.methods.spots.bins import FEWEST_BINS
-from photherm.analysis.methods.spots.fit import WORSE, SpotFit, TrackFit
-from photherm.analysis.methods.spots.parabolas import fit_parabolas, snapshot_bins
+from photherm.analysis.methods.spots.fitting.fit import WORSE, SpotFit, TrackFit
+from photherm.analysis.methods.spots.fitting.parabolas import fit_parabolas, snapshot_bins
+from photherm.analysis.methods.spots.fitting.shared_fit import SharedFit
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.methods.spots.shared_fit import SharedFit
-from photherm.analysis.methods.spots.tracks import Track
+from photherm.analysis.methods.spots.tracking.bins import FEWEST_BINS
+from photherm.analysis.methods.spots.tracking.tracks import Track
+from photherm.analysis.models.spot import AXIS_RATES, CENTRE, RATE, RATE_XX
 from photherm.analysis.processing.flagging import is_determined
 
 _POOR = 0.05  # of a diffusivity: a spot this noisy is worse than the published method
@@ -23,6 +24,7 @@ _LOPSIDED = 0.4  # of the squared residual; a wrong round shape has none of it o
 _CORNERED = 0.4  # of the tolerance: a misfit that grows biases the rate more than a steady one
 _LEAST_ANISOTROPY = 0.02  # lenses and beams are no rounder than this
 _CLEAR_ANISOTROPY = 4  # deviations, which an isotropic spot shows once in some thousands
+_LEAST_RADIUS = 1e-30  # m²/s, so that an isotropic tensor is not divided by zero
 
 
 @dataclass(eq=False)
@@ -72,7 +74,7 @@ def _is_repeat(track: Track, fit: SpotFit) -> bool:
     width = max(_SAME_PLACE, np.sqrt(fit.bins[0].shape[2:4].max()))
     return any(
         -track.lifetime < delay < 0
-        and math.dist((column, row), track.corner + fit.spot[:2]) < width
+        and math.dist((column, row), track.corner + fit.spot[CENTRE]) < width
         for column, row, delay in track.neighbours
     )
 
@@ -87,7 +89,7 @@ def _local_scale(setup: SpotsSetup, pixel: Floats) -> tuple[Floats, Floats]:
 def _tensor_estimates(tensor: Floats, covariance: Floats) -> dict[str, tuple[float, float]]:
     """Return the components (xx, yy, xy), the principal values and the fibres' angle."""
     half, cross = (tensor[0] - tensor[1]) / 2, tensor[2]
-    radius = float(np.hypot(half, cross)) + 1e-30
+    radius = float(np.hypot(half, cross)) + _LEAST_RADIUS
     by_mean, by_radius = np.array([0.5, 0.5, 0]), np.array([half / 2, -half / 2, cross]) / radius
     names = "a_x", "a_y", "a_xy", "a_major", "a_minor"
     gradients = [*np.eye(3), by_mean + by_radius, by_mean - by_radius]
@@ -109,8 +111,8 @@ def _add_integrated(spot: Spot, fit: SpotFit, scale: Floats, shifts: Floats) -> 
     turn = np.array(
         [[a * a, b * b, 2 * a * b], [c * c, d * d, 2 * c * d], [a * c, b * d, a * d + b * c]]
     )
-    covariance = (fit.covariance + shifts @ shifts.T)[2:5, 2:5]
-    spot.estimates |= _tensor_estimates(turn @ fit.spot[2:5], turn @ covariance @ turn.T)
+    covariance = (fit.covariance + shifts @ shifts.T)[RATE, RATE]
+    spot.estimates |= _tensor_estimates(turn @ fit.spot[RATE], turn @ covariance @ turn.T)
 
 
 def unseen(track: Track) -> Spot:
@@ -138,20 +140,20 @@ def measure(fitted: TrackFit, camera: SharedFit, *, published: bool = False) -> 
     spot.misfit = float(fit.misfit.max())
 
     axes = [fit_parabolas(fit.bins, axis) for axis in (0, 1)]
-    centre, centre_std = fit.spot[:2], np.sqrt(fit.covariance.diagonal()[:2])
+    centre, centre_std = fit.spot[CENTRE], np.sqrt(fit.covariance.diagonal()[CENTRE])
     if published:
         centre, centre_std = np.array([[p.centre, p.centre_std] for p in axes]).T
     place, scale = _local_scale(setup, corner + centre)
     lengths, shifts = scale.diagonal(), camera.shifts(fitted)
     for n, name in enumerate("xy"):
-        spot.camera_shifts[f"a_{name}"] = shifts[2 + n] * lengths[n] ** 2
+        spot.camera_shifts[f"a_{name}"] = shifts[RATE_XX + n] * lengths[n] ** 2
         spot.estimates[f"spot_{name}"] = place[n], centre_std[n] * lengths[n]
         spot.estimates[f"a_{name}"] = (
             axes[n].line[0] * lengths[n] ** 2,
-            math.hypot(axes[n].slope_std, *shifts[2 + n]) * lengths[n] ** 2,
+            math.hypot(axes[n].slope_std, *shifts[RATE_XX + n]) * lengths[n] ** 2,
         )
     if published:
-        spot.excess = float(np.mean(np.array([p.line[0] for p in axes]) / fit.spot[2:4]) - 1)
+        spot.excess = float(np.mean(np.array([p.line[0] for p in axes]) / fit.spot[AXIS_RATES]) - 1)
     else:
         _add_integrated(spot, fit, scale, shifts)
     ages = np.array([frame.age for frame in fit.bins])

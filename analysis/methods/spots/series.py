@@ -5,11 +5,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.fit import fit_track
+from photherm.analysis.methods.spots.fitting.fit import fit_track
+from photherm.analysis.methods.spots.fitting.shared_fit import SharedFit, fit_shared
 from photherm.analysis.methods.spots.measure import Spot, measure, unseen
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.methods.spots.shared_fit import SharedFit, fit_shared
-from photherm.analysis.methods.spots.tracks import Track, Tracker
+from photherm.analysis.methods.spots.tracking.tracks import Track, Tracker
 from photherm.analysis.models.camera_response import CameraResponse
 
 # So many spots fix the camera four times better than one, and their bins take some megabytes.

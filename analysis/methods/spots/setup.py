@@ -10,6 +10,7 @@ from photherm.analysis.inputs.quantities import Duration, Position
 
 # By then a spot has more than doubled its width since the end of the pulse.
 _PULSES_IN_A_LIFETIME = 4
+_ROUNDED = 0.999  # of a pulse: times of pulses that touch may have been rounded
 
 
 class SpotsSetup(PulseSetup):
@@ -56,7 +57,7 @@ class SpotsSetup(PulseSetup):
         for first, second in pairwise(self.pulse_times or ()):
             if second <= first:
                 raise ValueError(f"pulse_times must increase, but {second:g} follows {first:g}")
-            if second - first < 0.999 * (self.pulse_duration or 0):
+            if second - first < _ROUNDED * (self.pulse_duration or 0):
                 raise ValueError(
                     f"pulses of {self.pulse_duration:g} s at {first:g} s and {second:g} s overlap; "
                     "a bare pulse_duration is in seconds"

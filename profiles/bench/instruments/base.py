@@ -47,10 +47,16 @@ class Rig:
     ----------
     home
         The folder from which the bench file's relative paths start.
+    data
+        The session's data folder.
     world
         Its clock is the bench's; it runs in real time unless every instrument is simulated.
+    sample
+        The virtual sample that a simulated camera sees.
     cleanup
         Undone in reverse order when the session closes.
+    devices
+        Those that are connected so far, by section.
     source_lines
         The DAQ lines that fire a source. They go low before anything else happens.
     section
@@ -70,7 +76,17 @@ class Rig:
     failed: set[str] = field(default_factory=set)
 
     def device(self, name: str, kind: type[DeviceT], needed_by: str | None = None) -> DeviceT:
-        """Return the device of the section ``name``, which was connected earlier."""
+        """Return the device of the section ``name``, which was connected earlier.
+
+        Parameters
+        ----------
+        name
+            Such as "daq".
+        kind
+            The class that the device must have.
+        needed_by
+            The section to name in the message if it is missing. By default the present one.
+        """
         if name in self.failed and name not in self.devices:
             raise MissingInstrumentError(f"Its wiring cannot be checked without the [{name}].")
         if not isinstance(found := self.devices.get(name), kind):
@@ -80,7 +96,13 @@ class Rig:
         return found
 
     def connect(self, instrument: "Instrument") -> Any:
-        """Connect the present section, and return its device. A heat source is left off."""
+        """Connect the present section, and return its device. A heat source is left off.
+
+        Parameters
+        ----------
+        instrument
+            The section's settings.
+        """
         device = instrument.connect(self)
         if isinstance(device, HeatSource):
             _check_complete(device)
@@ -97,7 +119,13 @@ class Rig:
         return device
 
     def connect_all(self, instruments: Mapping[str, "Instrument"]) -> None:
-        """Connect each section in turn."""
+        """Connect each section in turn.
+
+        Parameters
+        ----------
+        instruments
+            The settings of each section, by its name.
+        """
         for self.section, instrument in instruments.items():
             self.connect(instrument)
 
@@ -115,6 +143,11 @@ class Instrument(Settings):
         """Start the emulator, if it is simulated, and return the connected device.
 
         Leave whatever must be closed with ``rig.cleanup``.
+
+        Parameters
+        ----------
+        rig
+            The bench in the making.
         """
 
     @property
@@ -123,11 +156,23 @@ class Instrument(Settings):
         return ()
 
     def is_simulated(self, others: Mapping[str, "Instrument"]) -> bool:
-        """Say whether an emulator stands in for it."""
+        """Say whether an emulator stands in for it.
+
+        Parameters
+        ----------
+        others
+            All the instruments of the bench file, by section.
+        """
         return False
 
     def is_harmless(self, others: Mapping[str, "Instrument"]) -> bool:
-        """Say whether it may start armed: it is simulated, and so are the lines that fire it."""
+        """Say whether it may start armed: it is simulated, and so are the lines that fire it.
+
+        Parameters
+        ----------
+        others
+            All the instruments of the bench file, by section.
+        """
         return self.is_simulated(others) and (not self.source_lines or _daq_is_simulated(others))
 
     def dry_run_changes(self) -> dict[str, Any]:
@@ -135,19 +180,36 @@ class Instrument(Settings):
         return {}
 
     def dry_run_sample(self, others: Mapping[str, "Instrument"]) -> str | None:
-        """Name the virtual sample that it heats in a dry run, unless the bench file has one."""
+        """Return the kind of sample that it heats in a dry run, unless the bench file has one.
+
+        Parameters
+        ----------
+        others
+            All the instruments of the bench file, by section.
+        """
         return None
 
     def check(self, rig: Rig) -> str | Iterable[str]:
         """Connect with ``rig.connect(self)``, and return or yield what `photherm check` prints.
 
         Fire nothing. An exception makes the check fail, with its message.
+
+        Parameters
+        ----------
+        rig
+            The bench in the making.
         """
         rig.connect(self)
         return "It is connected."
 
     def shell_names(self, device: Any) -> Mapping[str, Any]:
-        """Return further names for the shell and the queue server, such as its plans."""
+        """Return further names for the shell and the queue server, such as its plans.
+
+        Parameters
+        ----------
+        device
+            What `connect` returned.
+        """
         return {}
 
 
@@ -156,7 +218,13 @@ def _daq_is_simulated(others: Mapping[str, Instrument]) -> bool:
 
 
 class WithEmulator(Instrument):
-    """An instrument whose `connect` uses an emulator, and no hardware, if ``simulated`` is set."""
+    """An instrument whose `connect` uses an emulator, and no hardware, if ``simulated`` is set.
+
+    Attributes
+    ----------
+    simulated
+        Use the emulator. A dry run sets this.
+    """
 
     simulated: bool = False
 

@@ -27,10 +27,28 @@ class SourceSettings(Settings):
 
     @abstractmethod
     def open(self, camera: "CameraSettings", rig: Rig) -> FrameSource:
-        """Connect, and leave with ``rig.cleanup`` whatever must be closed."""
+        """Connect and return the source. Leave with ``rig.cleanup`` whatever must be closed.
+
+        Parameters
+        ----------
+        camera
+            The ``[camera]`` section.
+        rig
+            The bench in the making.
+        """
 
     def device(self, camera: "CameraSettings", rig: Rig, **settings: Any) -> Camera:
-        """Connect, and return the device, with the ``settings`` that every `Camera` takes."""
+        """Connect, and return the device, with the ``settings`` that every `Camera` takes.
+
+        Parameters
+        ----------
+        camera
+            The ``[camera]`` section.
+        rig
+            The bench in the making.
+        settings
+            Keywords of `Camera`.
+        """
         daq = rig.device("daq", Daq, "camera") if camera.trigger_line else None
         return Camera(self.open(camera, rig), rig.data.frames, daq=daq, **settings)
 
@@ -45,7 +63,13 @@ class SourceSettings(Settings):
         return self
 
     def check(self, camera: Camera) -> str:
-        """Say for `photherm check` whether frames come."""
+        """Take one frame, and return what `photherm check` prints of it.
+
+        Parameters
+        ----------
+        camera
+            What `device` returned.
+        """
         camera.trigger().wait()
         sensor = camera.source.sensor
         unit = "K" if sensor.kelvin_per_count else sensor.unit
@@ -83,7 +107,21 @@ def register_camera_source(
 
 
 class CameraSettings(Instrument):
-    """The camera. ``timeout`` is how long it may stay silent before it counts as stalled."""
+    """The ``[camera]`` section of a bench file.
+
+    Attributes
+    ----------
+    pixel_size
+        Side of a pixel on the sample, in metres.
+    frame_rate
+        In hertz, unless a plan gives another.
+    trigger_line
+        The DAQ line that clocks its frames. Without one it runs freely.
+    timeout
+        For how many seconds it may stay silent before it counts as stalled.
+    source
+        The table ``[camera.source]``, whose ``kind`` says what delivers the frames.
+    """
 
     pixel_size: Length
     frame_rate: Frequency

@@ -13,7 +13,7 @@ from photherm.simulators.instruments.daq.watchdog import WatchdogTimer
 
 # Of a USB-6343: the timebase in hertz, the top rates of its outputs, and its limits.
 TIMEBASE = 100e6
-_LONGEST_WATCHDOG, _FULL_SCALE_VOLTS = 34.0, 10.0
+_LONGEST_WATCHDOG, _FULL_SCALE_VOLTS = 34.0, 10.0  # seconds and volts
 _FASTEST = {"ao": 917e3, "port": 1e6}
 _UNKNOWN_CODE = -50150  # DAQmx's "unexpected state"
 _UNFED = ("hung", "disconnected")

@@ -19,7 +19,7 @@ from photherm.simulators.instruments.daq.watchdog import WatchdogTimer
 
 # DAQmx's own numbers for attributes, for an action on the watchdog, and for high and low.
 _TASK_NAME, _CHANNEL_COUNT, _SAMPLE_RATE = 0x1276, 0x217E, 0x1344
-_EXPIRED, _RESET_TIMER = 0x21A8, 0
+_EXPIRED, _RESET_TIMER = 0x21A8, 0  # the watchdog's attribute, and that action
 _LEVELS = {10192: 1.0, 10214: 0.0}
 # One call waits for a waveform while others lower lines and feed the watchdog.
 _WORKERS = 4

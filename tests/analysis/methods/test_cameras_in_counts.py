@@ -86,3 +86,11 @@ def test_the_emissivity_check_names_clipping_in_one_region_or_both(top):
     result = analyze("emissivity", recording, setup)
     assert result.values["emissivity"].flag == "saturated"
     assert "clips" in result.warnings[0]
+
+
+@pytest.mark.parametrize("known", [{}, calibrated(COUNTS)])
+def test_only_a_file_without_a_calibration_is_said_to_hold_raw_counts(tmp_path, known):
+    np.save(tmp_path / "shot.npy", filmed(COUNTS(AMBIENT + COOLING)).read(0, TIME.size))
+    setup = known | {"flash_time": 0.19, "frame_rate": 50}
+    result = analyze("ppt", tmp_path / "shot.npy", setup)
+    assert ("raw counts" in " ".join(result.warnings)) == (not known)

@@ -236,6 +236,28 @@ def test_a_bad_registration_is_explained(name, item, message):
         register_instrument(name, item)
 
 
+def test_an_installed_package_adds_a_camera_source_by_an_entry_point(
+    open_session, bench_file, tmp_path, monkeypatch
+):
+    (tmp_path / "lab_camera.py").write_text(
+        "from photherm.devices import DeviceError\n"
+        "from photherm.profiles import SourceSettings\n"
+        "class Usb(SourceSettings):\n"
+        "    width: int\n"
+        "    height: int\n"
+        "    def open(self, camera, rig):\n"
+        "        raise DeviceError(f'opened at {self.width} x {self.height}')\n"
+    )
+    (info := tmp_path / "lab_camera-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-camera\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[photherm.camera_sources]\nlab = lab_camera:Usb\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(SOURCES, "_entry_points", None)  # as in a new process
+    monkeypatch.setattr(SOURCES, "_loaded", {})
+    with pytest.raises(DeviceError, match="opened at 8 x 6"):
+        open_session(bench_file(CAMERA % "lab"))
+
+
 def test_a_registered_camera_is_replaced_in_a_dry_run_by_one_that_sees_a_registered_sample(
     dry_run, open_session, bench_file
 ):

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import TINY, Floats
 from photherm.analysis.methods.flash.curves import Curves
 
 _FEWEST_PIXELS = 16  # with fewer, what they share cannot be told from each one's own noise
@@ -32,7 +32,7 @@ def _kernels(curves: Curves) -> Floats:
     period = _frame_period(curves)
     width = np.hypot(np.sqrt(12) * curves.spread, period)
     ends = np.array([curves.age - width / 2, curves.age + width / 2])
-    apart = np.abs(ends[:, None, :, None] - ends[None, :, None, :]) + 1e-300
+    apart = np.abs(ends[:, None, :, None] - ends[None, :, None, :]) + TINY
     twice_integrated = np.array([apart**2 * (0.75 - np.log(apart) / 2), -(apart**3) / 12])
     signs = np.array([[-1, 1], [1, -1]])
     slow = np.einsum("ab,kabij->kij", signs, twice_integrated) / np.outer(width, width)

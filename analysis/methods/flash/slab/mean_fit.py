@@ -44,6 +44,7 @@ _GUESSES, _GUESSED_BIOTS = (
 _SLOWEST, _FASTEST = 0.03, 1e4  # Fourier numbers at which a recording may end
 # Shares of the bins that a first guess skips, lest a lamp's afterglow pass for a thin plate.
 _SKIPPED = (0.0, 0.25, 0.55)
+_ROUNDING = 1e-9  # seconds, so that a frame at the very time of the flash is not taken for baseline
 
 
 def _opening(fourier: Floats, between: tuple[float, float]) -> Floats:
@@ -227,7 +228,7 @@ class MeanFitter:
         opens = _OPENS["paint" if setup.coating and not rear else setup.face]
         taper = _opening(since_end * rate, opens)
         taper[np.flatnonzero(age > self._clear)[-FEWEST_BINS] :] = 1
-        taper[age < flash - _UNSURE * unsure - setup.integration_time / 2 - 1e-9] = 1
+        taper[age < flash - _UNSURE * unsure - setup.integration_time / 2 - _ROUNDING] = 1
         if rear:
             closing = 1 - _opening(np.abs(age - flash) * rate, _CLOSES)
             closing[np.flatnonzero(age > self._clear)[:FEWEST_BINS]] = 1

@@ -11,11 +11,11 @@ import numpy as np
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
-from photherm.analysis.methods.spots.correction import Correction, Shared
-from photherm.analysis.methods.spots.fit import TrackFit, fit_track
-from photherm.analysis.methods.spots.tracks import Track
+from photherm.analysis.methods.spots.fitting.fit import TrackFit, fit_track
+from photherm.analysis.methods.spots.tracking.correction import Correction, Shared
+from photherm.analysis.methods.spots.tracking.tracks import Track
 from photherm.analysis.models.camera_response import CameraResponse
-from photherm.analysis.models.spot import profile
+from photherm.analysis.models.spot import PIXEL_VARIANCE, SPOT_SIZE, profile
 
 # Pixels. A narrower halo is part of the blur, and a wider one part of the background.
 _WIDTHS = np.log([1.3, 2.2, 3.7, 6.5, 11.0])
@@ -25,7 +25,6 @@ _HIGHEST = Shared(0.6, math.log(20), np.inf, 4.0)  # with more halo than core, t
 _HALO_SPREAD, _WIDTH_SPREAD = 0.3, 1.0
 # The blur of a lens that suits its detector, in pixels.
 _USUAL_BLUR, _USUAL_BLUR_STD = 0.5, 0.25
-_PIXEL_VARIANCE = 1 / 12
 # Times the brightest count: an unknown curvature may be anything that leaves a usable picture.
 _CURVATURE_SPREAD = 10.0
 # A halo is taken as real at this many standard deviations, found by chance in one run of 200.
@@ -34,12 +33,15 @@ _USUAL_STEPS, _MOST_STEPS = 5, 15  # a smooth fit has settled by the first, a da
 _SETTLED = 0.7  # a step of less than this many deviations is not worth taking
 _LARGEST_STEP = Shared(0.15, 0.25, np.inf, 0.25)  # beyond it the linearisation misleads
 _SPOTS_FOR_SCATTER = 4  # fewer do not show how well they agree
+_SHARED = len(Shared._fields)  # unknowns that the spots have in common
+_ROWS = 1 + SPOT_SIZE + _SHARED  # of the normal equations: the residual, a spot's numbers and those
+_OWN, _COMMON = slice(1, 1 + SPOT_SIZE), slice(1 + SPOT_SIZE, _ROWS)  # where the last two lie
 
 
 def _normal(fitted: TrackFit, correction: Correction, log_widths: Floats) -> Floats:
     """Return (width, 13, 13): inner products of the residual, a spot's and the shared slopes."""
     assert fitted.fit
-    normal = np.zeros((log_widths.size, 13, 13))
+    normal = np.zeros((log_widths.size, _ROWS, _ROWS))
     for term in fitted.fit.terms:
         frame = term.bin
         rows, columns = frame.y.astype(int), frame.x.astype(int)
@@ -59,7 +61,7 @@ def _normal(fitted: TrackFit, correction: Correction, log_widths: Floats) -> Flo
 
 def _own_shift(normal: Floats) -> Floats:
     """Return how a spot's eight numbers move with each of the shared ones."""
-    return np.asarray(-np.linalg.solve(normal[..., 1:9, 1:9], normal[..., 1:9, 9:]))
+    return np.asarray(-np.linalg.solve(normal[..., _OWN, _OWN], normal[..., _OWN, _COMMON]))
 
 
 def _evidence(fits: list[TrackFit], correction: Correction, log_widths: Floats) -> Floats:
@@ -69,12 +71,12 @@ def _evidence(fits: list[TrackFit], correction: Correction, log_widths: Floats) 
         if fitted.fit is None or not fitted.fit.converged:
             continue
         normal = _normal(fitted, correction, log_widths)
-        others = np.r_[0, 9:13]
-        reduced = normal[:, others, 9:] + normal[:, others, 1:9] @ _own_shift(normal)
+        others = np.r_[0, _COMMON]
+        reduced = normal[:, others, _COMMON] + normal[:, others, _OWN] @ _own_shift(normal)
         # A spot on a gap or a scratch fits badly whatever the camera, and must not decide.
         badness = normal[0, 0, 0] / sum(term.degrees_of_freedom for term in fitted.fit.terms)
         found.append(reduced / max(1.0, badness))
-    return np.reshape(found, (-1, log_widths.size, 5, 4)).swapaxes(0, 1)
+    return np.reshape(found, (-1, log_widths.size, 1 + _SHARED, _SHARED)).swapaxes(0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ class _Prior:
         blur, blur_std = (
             (_USUAL_BLUR, _USUAL_BLUR_STD) if setup.blur is None else (setup.blur, setup.blur_std)
         )
-        mixing = blur**2 + _PIXEL_VARIANCE, 2 * blur * blur_std * response.curved
+        mixing = blur**2 + PIXEL_VARIANCE, 2 * blur * blur_std * response.curved
         curvature = response.curvature, unknown or response.curvature_std
         return cls(*np.array([halo, log_width, curvature, mixing], float).T)
 
@@ -107,8 +109,8 @@ class _Prior:
         spread = self.spread
         pulls = evidence[:, 0] * spread
         information = evidence[:, 1:] * spread * spread[:, None]
-        inverse = np.linalg.inv(information.sum(axis=0) + np.eye(4))
-        away = np.divide(shared - self.mean, spread, out=np.zeros(4), where=spread > 0)
+        inverse = np.linalg.inv(information.sum(axis=0) + np.eye(_SHARED))
+        away = np.divide(shared - self.mean, spread, out=np.zeros(_SHARED), where=spread > 0)
         step = inverse @ (pulls.sum(axis=0) - away)
         covariance = inverse
         if len(pulls) >= _SPOTS_FOR_SCATTER:
@@ -120,7 +122,7 @@ class _Prior:
 
     def information(self, evidence: Floats) -> Floats:
         """Return the inverse of the covariance that noise alone would leave."""
-        own = np.divide(1, self.spread**2, out=np.zeros(4), where=self.spread > 0)
+        own = np.divide(1, self.spread**2, out=np.zeros(_SHARED), where=self.spread > 0)
         return np.asarray(evidence[:, 1:].sum(axis=0) + np.diag(own))
 
     def without_halo(self) -> "_Prior":
@@ -138,7 +140,7 @@ class SharedFit:
     def shifts(self, fitted: TrackFit) -> Floats:
         """Return (8, 4): how far a spot's numbers move with independent errors of the camera."""
         if not self.root.any():
-            return np.zeros((8, 4))
+            return np.zeros((SPOT_SIZE, _SHARED))
         width = np.array([self.correction.shared.log_width])
         return np.asarray(_own_shift(_normal(fitted, self.correction, width)[0]) @ self.root)
 
@@ -163,7 +165,7 @@ def _settle(
     tracks: list[Track], fits: list[TrackFit], start: Correction, prior: _Prior
 ) -> tuple[SharedFit, list[TrackFit]]:
     """Alternate between the shared numbers and the spots, from ``fits`` made at ``start``."""
-    correction, root, pace, last = start, np.zeros((4, 4)), 1.0, np.zeros(4)
+    correction, root, pace, last = start, np.zeros((_SHARED, _SHARED)), 1.0, np.zeros(_SHARED)
     for count in range(_MOST_STEPS if prior.spread.any() else 0):
         shared = np.array(correction.shared)
         evidence = _evidence(fits, correction, shared[1:2])[0]
@@ -216,7 +218,7 @@ def fit_shared(tracks: list[Track], response: CameraResponse) -> tuple[SharedFit
     start = Shared(*prior.mean.tolist())
     if response.setup.blur is None:
         # From above, the fit can stop where the two terms of the mixing partly cancel.
-        start = start._replace(mixing=_PIXEL_VARIANCE)
+        start = start._replace(mixing=PIXEL_VARIANCE)
     correction = Correction(response, start)
     fits = [fit_track(track, correction) for track in tracks]
     if response.setup.halo is not None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from photherm.analysis.processing.robust_noise import ranked
 
-NEARBY = 16  # pixels
+NEARBY = 16  # pixels: wider than a new spot, even with a clipped top
 _FLAT_TOP = 0.02  # of the height, which allows for the fixed pattern under a clipped top
 
 

@@ -5,13 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.bins import CLEARANCE, FEWEST_BINS, Bin, usable_bins
-from photherm.analysis.methods.spots.correction import Correction
-from photherm.analysis.methods.spots.edges import Edge, find_edge
-from photherm.analysis.methods.spots.fit_terms import Term, add_weighted_jacobian
-from photherm.analysis.methods.spots.neighbour_heat import glows
-from photherm.analysis.methods.spots.tracks import Track
+from photherm.analysis.core.arrays import TINY, Floats
+from photherm.analysis.methods.spots.fitting.edges import Edge, find_edge
+from photherm.analysis.methods.spots.fitting.fit_terms import Term, add_weighted_jacobian
+from photherm.analysis.methods.spots.fitting.neighbour_heat import neighbour_shapes
+from photherm.analysis.methods.spots.tracking.bins import CLEARANCE, FEWEST_BINS, Bin, usable_bins
+from photherm.analysis.methods.spots.tracking.correction import Correction
+from photherm.analysis.methods.spots.tracking.tracks import Track
+from photherm.analysis.models.spot import (
+    AXIS_RATES,
+    CENTRE,
+    CENTRE_X,
+    CENTRE_Y,
+    PIXEL_VARIANCE,
+    RATE,
+    SPOT_SIZE,
+)
 from photherm.analysis.processing.saturation import clipping_level
 
 _ITERATIONS = 30  # a sound spot needs about five
@@ -24,6 +33,8 @@ _LEAST_BLUR = 0.1  # pixels squared, likewise
 # In chi-squared: such a step is about a deviation long, and is taken later without a check.
 _SMALL_GAIN, _SMALL_GAIN_IN_SCATTER = 0.3, 3
 WORSE = 1.5  # times the first bins' misfit, which is more than chance makes of it
+_LEAST_RATE = 1e-3  # pixels squared a second: the first guess for a spot that seems not to spread
+_MOST_ROUNDS = 10  # of fitting with the neighbours' shapes, which change little after the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +76,11 @@ def _first_guess(bins: list[Bin]) -> Floats:
     early = bins[: max(FEWEST_BINS, len(bins) // 2)]
     ages, shapes = np.array([b.age for b in early]), np.array([b.shape for b in early])
     rate = (shapes[-1, 2:] - shapes[0, 2:]) / (2 * (ages[-1] - ages[0]))
-    rate[:2] = np.maximum(rate[:2], 1e-3)
+    rate[:2] = np.maximum(rate[:2], _LEAST_RATE)
     rate[2] = np.clip(
         rate[2], *(_MOST_CORRELATION * np.sqrt(rate[0] * rate[1]) * np.array([-1, 1]))
     )
-    blur = max(_LEAST_BLUR, (shapes[0, 2:4] - 2 * rate[:2] * ages[0]).mean() - 1 / 12)
+    blur = max(_LEAST_BLUR, (shapes[0, 2:4] - 2 * rate[:2] * ages[0]).mean() - PIXEL_VARIANCE)
     return np.asarray(np.r_[shapes[0, :2], rate, blur, blur, 0.0])
 
 
@@ -87,12 +98,12 @@ def _descend(terms: list[Term], spot: Floats) -> tuple[Floats, bool]:
     That last step is not taken, so that the terms stay at the spot that is returned.
     """
     normal = _normal(terms, spot)
-    freedom, step = sum(term.degrees_of_freedom for term in terms), None
+    degrees_of_freedom, step = sum(term.degrees_of_freedom for term in terms), None
     for _ in range(_ITERATIONS):
         if step is None:
             step = np.linalg.solve(normal[1:, 1:], normal[0, 1:])
             if step @ normal[0, 1:] < max(
-                _SMALL_GAIN, _SMALL_GAIN_IN_SCATTER * normal[0, 0] / freedom
+                _SMALL_GAIN, _SMALL_GAIN_IN_SCATTER * normal[0, 0] / degrees_of_freedom
             ):
                 return spot, True
         if (tried := _normal(terms, trial := spot + step))[0, 0] < normal[0, 0]:
@@ -107,14 +118,16 @@ def _fit_with_neighbour_heat(
     track: Track, terms: list[Term], spot: Floats, edges: list[Edge]
 ) -> tuple[Floats, bool]:
     """Give the terms the shapes of other heat. These depend on the fit, so it is repeated."""
-    for _ in range(_ITERATIONS // 3):
-        found = list(glows(track, [term.bin for term in terms], spot, [e.image for e in edges]))
+    for _ in range(_MOST_ROUNDS):
+        found = list(
+            neighbour_shapes(track, [term.bin for term in terms], spot, [e.image for e in edges])
+        )
         for n, shapes in enumerate(found):
             if shapes:
                 terms[n] = Term(terms[n].bin, shapes)
-        before = spot[2:4]
+        before = spot[AXIS_RATES]
         spot, converged = _descend(terms, spot)
-        if not any(found) or (np.abs(spot[2:4] - before) < _SETTLED * np.abs(before)).all():
+        if not any(found) or (np.abs(spot[AXIS_RATES] - before) < _SETTLED * np.abs(before)).all():
             return spot, converged
     return spot, False
 
@@ -146,7 +159,10 @@ def _within(edge: Edge, terms: list[Term]) -> list[Term]:
 
 def _covariance(terms: list[Term], baseline_variance: float) -> Floats:
     """Propagate each bin's own noise, and the baseline's, which all the bins share."""
-    shared, scatter = np.zeros((8, terms[0].bin.image.size)), np.zeros((8, 8))
+    shared, scatter = (
+        np.zeros((SPOT_SIZE, terms[0].bin.image.size)),
+        np.zeros((SPOT_SIZE, SPOT_SIZE)),
+    )
     for term in terms:
         variance = term.bin.variance + (term.misfit * term.peak) ** 2
         scatter += variance * term.weight**2 * term.products[1:, 1:]
@@ -160,9 +176,9 @@ def _lopsided(frame: Bin, residual: Floats, spot: Floats) -> float:
     image = np.zeros(frame.image.shape)
     image.flat[frame.pixels] = residual
     opposite = ndimage.map_coordinates(
-        image, [2 * spot[1] - frame.y, 2 * spot[0] - frame.x], order=1
+        image, [2 * spot[CENTRE_Y] - frame.y, 2 * spot[CENTRE_X] - frame.x], order=1
     )
-    return float((1 - residual @ opposite / (residual @ residual + 1e-300)) / 2)
+    return float((1 - residual @ opposite / (residual @ residual + TINY)) / 2)
 
 
 def fit_spot(track: Track, bins: list[Bin]) -> SpotFit | None:
@@ -178,10 +194,10 @@ def fit_spot(track: Track, bins: list[Bin]) -> SpotFit | None:
             spot, converged = _fit_with_neighbour_heat(track, offered, spot, edges)
             terms, spot, still = _trimmed(offered, spot)
             # An edge shows best in the first bin that had to go.
-            witness = offered[min(len(terms), len(offered) - 1)]
-            if witness is not terms[-1]:
-                witness.move_to(spot)
-            edge = find_edge(witness, spot) if len(edges) < _MOST_EDGES else None
+            first_dropped = offered[min(len(terms), len(offered) - 1)]
+            if first_dropped is not terms[-1]:
+                first_dropped.move_to(spot)
+            edge = find_edge(first_dropped, spot) if len(edges) < _MOST_EDGES else None
             if edge and len(terms) <= FEWEST_BINS:
                 # Where it is very near, it distorts the late bins too much to be placed in them.
                 edge = find_edge(terms[0], spot) or edge
@@ -193,7 +209,9 @@ def fit_spot(track: Track, bins: list[Bin]) -> SpotFit | None:
         covariance = _covariance(terms, bins[0].noise - bins[0].variance)
     except np.linalg.LinAlgError:
         return None
-    if not np.linalg.eigvalsh(np.nan_to_num(covariance[:5, :5]))[0] > 0:  # all but singular
+    if (
+        not np.linalg.eigvalsh(np.nan_to_num(covariance[: RATE.stop, : RATE.stop]))[0] > 0
+    ):  # all but singular
         return None
     lopsided = _lopsided(terms[-1].bin, terms[-1].rows[0], spot)
     misfit, used = np.array([term.misfit for term in terms]), [term.bin for term in terms]
@@ -210,5 +228,5 @@ def fit_track(track: Track, correction: Correction) -> TrackFit:
     clipped_at = clipping_level(track.highest.ravel(), track.setup.saturation, track.highest.dtype)
     bins = usable_bins(track, clipped_at, correction)
     fit = fit_spot(track, bins) if len(bins) >= FEWEST_BINS - 1 else None
-    strayed = fit and not np.abs(fit.spot[:2] - bins[0].shape[:2]).max() < _STRAY
+    strayed = fit and not np.abs(fit.spot[CENTRE] - bins[0].shape[:2]).max() < _STRAY
     return TrackFit(track, track.peak >= clipped_at, bins, None if strayed else fit)

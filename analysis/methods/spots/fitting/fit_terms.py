@@ -7,8 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.bins import Bin
+from photherm.analysis.core.arrays import TINY, Floats
+from photherm.analysis.methods.spots.tracking.bins import Bin
 from photherm.analysis.models.spot import profile
 
 # No model is good to better than about this share of the peak. Without it the first, brightest
@@ -17,6 +17,9 @@ _MODEL_ERROR = 2e-3
 _NARROW = 2.0  # pixels squared: a spot of less variance feels the square shape of a pixel
 # Pixels. Over fewer, the glow of old spots is flat, and a curved background would only add noise.
 _ROOM_FOR_CURVATURE = 400
+_PLANE_TERMS, _CURVED_TERMS = 3, 6  # of a polynomial in x and y, of first and of second order
+_PIXELS_PER_TERM = 3  # at least, so that the background cannot take up the spot
+_CHANCE = 3  # standard deviations of a mean square, which noise alone rarely exceeds
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -33,7 +36,7 @@ def _project(rows: Floats, basis: Floats) -> None:
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def _normalise(row: Floats) -> float:
-    total = 1e-300
+    total = TINY
     for n in range(row.size):
         total += row[n] * row[n]
     for n in range(row.size):
@@ -47,7 +50,7 @@ def _complete(basis: Floats, terms: int, x: Floats, y: Floats, centre: Floats) -
     for n in range(x.size):
         dx, dy = x[n] - centre[0], y[n] - centre[1]
         basis[0, n], basis[1, n], basis[2, n] = 1.0, dx, dy
-        if terms > 3:
+        if terms > _PLANE_TERMS:
             basis[3, n], basis[4, n], basis[5, n] = dx * dx, dy * dy, dx * dy
     for row in range(len(basis)):
         for _ in range(1 + (row >= terms)):  # the other shapes may be nearly alike
@@ -84,12 +87,12 @@ def _linearise(rows: Floats, values: Floats, background: Floats) -> Floats:
 
 @numba.njit(cache=True, nogil=True)
 def add_weighted_jacobian(
-    pull: Floats, pixels: NDArray[np.intp], rows: Floats, weight: float
+    total: Floats, pixels: NDArray[np.intp], rows: Floats, weight: float
 ) -> None:
-    """Add a term's weighted Jacobian to ``pull`` (parameter, pixel of the window)."""
-    for row in range(len(pull)):
+    """Add a term's weighted Jacobian to ``total`` (parameter, pixel of the window)."""
+    for row in range(len(total)):
         for n in range(pixels.size):
-            pull[row, pixels[n]] += weight * rows[row + 1, n]
+            total[row, pixels[n]] += weight * rows[row + 1, n]
 
 
 class Term:
@@ -104,8 +107,8 @@ class Term:
 
     def __init__(self, frame: Bin, shapes: Sequence[Floats] = ()) -> None:
         self.bin, size = frame, frame.x.size
-        terms = 6 if size > _ROOM_FOR_CURVATURE else 3
-        self._background = np.empty((min(terms + len(shapes), size // 3), size))
+        terms = _CURVED_TERMS if size > _ROOM_FOR_CURVATURE else _PLANE_TERMS
+        self._background = np.empty((min(terms + len(shapes), size // _PIXELS_PER_TERM), size))
         for row, shape in zip(self._background[terms:], shapes, strict=False):
             row[:] = shape
         _complete(self._background, terms, frame.x, frame.y, frame.shape)
@@ -129,7 +132,7 @@ class Term:
         """Return the multiple of ``shape`` that best explains the values over the background."""
         rows = shape[None].copy()
         _project(rows, self._background)
-        return float(rows[0] @ self._values / (rows[0] @ rows[0] + 1e-300))
+        return float(rows[0] @ self._values / (rows[0] @ rows[0] + TINY))
 
     def unexplained(self, changes: Floats, shape: Floats) -> Floats:
         """Return what neither the background nor a multiple of ``shape`` takes up of each row."""
@@ -142,5 +145,5 @@ class Term:
     @property
     def misfit(self) -> float:
         """The root-mean-square residual beyond the noise, as a share of the peak."""
-        chance = self.bin.noise * (1 + 3 * math.sqrt(2 / self.degrees_of_freedom))
+        chance = self.bin.noise * (1 + _CHANCE * math.sqrt(2 / self.degrees_of_freedom))
         return math.sqrt(max(0, self.products[0, 0] / self.degrees_of_freedom - chance)) / self.peak

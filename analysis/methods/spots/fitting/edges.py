@@ -11,23 +11,32 @@ from dataclasses import dataclass, replace
 import numba
 import numpy as np
 
-from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.bins import FEWEST_PIXELS, Bin
-from photherm.analysis.methods.spots.fit_terms import Term
-from photherm.analysis.models.spot import profile
+from photherm.analysis.core.arrays import TINY, Floats
+from photherm.analysis.methods.spots.fitting.fit_terms import Term
+from photherm.analysis.methods.spots.tracking.bins import FEWEST_PIXELS, Bin
+from photherm.analysis.models.spot import (
+    BLUR,
+    CENTRE,
+    CENTRE_X,
+    CENTRE_Y,
+    PIXEL_VARIANCE,
+    RATE,
+    profile,
+)
 
 # An edge is placed to 9 degrees and a tenth of the spot's width, out to four widths.
 _DIRECTIONS, _STRIPS, _STRIP = 40, 40, 0.1
-_ANGLES = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+_ANGLES = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS  # of the directions that are tried
 _HEADINGS = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
-_MIDDLES = _STRIP * (np.arange(_STRIPS)[:, None] + 0.5)
-_DISTANCES = _STRIP * np.arange(12, 35)
+_MIDDLES = _STRIP * (np.arange(_STRIPS)[:, None] + 0.5)  # of the strips, in widths
+_DISTANCES = _STRIP * np.arange(12, 35)  # of the edges that are tried, in widths from the spot
 # What an edge at each distance adds to each strip, over the spot's own heat there.
 _STEPS = np.where(_MIDDLES < _DISTANCES, np.exp(2 * _DISTANCES * (_MIDDLES - _DISTANCES)), -1.0)
 # Times the noise. A far edge that is false costs a few faint pixels, and a near one the spot.
 _CLEAR = np.interp(_DISTANCES, [2.0, 2.6], [4.5, 2.8])
 _LEAST_SHARE = 0.1  # of a full step, since the fit has taken up much of it
-_BLUR = 1.0  # pixels inside an edge into which the lens mixes the far side
+_MIXED = 1.0  # pixels inside an edge into which the lens mixes the far side
+_LEAST_VARIANCE = 0.1  # pixels squared: about that of a pixel, and no spot looks narrower
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +51,10 @@ class Edge:
         """Return a bin without the pixels at and beyond the edge, unless too few remain."""
         (a, b), (x0, y0, xx, yy, xy) = self.normal.tolist(), frame.shape.tolist()
         end = float(self.normal @ self.point)
-        kept = a * frame.x + b * frame.y < end - _BLUR
+        kept = a * frame.x + b * frame.y < end - _MIXED
         if np.count_nonzero(kept) < FEWEST_PIXELS:
             return None
-        width = math.sqrt(max(a * a * xx + b * b * yy + 2 * a * b * xy, 0.1))
+        width = math.sqrt(max(a * a * xx + b * b * yy + 2 * a * b * xy, _LEAST_VARIANCE))
         parts = {name: getattr(frame, name)[kept] for name in ("pixels", "x", "y", "values")}
         return replace(frame, **parts, border=min(frame.border, (end - a * x0 - b * y0) / width))
 
@@ -66,17 +75,19 @@ def _strip_sums(u: Floats, v: Floats, heat: Floats, residual: Floats) -> Floats:
 def find_edge(term: Term, spot: Floats) -> Edge | None:
     """Return the clearest edge in a term's residual, if there is any."""
     frame = term.bin
-    xx, yy, xy = (spot[5:] + 2 * frame.age * spot[2:5] + [1 / 12, 1 / 12, 0]).tolist()
+    xx, yy, xy = (
+        spot[BLUR] + 2 * frame.age * spot[RATE] + [PIXEL_VARIANCE, PIXEL_VARIANCE, 0]
+    ).tolist()
     heat = profile(spot, *frame.nodes, frame.x, frame.y, False, False)[0]
     if not (xx > 0 and xx * yy > xy * xy and heat.max() > 0):
         return None
     a, b, c = math.sqrt(xx), xy / math.sqrt(xx), math.sqrt(yy - xy * xy / xx)
-    u = (frame.x - spot[0]) / a
-    v = (frame.y - spot[1] - b * u) / c
+    u = (frame.x - spot[CENTRE_X]) / a
+    v = (frame.y - spot[CENTRE_Y] - b * u) / c
     sums = _strip_sums(u, v, heat * (term.peak / heat.max()), term.rows[0])
     match, size = np.abs(sums[0] @ _STEPS), sums[1] @ _STEPS**2
     # Either sign counts: the glow of a spot beyond the edge makes a step up.
-    share = np.minimum(match / (size + 1e-300), 1)
+    share = np.minimum(match / (size + TINY), 1)
     gain = np.where(share > _LEAST_SHARE, term.weight * share * (2 * match - share * size), 0)
     gain[gain < _CLEAR**2] = 0
     direction, distance = divmod(int(gain.argmax()), _DISTANCES.size)
@@ -85,4 +96,4 @@ def find_edge(term: Term, spot: Floats) -> Edge | None:
     along, across = _HEADINGS[direction]
     offset = _DISTANCES[distance] * np.array([a * along, b * along + c * across])
     normal = np.array([(along - b * across / c) / a, across / c])
-    return Edge(spot[:2] + offset, normal / np.hypot(*normal), spot[:2] + 2 * offset)
+    return Edge(spot[CENTRE] + offset, normal / np.hypot(*normal), spot[CENTRE] + 2 * offset)

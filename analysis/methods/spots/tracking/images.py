@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.correction import Correction
-from photherm.analysis.methods.spots.tracks import Track
+from photherm.analysis.methods.spots.tracking.correction import Correction
+from photherm.analysis.methods.spots.tracking.tracks import Track
 
 # A pixel that never changes is dead if the two on either side of it rose by this many standard
 # deviations of a frame's noise. Short of that, its reading of no rise does no harm.

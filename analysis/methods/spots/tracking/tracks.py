@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.frame_kernels import NEARBY, around, brightest
 from photherm.analysis.methods.spots.setup import SpotsSetup
+from photherm.analysis.methods.spots.tracking.frame_kernels import NEARBY, around, brightest
 from photherm.analysis.onset.pulse_detector import PulseDetector
 from photherm.analysis.processing.binning import (
     MOST_IN_A_SUM,
@@ -36,6 +36,8 @@ _RING = 0.1  # of an old spot's cooling: the ring around it warms by less
 _MEMORY = 20  # lifetimes for which an old spot on the same place still matters
 _CORE = 2  # pixels around the centre within which a spot has its peak
 _LONGEST_PULSE = 10  # stated lifetimes; a place that stays hot for longer is no laser spot
+_BASELINE_SAMPLES = 8  # of its frames' times, which follow an old spot's slow cooling well enough
+_ROUNDING = 1e-6  # of the wait, so that a frame just at its end counts whatever the last digits
 
 
 class Track:
@@ -69,7 +71,9 @@ class Track:
         self.variance, self.peak = math.inf, -math.inf
         self.baseline_frames = len(before)
         earlier = np.array([time - start for time, _ in before])
-        self.baseline_times = earlier[len(before) // 16 :: max(1, len(before) // 8)].copy()
+        self.baseline_times = earlier[
+            len(before) // (2 * _BASELINE_SAMPLES) :: max(1, len(before) // _BASELINE_SAMPLES)
+        ].copy()
         """A fair sample of the baseline's times, since the pulse's start."""
         self.baseline: Floats = np.zeros((0, 0))
         self.highest: NDArray[Any] = np.zeros((0, 0))
@@ -137,7 +141,7 @@ class Track:
                 self.duration = max(end - self.start, _SHORTEST_PULSE)
         if self.duration is None or since <= self.duration:
             np.maximum(self.highest, frame, out=self.highest)
-        elif since >= (self.duration + self._wait(self.duration)) * (1 - 1e-6):
+        elif since >= (self.duration + self._wait(self.duration)) * (1 - _ROUNDING):
             self._locate(frame, history[-1][1])
 
     def _wait(self, duration: float) -> float:

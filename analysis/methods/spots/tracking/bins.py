@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.correction import Correction
-from photherm.analysis.methods.spots.images import dead_pixels, rises
-from photherm.analysis.methods.spots.tracks import Track
+from photherm.analysis.methods.spots.tracking.correction import Correction
+from photherm.analysis.methods.spots.tracking.images import dead_pixels, rises
+from photherm.analysis.methods.spots.tracking.tracks import Track
 from photherm.analysis.models.spot import bin_quadrature
 from photherm.analysis.processing.robust_noise import ranked
 
 FEWEST_BINS = 4  # two give a rate of spreading, and two more show whether it is steady
 FEWEST_PIXELS = 12  # a bin has an amplitude, a background and a shape to determine
-# Distances in standard deviations of the spot: out to where it has 0.2 % of its height; within
-# which two spots cannot be told apart; and within which an edge takes over 1 % of its heat.
+# Distances in standard deviations of the spot: out to where it has 0.2 % of its height, and within
+# which two spots cannot be told apart.
 _REACH, _APART = 3.5, 3.0
-CLEARANCE = 2.25
+CLEARANCE = 2.25  # standard deviations within which an edge takes over 1 % of the heat
 _FAINTEST, _BRIGHT = 15.0, 2000.0  # signal over noise: a shape is lost; the model limits, not noise
 # Bins that tell this much less than the best are slow to fit, and first to feel the surroundings.
 _WORTHWHILE = 0.4
@@ -28,6 +28,16 @@ _LEAST_VARIANCE = 0.05  # pixels squared: a little under that of a pixel itself
 _WIDE = 20.0  # pixels squared, from which on half of the pixels still number hundreds
 _MOST_CORRELATION = 0.98  # keeps the covariance invertible for a needle of a spot
 _ROUGH = 0.01  # of the variance: near enough to choose pixels and to start the fit
+_MOST_MATCHES = 30  # steps of matching a window to a spot; a clear one needs a few
+# Where a Gaussian window is cut off: along the axes in standard deviations (1 % of its height), and
+# in any direction as a square (0.2 %).
+_WINDOW, _WINDOW_SQUARED = 3, 12
+# A sparse sample of pixels gives an image's level. It is taken below the median, since spots only
+# raise pixels.
+_LEVEL_STRIDE, _LEVEL_RANK = 5, 1 / 3
+# A filter matched to a Gaussian has the noise of a third of the pixels within `_REACH`.
+_MATCHED_GAIN = 3
+_DOUBLED = 0.5  # of its variance is new once a spot has doubled it, and so shown its rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +75,11 @@ class Bin:
 def _rough_shape(image: Floats, start: Floats) -> Floats:
     """Match a Gaussian window to the spot: there, the windowed covariance is half its own."""
     x0, y0, xx, yy, xy = start
-    for _ in range(30):
+    for _ in range(_MOST_MATCHES):
         xx, yy = xx + 2 * _SMOOTHING, yy + 2 * _SMOOTHING
         determinant = xx * yy - xy * xy
         p, q, r = yy / determinant, xx / determinant, xy / determinant
-        wide, high = 3 * math.sqrt(xx), 3 * math.sqrt(yy)
+        wide, high = _WINDOW * math.sqrt(xx), _WINDOW * math.sqrt(yy)
         # A wide spot is smooth, and every other pixel tells its shape well enough.
         stride = 2 if max(p, q) < 1 / _WIDE else 1
         total = sx = sy = sxx = syy = sxy = 0.0
@@ -78,7 +88,7 @@ def _rough_shape(image: Floats, start: Floats) -> Floats:
             for column in range(left + (left + row) % stride, right, stride):
                 dx, dy = column - x0, row - y0
                 distance = p * dx * dx + q * dy * dy - 2 * r * dx * dy
-                if distance < 12 and math.isfinite(image[row, column]):
+                if distance < _WINDOW_SQUARED and math.isfinite(image[row, column]):
                     w = image[row, column] * math.exp(-distance / 2)
                     total, sx, sy = total + w, sx + w * dx, sy + w * dy
                     sxx, syy, sxy = sxx + w * dx * dx, syy + w * dy * dy, sxy + w * dx * dy
@@ -161,9 +171,9 @@ def usable_bins(track: Track, clipped_at: float, correction: Correction) -> list
         if peak >= clipped_at:
             continue
         # A shutter or a drift shifts the whole image.
-        sparse = image[::5, ::5].ravel()
+        sparse = image[::_LEVEL_STRIDE, ::_LEVEL_STRIDE].ravel()
         sparse = sparse[np.isfinite(sparse)]
-        image -= ranked(sparse, 1 / 3) if sparse.size else 0
+        image -= ranked(sparse, _LEVEL_RANK) if sparse.size else 0
         shape = _rough_shape(image, shape)
         x0, y0, xx, yy, _ = shape.tolist()
         if not _distance(shape, home[0] - x0, home[1] - y0, _SMOOTHING) < 2:
@@ -183,11 +193,11 @@ def usable_bins(track: Track, clipped_at: float, correction: Correction) -> list
             break
         # The spot's height over the noise of a filter matched to it.
         noise = variance + frame_variance / track.baseline_frames
-        signal = values.sum() / math.sqrt(noise * values.size / 3)
+        signal = values.sum() / math.sqrt(noise * values.size / _MATCHED_GAIN)
         growth = 1 - (bins[0].shape[2] + bins[0].shape[3]) / (xx + yy) if bins else 0.0
         best = max(best, worth := min(signal, _BRIGHT) * growth)
         crowded = min(border, nearest / 2) < CLEARANCE
-        spent = worth < _WORTHWHILE * best and growth > 0.5
+        spent = worth < _WORTHWHILE * best and growth > _DOUBLED
         if signal < _FAINTEST or ((crowded or spent) and len(bins) >= FEWEST_BINS):
             break
         age = sum(times) / len(times) - track.duration / 2

@@ -7,11 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.bins import Bin
+from photherm.analysis.methods.spots.tracking.bins import Bin
 
+# Pixels of the profiles that are drawn, which hold all of a usual spot.
 OFFSETS = np.arange(-20, 21)
 _SNAPSHOTS = 4  # profiles of each spot, as many as a figure shows clearly
 _MODEL_ERROR = 0.01  # of a spread: after a pulse of finite length, no spot is more nearly Gaussian
+_PADDING = 24  # pixels beside a profile, so that `OFFSETS` fit round a spot just outside the image
+_COEFFICIENTS = 3  # of a parabola, which needs as many pixels
+_FEWEST_SPREADS = 3  # two give a line, and a third its scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +84,13 @@ def fit_parabolas(bins: list[Bin], axis: int) -> Parabolas:
     profiles, noise = _profiles(bins, axis)
     home = round(bins[0].shape[axis])
     x = np.arange(-home, profiles.shape[1] - home, dtype=np.float64)
-    core, powers = _between_inflections(profiles, x), np.vander(x, 3, increasing=True)
-    enough, level = core.sum(axis=1) >= 3, np.where(core, profiles, 1.0)
+    core, powers = _between_inflections(profiles, x), np.vander(x, _COEFFICIENTS, increasing=True)
+    enough, level = core.sum(axis=1) >= _COEFFICIENTS, np.where(core, profiles, 1.0)
     # The variance of ln T is that of T over T², so the weights are T².
     weighted = powers.T * (core * level**2)[:, None]
-    inverse = np.linalg.inv(np.where(enough[:, None, None], weighted @ powers, np.eye(3)))
+    inverse = np.linalg.inv(
+        np.where(enough[:, None, None], weighted @ powers, np.eye(_COEFFICIENTS))
+    )
     beta = (inverse @ weighted @ np.log(level)[..., None])[..., 0]
     good = enough & (beta[:, 2] < 0)
     beta[~good] = np.nan
@@ -92,10 +98,10 @@ def fit_parabolas(bins: list[Bin], axis: int) -> Parabolas:
 
     chosen = snapshot_bins(len(bins))
     fitted = np.exp(np.where(core[chosen], beta[chosen] @ powers.T, np.nan))
-    padded = np.full((2, _SNAPSHOTS, x.size + 48), np.nan)
-    padded[0, :, 24:-24], padded[1, :, 24:-24] = profiles[chosen], fitted
-    snapshots = padded[..., 24 + home + OFFSETS]
-    if good.sum() < 3:
+    padded = np.full((2, _SNAPSHOTS, x.size + 2 * _PADDING), np.nan)
+    padded[0, :, _PADDING:-_PADDING], padded[1, :, _PADDING:-_PADDING] = profiles[chosen], fitted
+    snapshots = padded[..., _PADDING + home + OFFSETS]
+    if good.sum() < _FEWEST_SPREADS:
         return Parabolas(spreads, np.full(2, np.nan), np.nan, np.nan, np.nan, snapshots)
 
     variances = (noise * inverse[:, 2, 2] * (4 * spreads**2) ** 2)[good]

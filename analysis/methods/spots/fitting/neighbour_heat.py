@@ -5,12 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.spots.bins import Bin
-from photherm.analysis.methods.spots.tracks import Track
-from photherm.analysis.models.spot import age_quadrature, profile, pulse_quadrature
+from photherm.analysis.methods.spots.tracking.bins import Bin
+from photherm.analysis.methods.spots.tracking.tracks import Track
+from photherm.analysis.models.spot import (
+    BLUR,
+    CENTRE,
+    RATE,
+    age_quadrature,
+    profile,
+    pulse_quadrature,
+)
 
 _REACH = 6.5  # standard deviations of the other spot
 _NEGLIGIBLE = 1e-3  # of the spot's own peak
+_WIDENING = 0.25  # pixels squared, so that even a new spot reaches the next pixel
 
 
 def _sources(track: Track, spot: Floats, mirrored: list[Floats]) -> Floats:
@@ -18,13 +26,13 @@ def _sources(track: Track, spot: Floats, mirrored: list[Floats]) -> Floats:
 
     The window's edges make some too, since they reflect heat if it is cropped to the sample.
     """
-    images = np.array([(x, y, 0.0) for x, y in [*4 * [spot[:2]], *mirrored]])
+    images = np.array([(x, y, 0.0) for x, y in [*4 * [spot[CENTRE]], *mirrored]])
     for axis, size in enumerate(track.baseline.shape[::-1]):
         images[2 * axis : 2 * axis + 2, axis] = -1 - spot[axis], 2 * size - 1 - spot[axis]
     return np.concatenate([np.reshape(track.neighbours, (-1, 3)) - [*track.corner, 0], images])
 
 
-def glows(
+def neighbour_shapes(
     track: Track, bins: list[Bin], spot: Floats, mirrored: list[Floats]
 ) -> Iterator[list[Floats]]:
     """Yield, for each bin, the shape of each source that would show if the material were the same.
@@ -36,8 +44,8 @@ def glows(
     sources, duration = _sources(track, spot, mirrored), track.duration
     times = np.array([[frame.age + duration / 2] for frame in bins])
     since = np.maximum(times - sources[:, 2], 0)
-    xx, yy, xy = (spot[5 + n] + 0.25 * (n < 2) + 2 * since * spot[2 + n] for n in range(3))
-    dx, dy = (sources[:, :2] - spot[:2]).T
+    xx, yy, xy = (spot[BLUR][n] + _WIDENING * (n < 2) + 2 * since * spot[RATE][n] for n in range(3))
+    dx, dy = (sources[:, :2] - spot[CENTRE]).T
     near = yy * dx * dx + xx * dy * dy - 2 * xy * dx * dy < _REACH**2 * (xx * yy - xy * xy)
 
     def rise(source: Floats, times: Floats, x: Floats, y: Floats) -> Floats:
@@ -45,7 +53,7 @@ def glows(
         # Where the ages spread little, two will do.
         alike = since[-1] < 2 * (since[0] - duration)
         nodes = (age_quadrature if alike else pulse_quadrature)(since, duration)
-        other = np.concatenate([source[:2], spot[2:]])
+        other = np.concatenate([source[:2], spot[RATE], spot[BLUR]])
         return np.asarray(profile(other, *nodes, x, y, False, False)[0])
 
     for frame, now, showing in zip(bins, times, near & (since > 0), strict=True):

@@ -1,0 +1,1 @@
+"""From frames to a few corrected images of each spot."""
