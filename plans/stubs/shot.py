@@ -245,7 +245,7 @@ def rest_until(clock: Clock, instant: float, why: str) -> MsgGenerator[None]:
     why
         A few words for the progress bar.
     """
-    timer = Timer(clock, why)
+    timer = Timer(clock, why, until=instant)
     while (left := instant - clock.now()) > 0:
         yield from bps.checkpoint()
         group = str(uuid.uuid4())
