@@ -49,17 +49,20 @@ class WallClock:
 
 
 class Timer:
-    """A Bluesky Movable that is set to a number of seconds and finishes once they have passed."""
+    """A Bluesky Movable that is set to a number of seconds and finishes once they have passed.
+
+    With ``until``, they count back from that instant, however late the timer is set.
+    """
 
     parent = None
 
-    def __init__(self, clock: Clock, name: str) -> None:
-        self.name = name
+    def __init__(self, clock: Clock, name: str, until: float | None = None) -> None:
+        self.name, self._until = name, until
         self._clock = clock
         self._job: Job | None = None
 
     def set(self, seconds: float) -> Job:
-        start = self._clock.now()
+        start = self._clock.now() if self._until is None else self._until - seconds
 
         def wait(job: Job) -> None:
             while (passed := self._clock.now() - start) < seconds and not job.cancelled.is_set():

@@ -97,7 +97,7 @@ def test_a_step_stops_at_a_requested_precision(open_session):
         ({"voltage": "12.5 V"}, LimitError, "outside the heater's rating"),
         ({"voltage": "3 W"}, InputError, "voltage"),
         ({"voltage": 5, "before": 0.01}, InputError, "must each hold a frame"),
-        ({"voltage": 5, "setup": {"bar": {"length": 0.3}}}, InputError, "bar.width is missing"),
+        ({"voltage": 5, "setup": {"bar": {"length": 0.3}}}, InputError, "bar: width is missing"),
     ],
 )
 def test_a_bad_step_sets_nothing(bench, options, kind, message):

@@ -67,7 +67,8 @@ def test_lists_show_samples_and_results_and_find_a_part_of_a_name(session, capsy
     assert list(session.db.summary("PLATE").index) == [1, 2]
     assert list(session.db.summary(sample="*te 1*").index) == [2]
     assert session.db.summary(sample="plate").empty
-    depth = str(session.result.values["region_1_depth"])
+    values = session.result.values
+    depth = str(next(v for name, v in values.items() if name.startswith("region") and not v.flag))
     assert depth in session.db.summary("disc")["result"][3]
     runs(session.data.path, find=["isc"])
     _, line = capsys.readouterr().out.splitlines()

@@ -185,7 +185,7 @@ def test_stored_runs_are_analysed_with_their_own_setups(bench, tmp_path, schedul
 
 
 def test_a_recording_that_kills_its_worker_fails_alone(tmp_path):
-    class Fatal:
+    class Fatal(dict):
         """A setup whose use ends the process, as a crash in a file's library would."""
 
         def __bool__(self):
