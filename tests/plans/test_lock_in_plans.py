@@ -72,8 +72,7 @@ def test_a_cycled_heater_gives_the_bars_diffusivity(open_session):
     (uid,) = session.RE(plan)
     heater = session.world.wires["heater"]
     assert len(heater.rising_edges) == len(heater.falling_edges) == 4
-    # A fast clock can still jump as a wait begins, which makes that one edge late.
-    assert np.diff(heater.times[1:]) == pytest.approx(150, abs=75)
+    assert np.diff(heater.times[1:]) == pytest.approx(150, abs=10)
     assert session.data.run(uid).status == "success"
     assert session.result.values["diffusivity"].value == pytest.approx(49.74e-6, rel=0.03)
 
