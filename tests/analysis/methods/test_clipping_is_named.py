@@ -37,7 +37,7 @@ def rear_flash():
 
 @cache
 def spot():
-    return spot_movies.movie([(12, 12)], 2e-6, shape=(24, 24), after=0.4)
+    return spot_movies.movie([(12, 12)], 2e-6, shape=(24, 24), pulse=0.1, rate=200, after=0.5)
 
 
 @cache
