@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import readable
+from photherm.analysis.inputs.camera import CameraSetup
 from photherm.analysis.inputs.quantities import to_si
+from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.runs.run_frames import Document, RunFrames, is_frames
 from photherm.profiles.live.scene import Picture, Scene, Trace
 
@@ -24,8 +26,7 @@ class FollowedRun:
         self.frames: RunFrames | None = None
         self._resource = ""
         self._announced = self._pictured = 0
-        self._first: NDArray[np.float32] | None = None
-        self._unit = ""
+        self._first: tuple[NDArray[Any], CameraResponse] | None = None
         self._picture: Picture | None = None
         self._estimate: tuple[Result | None, Trace | None] = None, None
 
@@ -58,12 +59,11 @@ class FollowedRun:
 
     def _newest(self, frames: RunFrames, count: int) -> Picture:
         if self._first is None:
-            self._unit = frames.describe()[2]
-            self._first = frames.read(0, 1)[1][0].astype(np.float32)
+            camera = CameraSetup.within(self.start.get("setup", {}))
+            self._first = frames.read(0, 1)[1][0], CameraResponse(camera, frames.describe()[2])
+        first, response = self._first
         (time,), (pixels,) = frames.read(count - 1, count)
-        scale = self._setting("kelvin_per_count", "K") if self._unit == "counts" else None
-        rise = (pixels.astype(np.float32) - self._first) * np.float32(scale or 1)
-        unit = "K" if scale else self._unit
+        rise, unit = response.rise(pixels, first).astype(np.float32), response.unit
         peak = np.fmax.reduce(rise, axis=None)
         return Picture(
             rise,

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from photherm.analysis.inputs.altair import ZERO_CELSIUS
+from photherm.analysis.inputs.camera import CameraSetup
+from photherm.analysis.models.count_curve import count_curve
 from photherm.profiles.live.scene import Picture, Scene, Trace
 
 if TYPE_CHECKING:
@@ -38,12 +40,15 @@ def preview_scenes(camera: "Camera") -> Iterator[Scene]:
     key, began, best = str(uuid.uuid4()), time.monotonic(), 0.0
     history: deque[tuple[float, float, float]] = deque(maxlen=_REMEMBERED)
     sensor = camera.source.sensor
+    curve = count_curve(CameraSetup.within(camera.complete_setup(camera.setup)))
     while True:
         camera.trigger().wait()
         if (image := camera.snapshot) is None:
             return
         values, name, unit = image * (sensor.kelvin_per_count or 1), "signal", sensor.unit
-        if sensor.kelvin_per_count or sensor.unit == "K":
+        if curve and sensor.unit != "K":
+            values = curve.kelvin(image)
+        if curve or sensor.kelvin_per_count or sensor.unit == "K":
             values, name, unit = values - ZERO_CELSIUS, "apparent temperature", "°C"
         sharp = sharpness(values)
         best = max(best, sharp)
