@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.safe_write import replacing
@@ -134,7 +136,7 @@ class DataFolder:
 
     def run(self, uid: str | int) -> StoredRun:
         """Open a run by a unique start of its uid, by its scan id, or as -1 for the latest."""
-        if not isinstance(uid, str):
+        if isinstance(uid, int | np.integer):
             return self._numbered(int(uid))
         matches = [known for known in self.uids() if known.startswith(uid)]
         if len(matches) != 1:
