@@ -12,11 +12,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from benchmarks import live, lock_in, offline, processes, solid
+from benchmarks import live, lock_in, offline, processes, solid, waits
 from benchmarks.figures import Figure, WrongAnswerError
 
 ROWS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "flash-bayes": offline.flash_bayes,
+    "flash-painted": offline.flash_painted,
     "flash-asymptotic": offline.flash_asymptotic,
     "flash-3d": solid.flash_3d,
     "flash-3d-many": solid.many_defects,
@@ -26,6 +27,9 @@ ROWS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "lock-in": lock_in.speed,
     "live-large": partial(live.shot, (512, 640), 145),
     "live-fast": partial(live.shot, (256, 320), 1000),
+    "live-disk": live.disk_share,
+    "analyze": waits.whole_command,
+    "catalog": waits.first_look,
     "help": processes.start_up,
     "compile": processes.compile_time,
     **{f"memory-{group[0]}": partial(processes.memory, group) for group in processes.MOVIES},

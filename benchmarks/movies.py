@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from benchmarks.studies.painted_movies import AMBIENT, PAINT_GUESS, counts_of
 from photherm.analysis import Layer, Recording
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.models.fin import fin_rise
@@ -18,11 +19,13 @@ from photherm.simulators.samples.solvers.column import Column
 
 COVER = {"thickness": 1e-3, "conductivity": 0.2, "heat_capacity": 1.44e6}
 BACKING = {"thickness": 5e-3, "conductivity": 200.0, "heat_capacity": 2.43e6}
+PAINT = {"thickness": 2.5e-5, "conductivity": 0.3, "heat_capacity": 1.9e6}
 POCKETS = [(8e-4, 0.008), (7e-4, 0.012), (5e-4, 0.02), (2e-4, 0.032)]
 """Depth and resistance, in reading order."""
 BAR = {"length": 0.3, "width": 0.0254, "thickness": 0.00635}
 STEEL = {"diffusivity": 4.13e-6, "conductivity": 16.3, "heat_loss": 5.0}
 _NOISE = 0.02
+_LEVEL = 29300  # counts of the cold sample: 293 K in steps of 10 mK
 _POOL = 2**20
 
 
@@ -31,7 +34,7 @@ def filmed(
 ) -> Recording:
     """Add a fixed pattern and white noise to ``rise(frames)``, which is in kelvin."""
     random, pixels = np.random.default_rng(0), shape[0] * shape[1]
-    pattern = random.normal(29300, 20, shape).astype(np.float32)
+    pattern = random.normal(_LEVEL, 20, shape).astype(np.float32)
     # Drawing each reading's noise anew would take longer than all that is timed.
     pool = random.normal(0.5, 100 * _NOISE, _POOL + pixels).astype(np.float32)
     offsets = random.choice(_POOL, time.size, replace=False)
@@ -46,15 +49,17 @@ def filmed(
     return Recording(time, shape, read, setup={"kelvin_per_count": 0.01, **setup})
 
 
-def pocket_curve(time: Floats, depth: float, resistance: float) -> Floats:
+def pocket_curve(time: Floats, depth: float, resistance: float, painted: bool = False) -> Floats:
     """Return the rise in kelvin over a pocket, after a flash of 1 ms at time zero."""
-    column = Column([Layer(**COVER | {"thickness": depth}), Layer(**BACKING)], [resistance, 0], 10)
+    layers = [PAINT] * painted + [COVER | {"thickness": depth}, BACKING]
+    column = Column([Layer(**each) for each in layers], [0] * painted + [resistance, 0], 10)
     parts = np.array_split(time, 1 + time.size // 250)
     return 2500 * np.concatenate([column.pulse_response(part, 1e-3) for part in parts])
 
 
-def flash(shape: tuple[int, int], frames: int, rate: float) -> Recording:
-    """The published sample under an uneven lamp, with blurred edges and 0.1 s of baseline."""
+def _flash(
+    shape: tuple[int, int], frames: int, rate: float, *, painted: bool
+) -> tuple[Floats, Callable[[slice], NDArray[Any]], dict[str, Any]]:
     time = (np.arange(frames) + 0.5 - round(0.1 * rate)) / rate
     y, x = np.meshgrid(*(np.linspace(0, 1, n) for n in shape), indexing="ij")
     centres = [(0.3, 0.3), (0.7, 0.3), (0.3, 0.7), (0.7, 0.7)]
@@ -62,18 +67,35 @@ def flash(shape: tuple[int, int], frames: int, rate: float) -> Recording:
     shares = ndimage.gaussian_filter(np.array(inside, float), (0, 1, 1))
     lamp = 1 - 0.5 * ((x - 0.45) ** 2 + (y - 0.55) ** 2)
     weights = (lamp * [1 - shares.sum(axis=0), *shares]).astype(np.float32)
-    curves = np.array([pocket_curve(time, *zone) for zone in [(1e-3, 1e-3), *POCKETS]], np.float32)
-    return filmed(
-        time,
-        shape,
-        lambda part: np.tensordot(curves.T[part], weights, 1),
-        pixel_size=0.07 / shape[1],
-        flash_time=0.0,
-        flash_duration=1e-3,
-        heat_loss=10.0,
-        gap_conductivity=0.025,
-        layers=[COVER, BACKING],
-    )
+    zones = [(1e-3, 1e-3), *POCKETS]
+    curves = np.array([pocket_curve(time, *zone, painted) for zone in zones], np.float32)
+    setup = {
+        "pixel_size": 0.07 / shape[1],
+        "flash_time": 0.0,
+        "flash_duration": 1e-3,
+        "heat_loss": 10.0,
+        "gap_conductivity": 0.025,
+        "layers": [COVER, BACKING],
+    }
+    return time, lambda part: np.tensordot(curves.T[part], weights, 1), setup
+
+
+def flash(shape: tuple[int, int], frames: int, rate: float) -> Recording:
+    """The published sample under an uneven lamp, with blurred edges and 0.1 s of baseline."""
+    time, rise, setup = _flash(shape, frames, rate, painted=False)
+    return filmed(time, shape, rise, **setup)
+
+
+def painted_flash(shape: tuple[int, int], frames: int, rate: float) -> Recording:
+    """The same under paint that the setup only guesses, in the counts of a 3 to 5 µm camera."""
+    time, rise, setup = _flash(shape, frames, rate, painted=True)
+    band, millikelvin = (3e-6, 5e-6), np.arange(100_000)
+    counts = counts_of(band)(AMBIENT + millikelvin / 1000)
+    table = ((counts - counts[0]) / 100).astype(np.float32)
+    movie = filmed(time, shape, lambda part: table[(1000 * rise(part) + 0.5).astype(np.int32)])
+    readings = [[_LEVEL + counts[n] - counts[0], AMBIENT + n / 1000] for n in (0, 80_000)]
+    camera = {"band": band, "ambient": AMBIENT, "blackbody": readings}
+    return replace(movie, setup={**setup, **camera, "coating": PAINT_GUESS})
 
 
 def step(frames: int) -> Recording:

@@ -16,26 +16,34 @@ def _beside(method: str, movie: Recording, *plain: Callable[[], object]) -> list
     return typical(partial(analyze, method, movie), *plain)
 
 
-def check_pockets(result: Result) -> None:
+def check_pockets(result: Result, tolerance: float = 0.01) -> None:
     """Refuse a flash result that has not found the four pockets."""
     for number, (depth, resistance) in enumerate(movies.POCKETS, 1):
         for name, true in (("depth", depth), ("resistance", resistance)):
             if name in result.data:
                 key = f"region_{number}_{name}"
-                expect(key, result.values[key].value, true, 0.01)
+                expect(key, result.values[key].value, true, tolerance)
 
 
 def flash_bayes(_: Path) -> Iterator[Figure]:
     movie, frames = movies.in_memory(movies.flash((218, 234), 4000, 200))
     ours, one = _beside("flash-bayes", movie, partial(baselines.one_pass, frames))
     check_pockets(ours.answer)
-    yield Figure("flash-bayes, in passes", ours.wall / one.wall, f"{ours}; a pass {one}", 15)
+    yield Figure("flash-bayes, in passes", ours.wall / one.wall, f"{ours}; a pass {one}", 2.5)
     nodes = list(product(np.linspace(50e-6, 950e-6, 10), np.linspace(0.002, 0.038, 10)))
     models = np.array([movies.pocket_curve(movie.time, *node) for node in nodes])
     grid = timed(partial(baselines.grid_search, movie.time, frames, models))
     expect("the grid's depth", nodes[grid.answer[152, 70]][0], movies.POCKETS[2][0], 0.11)
     name = "flash-bayes, times faster than the 10 x 10 grid"
     yield Figure(name, grid.wall / ours.wall, f"the grid {grid}", at_least=30)
+
+
+def flash_painted(_: Path) -> Iterator[Figure]:
+    movie, frames = movies.in_memory(movies.painted_flash((218, 234), 4000, 200))
+    ours, one = _beside("flash-bayes", movie, partial(baselines.one_pass, frames))
+    check_pockets(ours.answer, 0.02)
+    name = "flash-bayes with a coating and counts, in passes"
+    yield Figure(name, ours.wall / one.wall, f"{ours}; a pass {one}", 8)
 
 
 def flash_asymptotic(_: Path) -> Iterator[Figure]:
@@ -67,5 +75,5 @@ def step(_: Path) -> Iterator[Figure]:
 def contrast(method: str, _: Path) -> Iterator[Figure]:
     movie, frames = movies.in_memory(movies.flash((256, 320), 500, 100))
     ours, plain = _beside(method, movie, partial(getattr(baselines, method), movie.time, frames))
-    name = f"{method}, over the plain version's time"
-    yield Figure(name, ours.wall / plain.wall, f"{ours}; plain {plain}", 1)
+    name, limit = f"{method}, over the plain version's time", 0.7 if method == "tsr" else 1
+    yield Figure(name, ours.wall / plain.wall, f"{ours}; plain {plain}", limit)

@@ -23,6 +23,7 @@ class PacedCamera:
     def __init__(self, world: World, line: str, shape: tuple[int, int]) -> None:
         self.sensor = Sensor("paced", shape, kelvin_per_count=0.01)
         self.frames: NDArray[Any] = np.zeros((0, *shape), np.uint16)
+        self.buffered_seconds = _BUFFERED_SECONDS
         self.buffers = 0
         self.fullest = 0
         """The most frames that ever waited to be fetched."""
@@ -33,7 +34,7 @@ class PacedCamera:
 
     def start(self, frame_rate: float, *, triggered: bool) -> None:
         self._armed_at, self._next = self._world.clock.now(), 0
-        self.buffers = round(_BUFFERED_SECONDS * frame_rate)
+        self.buffers = round(self.buffered_seconds * frame_rate)
 
     def read(self, timeout: float) -> Frames | None:
         edges = self._world.wires[self._line].rising_edges

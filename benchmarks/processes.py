@@ -28,7 +28,7 @@ MOVIES: dict[tuple[str, ...], Callable[[int, Path], Recording]] = {
     ("line-scan",): lambda n, _: movies.line_scan(1000 * n),
     ("lock-in", "lock-in-spot"): lambda n, _: lock_in.spot(1000 * n),
     ("angstrom",): lambda n, _: lock_in.bar(1000 * n),
-    ("emissivity", "lens"): lambda n, _: movies.still(500 * n),
+    ("emissivity", "lens", "blackbody"): lambda n, _: movies.still(500 * n),
 }
 _MEGABYTES = {"flash-3d": 1000}  # for the methods that are allowed more than 500
 _SLAB = {"face": "front", "thickness": movies.COVER["thickness"]}
