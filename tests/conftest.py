@@ -25,6 +25,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_finish():
     gc.freeze()  # or every full collection walks through all that has been imported
+    gc.set_threshold(50_000)  # and the libraries that are imported later are searched less often
 
 
 @pytest.fixture

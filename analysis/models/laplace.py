@@ -5,6 +5,7 @@ whole range of times, so a curve of any length costs about 160 values of its tra
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -72,9 +73,12 @@ class Inversion:
         """Return the inversion that gives the mean of each ``group`` consecutive times."""
         return type(self)(self.p, self.kernel.reshape(self.p.size, -1, group).mean(axis=2))
 
+    @cached_property
+    def _real_kernel(self) -> Floats:
+        return np.stack([self.kernel.real, -self.kernel.imag], axis=1).reshape(2 * self.p.size, -1)
+
     def __call__(self, transfer: NDArray[Any]) -> Floats:
         """Invert along the last axis, which runs over `p`."""
         pairs = np.ascontiguousarray(transfer, complex).reshape(-1, self.p.size).view(float)
-        kernel = np.stack([self.kernel.real, -self.kernel.imag], axis=1)
-        response: Floats = pairs @ kernel.reshape(2 * self.p.size, -1)
+        response: Floats = pairs @ self._real_kernel
         return response.reshape(*transfer.shape[:-1], -1)

@@ -34,7 +34,14 @@ def empty_sum(like: NDArray[Any]) -> NDArray[Any]:
 
 @numba.njit(cache=True, nogil=True)
 def _add_with_peaks(frames: NDArray[Any], total: NDArray[Any], peak: NDArray[Any]) -> None:
-    for n in range(frames.shape[0]):
+    # Four frames at a time spare most trips to the sums, and are added in the same order.
+    fours = frames.shape[0] // 4 * 4
+    for n in range(0, fours, 4):
+        a, b, c, d = frames[n], frames[n + 1], frames[n + 2], frames[n + 3]
+        for pixel in range(a.size):
+            total[pixel] = total[pixel] + a[pixel] + b[pixel] + c[pixel] + d[pixel]
+            peak[pixel] = max(peak[pixel], a[pixel], b[pixel], c[pixel], d[pixel])
+    for n in range(fours, frames.shape[0]):
         frame = frames[n]
         for pixel in range(frame.size):
             total[pixel] += frame[pixel]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag, flag_variable
 from photherm.analysis.core.value import Value
+from photherm.analysis.processing.parallel import side_by_side
 from photherm.analysis.processing.saturation import clipping_level
 
 if TYPE_CHECKING:
@@ -55,8 +56,11 @@ class LinearFrames:
                 if known.any():
                     self._baseline = np.where(known, first, np.median(first[known]))
             self._skipped = self._baseline is None and not self._response.curve
-        np.fmin(self._lowest, np.fmin.reduce(frames), out=self._lowest)
-        np.fmax(self._highest, np.fmax.reduce(frames), out=self._highest)
+        side_by_side(
+            frames,
+            lambda: np.fmin(self._lowest, np.fmin.reduce(frames), out=self._lowest),
+            lambda: np.fmax(self._highest, np.fmax.reduce(frames), out=self._highest),
+        )
 
     @cached_property
     def _origin(self) -> Floats:

@@ -9,6 +9,7 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 
 T = TypeVar("T")
@@ -16,6 +17,8 @@ Item = TypeVar("Item")
 
 # Beyond this, the threads would mostly wait for the interpreter.
 _THREADS = min(os.cpu_count() or 1, 8)
+# Readings that take about a millisecond to sum, several times as long as a thread takes to start.
+_WORTH_A_THREAD = 2**22
 _unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
 
 
@@ -90,3 +93,12 @@ def in_chunks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
     The parts do not depend on the number of cores, so neither does the result.
     """
     return each_of(work, [slice(start, start + size) for start in range(0, max(count, 1), size)])
+
+
+def side_by_side(frames: NDArray[Any], *jobs: Callable[[], object]) -> None:
+    """Do independent jobs on a block of frames, on several cores if it is large."""
+    if frames.size >= _WORTH_A_THREAD:
+        each_of(lambda job: job(), jobs)
+    else:
+        for job in jobs:
+            job()

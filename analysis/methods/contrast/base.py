@@ -18,7 +18,7 @@ from photherm.analysis.methods.contrast.setup import ContrastSetup
 from photherm.analysis.methods.estimator import MAP, Estimator
 from photherm.analysis.onset.streaming_jump import JumpWatch
 from photherm.analysis.plotting import pixel_curves
-from photherm.analysis.processing.parallel import in_chunks, serial_blas
+from photherm.analysis.processing.parallel import in_chunks, serial_blas, side_by_side
 from photherm.analysis.processing.saturation import (
     Clipping,
     ClippingWatch,
@@ -83,7 +83,9 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
         self._dtype, flat = frames.dtype, frames.reshape(len(frames), -1)
         if flat.dtype == np.float16:
             flat = flat.astype(np.float32)
-        self._clipping.add(time, flat)
+        side_by_side(flat, lambda: self._bin(time, flat), lambda: self._clipping.add(time, flat))
+
+    def _bin(self, time: Floats, flat: NDArray[Any]) -> None:
         bins = self._bins = self._bins or ContrastBins(flat[0])
         found, cold, hot = self._jump.add(time, flat), 0, 0
         if (flash := self.setup.flash_time) is not None:

@@ -14,6 +14,7 @@ from photherm.analysis.methods.flash.setup import CoatedSetup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.processing.binning import SKIPPED, TimeBins, logarithmic_key
 from photherm.analysis.processing.noise import NoiseGauge
+from photherm.analysis.processing.parallel import side_by_side
 from photherm.analysis.processing.saturation import (
     Clipping,
     ClippingWatch,
@@ -68,16 +69,20 @@ class FlashBins:
         """Take frames (time, y, x)."""
         age, flat = time - self._setup.flash_time, frames.reshape(len(frames), -1)
         self._dtype = frames.dtype
-        self._clipping.add(time, flat[:, :: 1 + flat.shape[1] // _WATCHED_PIXELS])
+        watched = flat[:, :: 1 + flat.shape[1] // _WATCHED_PIXELS]
         if flat.dtype != np.uint16:
             flat = flat.astype(float, copy=False)
-        self._noise.add(age, flat)
-        self._probe.add(age, flat)
         since_end, exposure = age - self._setup.flash_duration, self._setup.integration_time
         used = since_end > self._setup.flash_duration + exposure + _MARGIN
         keys = logarithmic_key(np.where(used, since_end, 1), _BINS_PER_E_FOLD, _EDGE_OFFSET)
         keys[~used] = np.where(age[~used] < -exposure / 2 - _MARGIN, _BEFORE, SKIPPED)
-        self._bins.add(keys, age, flat)
+
+        def watch() -> None:
+            self._clipping.add(time, watched)
+            self._noise.add(age, flat)
+            self._probe.add(age, flat)
+
+        side_by_side(flat, lambda: self._bins.add(keys, age, flat), watch)
 
     def clipping(self) -> Clipping:
         """Return the clipping, hard or soft, that some sixty pixels across the image show."""

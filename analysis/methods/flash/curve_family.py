@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ Model = Callable[[Any, Any], Floats]
 """Binned curves from two parameters, which broadcast ahead of the last axis."""
 
 _CHUNK, _LONG_CHUNK = 2048, 8192  # pixels whose curves, or whose coordinates, stay in the cache
+_TABLE_ROWS = 4  # of a table, whose transforms then stay in the cache
 _STEPS = 80  # enough to follow a sound area's long valley to its end
 _GRID = (40, 24)  # points of a search, about two nodes apart
 _ROUNDING = 1e-14  # share of a sum of squares that is left to rounding
@@ -36,6 +38,14 @@ def _squares(rows: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))
 
 
+def _tabulated(model: Model, first: Floats, second: Floats) -> Floats:
+    def some_rows(rows: slice) -> Floats:
+        return model(first[rows, None, None], second[None, :, None])
+
+    return np.concatenate(in_chunks(some_rows, first.size, _TABLE_ROWS))
+
+
+@cache
 def _spline_matrix(nodes: int) -> Floats:
     """Map values at even nodes to the coefficients of their not-a-knot cubic B-spline."""
     system = np.zeros((nodes + 2, nodes + 2))
@@ -144,7 +154,7 @@ class CurveFamily:
         top = np.log(self._knee + np.array([first.high, second.high]))
         self._step = (top - self._origin) / (self.shape - 1)
         self._count, self._weight = count, np.sqrt(count)
-        self.curves = model(first.values[:, None, None], second.values[None, :, None])
+        self.curves = _tabulated(model, first.values, second.values)
         unit = self._whiten(self.curves).reshape(-1, count.size)
         unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), 1e-300)
         power, vectors = np.linalg.eigh(unit.T @ unit)
@@ -244,7 +254,7 @@ class CurveFamily:
         inside = data.inside @ basis
         left = _squares(data.inside) - _squares(inside) + data.outside
         chi_square = left / data.variance / self.freedom
-        amplitude, moved = np.linalg.solve(triangle, inside.T)
+        amplitude, moved = np.linalg.inv(triangle) @ inside.T
         std = np.sqrt(data.variance * np.maximum(chi_square, 1)) / abs(triangle[1, 1])
         scale = np.exp(self._origin + self._step * point)[1]
         per_node = scale * self._step[1] / amplitude

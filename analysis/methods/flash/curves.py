@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import chain
 from typing import Any, Self
 
 import numba
@@ -13,12 +14,14 @@ from photherm.analysis.inputs.camera import CameraSetup
 from photherm.analysis.inputs.heating import FlashSetup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.models.laplace import Inversion
+from photherm.analysis.processing.parallel import in_chunks
 
 Flashes = tuple[tuple[float, float], ...]
 """Seconds before the flash that is filmed, and energy as a share of its energy."""
 
 # Straight pieces this many miss a camera's curve by under a hundredth of a count.
 _TABLE_POINTS = 4096
+_READINGS_AT_ONCE = 2**19  # a millisecond of converting, which is worth handing to a thread
 _SAMPLED_PIXELS = 1021  # enough for a percentile, and a prime, so that they share no column
 # The bins are weighted for the coolest tenth of the image, whose noise shrinks least on conversion.
 _COOL_PERCENTILE = 10
@@ -195,11 +198,13 @@ class Curves:
         rises = self._extreme_rises(origin)
         table, step = response.linear_rise(rises, curvature), rises[1] - rises[0]
         starts = rises[0] + (np.zeros(self.age.size) if drift is None else drift)
-        totals = tuple(
-            _convert(total, count, origin, start, step, table)
-            for total, count, start in zip(self.totals, self.count, starts, strict=True)
-        )
-        linear = replace(self, totals=totals)
+
+        def convert(bins: slice) -> list[Floats]:
+            each = zip(self.totals[bins], self.count[bins], starts[bins], strict=True)
+            return [_convert(total, n, origin, start, step, table) for total, n, start in each]
+
+        parts = in_chunks(convert, len(self.totals), 1 + _READINGS_AT_ONCE // origin.size)
+        linear = replace(self, totals=tuple(chain.from_iterable(parts)))
         sample = linear.mean(slice(None, None, stride)) - origin[::stride]
         sample = sample[:, np.isfinite(sample).all(axis=0)]
         cool = np.percentile(sample, _COOL_PERCENTILE, axis=1) if sample.size else 0.0
