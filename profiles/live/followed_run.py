@@ -45,7 +45,9 @@ class FollowedRun:
             if order.index(shown.method) < order.index(result.method):
                 return
             trace = None
-        if (value := result.values.get(_FOLLOWED)) and math.isfinite(value.value):
+        # Beside maps of regions or defects it is a by-product, which would only take their room.
+        is_sought = not {"region", "defect"} & result.data.keys()
+        if is_sought and (value := result.values.get(_FOLLOWED)) and math.isfinite(value.value):
             factor, unit = readable(value.unit)
             point = result.provenance["frames"], factor * value.value, factor * value.noise
             points = trace.points if trace else ()

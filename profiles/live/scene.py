@@ -49,7 +49,7 @@ class Scene:
     def headline(self, count: int) -> str:
         """Return the result's first few values, trusted ones first."""
         values = list(self.result.values.items()) if self.result else []
-        values.sort(key=lambda named: bool(named[1].flag))
+        values.sort(key=lambda named: (bool(named[1].flag), named[0].startswith("background")))
         return ";  ".join(
             f"{name} {value}" + (f" [{value.flag}]" if value.flag else "")
             for name, value in values[:count]
