@@ -11,7 +11,7 @@ from photherm.analysis.formats.calibrated import calibrated
 from photherm.analysis.formats.movie import Movie, Read
 from photherm.analysis.formats.registry import open_movie
 from photherm.analysis.formats.timing import ASK_FOR_RATE, frame_times, stamped_rate
-from photherm.analysis.inputs.altair import split_calibration
+from photherm.analysis.inputs.altair import ZERO_CELSIUS, split_calibration
 from photherm.analysis.inputs.read_options import ReadOptions
 from photherm.analysis.processing.rectangle import middle_window
 
@@ -60,10 +60,10 @@ def _describe(movie: Movie, frame_rate: float | None, source: str) -> dict[str, 
     if movie.unit == "K" and (kelvin := _first_frame(movie.read)[0] if movie.stored else mean):
         facts["first_frame_mean_kelvin"] = kelvin
         if unit != "mK":  # those are amplitudes
-            facts["first_frame_mean_celsius"] = kelvin - 273.15
+            facts["first_frame_mean_celsius"] = kelvin - ZERO_CELSIUS
             window = middle_window(movie.shape)
             if middle := _first_frame(lambda *span: movie.read(*span)[:, *window])[0]:
-                facts["first_frame_middle_celsius"] = middle - 273.15
+                facts["first_frame_middle_celsius"] = middle - ZERO_CELSIUS
     small = movie.count * movie.shape[0] * movie.shape[1] <= _MOST_PIXELS_SUMMED
     if small and unit == "counts" and (frames := read(0, movie.count)).dtype.kind in "ui":
         facts["sum"] = int(frames.sum(dtype=np.int64))

@@ -9,23 +9,30 @@ from scipy.special import exprel
 from photherm.analysis.core.arrays import Floats
 
 _MOST_TERMS = 2048  # enough from a Fourier number of 5e-7, before which nothing is filmed
+_NEWTON_STEPS = 5  # from the first guess of a root, each of which doubles its digits
+# A mode is left out once it has decayed by e²⁰; and terms that fall as 2/(nπ)⁴ sum to 1e-7 beyond
+# the cube root of the second number.
+_DECAYED, _LAGGED_TAIL = 20, 7e4
+# The count is rounded up to this, so that a small change of a parameter rarely changes it.
+_TERMS_STEP = 16
+_LEAST_BIOT = 1e-10  # stands in for no loss, at which the series would divide by zero
 
 
 def eigenvalues(biot: float, count: int) -> Floats:
     """Return the first roots of λ tan λ = Bi, one in each [nπ, nπ + π/2]."""
     base = np.pi * np.arange(count)
     roots = base + np.arctan2(biot, base + math.sqrt(biot) * (base == 0))
-    for _ in range(5):
+    for _ in range(_NEWTON_STEPS):
         roots -= (roots - base - np.arctan2(biot, roots)) / (1 + biot / (roots**2 + biot**2))
     return np.asarray(roots)
 
 
 def _terms(earliest: float, lag: float) -> int:
     """Return how many terms leave under 1e-7 of qL/k at the Fourier number ``earliest``."""
-    needed = math.sqrt(20 / earliest) / math.pi
+    needed = math.sqrt(_DECAYED / earliest) / math.pi
     if lag:  # while the flux still grows, the terms fall only as 1/n⁴
-        needed = max(needed, (math.exp(-earliest / lag) / lag * 7e4) ** (1 / 3))
-    return min(16 * math.ceil((needed + 1) / 16), _MOST_TERMS)
+        needed = max(needed, (math.exp(-earliest / lag) / lag * _LAGGED_TAIL) ** (1 / 3))
+    return min(_TERMS_STEP * math.ceil((needed + 1) / _TERMS_STEP), _MOST_TERMS)
 
 
 def fin_response(
@@ -112,7 +119,7 @@ def fin_rise(
     response = fin_response(
         np.atleast_1d(np.asarray(x, float)) / length,
         np.atleast_1d(np.asarray(time, float)) * rate,
-        max(heat_loss * length / conductivity, 1e-10),
+        max(heat_loss * length / conductivity, _LEAST_BIOT),
         2 * length * (1 / width + 1 / thickness),
         lag * rate,
     )

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Mask
 from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.inputs.quantities import Quantity, to_si
 
-Mask = NDArray[np.bool_]
 _MOSTLY = 0.5  # a mean of fewer than this share of an area's pixels does not stand for the area
 _ON_THE_EDGE = 1e-6  # of a pixel: a bound that is typed as a pixel's centre includes that pixel
 

@@ -7,6 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.inputs.altair import ZERO_CELSIUS
+
 # FLIR's usual constants of the air's absorption (α₁, α₂, β₁, β₂ and X), for files that hold none.
 _USUAL_AIR = (0.006569, 0.01262, -0.002276, -0.00667, 1.9)
 
@@ -44,7 +46,7 @@ class Radiometry(NamedTuple):
 def _transmission(c: Radiometry, distance: float) -> float:
     """Return that of moist air, by FLIR's two-band model."""
     humidity = c.humidity / 100 if c.humidity > 2 else c.humidity
-    saturated = np.exp(np.polyval([6.8455e-7, -2.7816e-4, 6.939e-2, 1.5587], c.air - 273.15))
+    saturated = np.exp(np.polyval([6.8455e-7, -2.7816e-4, 6.939e-2, 1.5587], c.air - ZERO_CELSIUS))
     water, root = np.sqrt(humidity * saturated), np.sqrt(distance)
     a1, a2, b1, b2, x = c.absorption if any(c.absorption) else _USUAL_AIR
     return float(

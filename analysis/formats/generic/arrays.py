@@ -115,39 +115,57 @@ def _axes(
     )
 
 
-def movie_among(
-    path: Path, kind: str, arrays: Mapping[str, Array], options: ReadOptions, usual: str = "tyx"
-) -> Movie:
-    """Pick the movie out. ``usual`` is the axis order that this kind of file tends to have."""
-    name = _frames_name(path, arrays, options.dataset)
-    array, warnings = arrays[name], list[str]()
-    if array.dtype.kind not in "uif" or not 1 <= len(array.shape) <= 3 or not array.size:
-        raise InputError(
-            f"{path}: frames must be real numbers shaped (time, y, x), "
-            f"not {array.dtype} {array.shape}"
-        )
-    vectors = {key: other for key, other in arrays.items() if other.is_vector and key != name}
+def _stamps(
+    path: Path,
+    arrays: Mapping[str, Array],
+    vectors: Mapping[str, Array],
+    name: str,
+    options: ReadOptions,
+) -> Floats | None:
+    """Return the times, in seconds, of the frames that are called ``name``, if any are stored."""
     clocks = [key for key in vectors if _TIME.fullmatch(_leaf(key))]
-    clocks = [key for key in clocks if vectors[key].size in array.shape] or clocks
+    clocks = [key for key in clocks if vectors[key].size in arrays[name].shape] or clocks
     beside = [key for key in clocks if key.rpartition("/")[0] == name.rpartition("/")[0]]
     clocks = [key for key in beside if _leaf(key) == "time"] or beside or clocks
     if options.time_dataset:
         clocks = [_named(path, arrays, options.time_dataset)]
     if len(clocks) > 1:
         raise InputError(f"{path}: any of {', '.join(clocks)} may be the times; give time_dataset")
-    stamps = None
-    if clocks:
-        suffix = _TIME.fullmatch(_leaf(clocks[0]))
-        stated = arrays[clocks[0]].unit.split(" since ")[0] or (suffix and suffix[1]) or ""
-        stamps = arrays[clocks[0]].vector(path) * time_scale(stated, options.time_unit, path)
+    if not clocks:
+        return None
+    suffix = _TIME.fullmatch(_leaf(clocks[0]))
+    stated = arrays[clocks[0]].unit.split(" since ")[0] or (suffix and suffix[1]) or ""
+    return arrays[clocks[0]].vector(path) * time_scale(stated, options.time_unit, path)
 
+
+def _stored_axes(
+    path: Path, name: str, array: Array, stamps: Floats | None, options: ReadOptions, usual: str
+) -> tuple[str, list[str]]:
+    """Return what the array's axes are, such as "tyx", and a warning if that is a guess."""
     if len(array.shape) < 3:
-        axes = "yx" if not array.is_vector else "ty" if array.shape[0] > 1 else "yt"
         if min(array.shape) == 2 and not array.is_vector:
             raise InputError(f"{path}: save time and signal as two named arrays, or as CSV")
-        axes = axes if len(array.shape) == 2 else "t"
-    elif not (axes := options.axes or array.axes or ("yxt" if _leaf(name) == "Tdata" else "")):
-        axes, warnings = _axes(path, array.shape, None if stamps is None else stamps.size, usual)
+        axes = "yx" if not array.is_vector else "ty" if array.shape[0] > 1 else "yt"
+        return axes if len(array.shape) == 2 else "t", []
+    if told := options.axes or array.axes or ("yxt" if _leaf(name) == "Tdata" else ""):
+        return told, []
+    return _axes(path, array.shape, None if stamps is None else stamps.size, usual)
+
+
+def movie_among(
+    path: Path, kind: str, arrays: Mapping[str, Array], options: ReadOptions, usual: str = "tyx"
+) -> Movie:
+    """Pick the movie out. ``usual`` is the axis order that this kind of file tends to have."""
+    name = _frames_name(path, arrays, options.dataset)
+    array = arrays[name]
+    if array.dtype.kind not in "uif" or not 1 <= len(array.shape) <= 3 or not array.size:
+        raise InputError(
+            f"{path}: frames must be real numbers shaped (time, y, x), "
+            f"not {array.dtype} {array.shape}"
+        )
+    vectors = {key: other for key, other in arrays.items() if other.is_vector and key != name}
+    stamps = _stamps(path, arrays, vectors, name, options)
+    axes, warnings = _stored_axes(path, name, array, stamps, options, usual)
     full = axes + "".join(axis for axis in "tyx" if axis not in axes)
     sizes = (*array.shape, 1, 1)[:3]
     order = [full.index(axis) for axis in "tyx"]

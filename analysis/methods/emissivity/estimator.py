@@ -95,20 +95,11 @@ class Emissivity(Estimator[EmissivitySetup]):
             )
         readings = _emissivities(setup, apparent)
         mean, image = float(readings.mean()), self._apparent(setup, self._total / self.frames)
-        budget = Budget({"mean": mean})
-        budget.perturb(
-            setup, lambda moved: {"mean": _emissivities(moved, self._apparent(moved, means)).mean()}
-        )
-        inputs = budget.inputs("mean")
-        # Repeating a reading does not average the sensor's fixed pattern away.
-        errors = [np.nanstd(image[part]) / np.sqrt(image[part].size) for part in self._windows]
-        shifts = [_emissivities(setup, apparent + step).mean() - mean for step in np.diag(errors)]
-        inputs["unevenness"] = float(np.nan_to_num(np.hypot(*shifts)))
+        inputs = self._budget(mean, means, image)
         scatter = float(readings.std(ddof=1)) if readings.size > 1 else np.nan
         flag, warnings = self._verdict(mean, readings.size, contrast)
         warnings += self.response.range_warnings(means, means, "readings")
         found = np.nan if flag & Flag.SATURATED else mean
-        inputs = {source: std for source, std in inputs.items() if std}
         true = surface_temperature(
             apparent[:, 0], setup.tape_emissivity, setup.reflected_temperature, setup.band
         )
@@ -121,6 +112,20 @@ class Emissivity(Estimator[EmissivitySetup]):
             "image": variable(MAP, image, "K", "apparent temperature"),
         }
         return self.make_result(values, arrays, warnings)
+
+    def _budget(self, mean: float, means: Floats, image: Floats) -> dict[str, float]:
+        """Return what each uncertain input, and the regions' unevenness, adds to the mean."""
+        setup, apparent = self.setup, self._apparent(self.setup, means)
+        budget = Budget({"mean": mean})
+        budget.perturb(
+            setup, lambda moved: {"mean": _emissivities(moved, self._apparent(moved, means)).mean()}
+        )
+        inputs = budget.inputs("mean")
+        # Repeating a reading does not average the sensor's fixed pattern away.
+        errors = [np.nanstd(image[part]) / np.sqrt(image[part].size) for part in self._windows]
+        shifts = [_emissivities(setup, apparent + step).mean() - mean for step in np.diag(errors)]
+        inputs["unevenness"] = float(np.nan_to_num(np.hypot(*shifts)))
+        return {source: std for source, std in inputs.items() if std}
 
     def _clips(self) -> bool:
         """Say whether a region reaches the camera's limit, stated or not."""

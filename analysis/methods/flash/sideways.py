@@ -13,11 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from photherm.analysis.core.arrays import TINY, Floats
+from photherm.analysis.core.arrays import TINY, Floats, Mask
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.setup import StackSetup
-
-Mask = NDArray[np.bool_]
 
 # Standard deviations of the blurs that are tried, in pixels. The first changes no pixel.
 _WIDTHS = np.r_[0.1, 0.4 * 1.3 ** np.arange(19)]

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import Floats, Mask
 from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
@@ -26,7 +26,6 @@ from photherm.analysis.methods.flash.sideways import SIDEWAYS_WARNING
 from photherm.analysis.methods.flash.systematics import departure_warnings
 
 StackSetupT = TypeVar("StackSetupT", bound=StackSetup)
-Mask = NDArray[np.bool_]
 
 MOST_REGIONS = 50  # a longer table would not be read
 # Edges and odd pixels misfit too, but a cause that the whole image shares spoils this many.

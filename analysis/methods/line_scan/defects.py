@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, spatial
 
+from photherm.analysis.core.arrays import Mask
 from photherm.analysis.methods.line_scan.background import Contrast
 
-Mask = NDArray[np.bool_]
 _NEIGHBOURS = np.ones((3, 3), bool)  # pixels that touch at a corner belong together
 _SMALLEST = 5  # pixels: smoothing makes a cross of this size out of one bad pixel
 _CLEARER = 1.25  # in contrast to noise, since a later window also shows a defect too wide

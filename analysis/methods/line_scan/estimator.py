@@ -64,6 +64,33 @@ def _derivative(ages: Floats) -> NDArray[np.float32]:
     return np.asarray(slope / ages[:, None] ** 1.5 - np.diag(0.5 / ages), np.float32)
 
 
+def _windows(ages: Floats) -> tuple[int, list[slice]]:
+    """Return how many ages make the early window, and the late windows."""
+    early = max(
+        2, min(int(np.searchsorted(ages, _EARLY_SPAN * ages[0])), ages.size // _EARLY_SHARE)
+    )
+    width = max(_AGES_PER_WINDOW, (ages.size - early) // _MOST_WINDOWS)
+    stops = np.arange(ages.size, early + width - 1, -width)[:_MOST_WINDOWS][::-1]
+    return early, [slice(stop - width, stop) for stop in stops]
+
+
+def _remarks(track: Track, gaps: Floats, defects: float) -> list[str]:
+    warnings = []
+    if gaps.size:
+        warnings.append(
+            f"Frames are missing for up to {np.ptp(gaps, axis=1).max():.2g} s. The corrected "
+            "sequence is interpolated there, and a defect that spans the line may be missed."
+        )
+    if track.wander:
+        warnings.append(
+            f"The line is up to {track.wander:.2g} s off a constant speed. The delay "
+            "correction follows it, and speed is the mean. Check the galvo and the lens."
+        )
+    if defects > MOST_LISTED:
+        warnings.append(f"Only {MOST_LISTED} defects are listed; the arrays hold all.")
+    return warnings
+
+
 class LineScan(Estimator[LineScanSetup]):
     """Finds a line that sweeps the image once, in any direction, and the defects under it."""
 
@@ -103,18 +130,7 @@ class LineScan(Estimator[LineScanSetup]):
             "arrival": variable(MAP, arrival, "s", "arrival of the line"),
             "flag": flag_variable(MAP, flags.reshape(self.shape)),
         }
-        if gaps.size:
-            warnings.append(
-                f"Frames are missing for up to {np.ptp(gaps, axis=1).max():.2g} s. The corrected "
-                "sequence is interpolated there, and a defect that spans the line may be missed."
-            )
-        if track.wander:
-            warnings.append(
-                f"The line is up to {track.wander:.2g} s off a constant speed. The delay "
-                "correction follows it, and speed is the mean. Check the galvo and the lens."
-            )
-        if values["defects"].value > MOST_LISTED:
-            warnings.append(f"Only {MOST_LISTED} defects are listed; the arrays hold all.")
+        warnings += _remarks(track, gaps, values["defects"].value)
         return self.make_result(
             self._motion(track) | values, arrays, warnings + flag_warnings(flags)
         )
@@ -208,12 +224,7 @@ class LineScan(Estimator[LineScanSetup]):
         flags: NDArray[np.uint8],
     ) -> tuple[dict[str, Value], dict[str, Any]]:
         """Divide late windows by an early one, and outline what stands out. Flags are added to."""
-        early = max(
-            2, min(int(np.searchsorted(ages, _EARLY_SPAN * ages[0])), ages.size // _EARLY_SHARE)
-        )
-        width = max(_AGES_PER_WINDOW, (ages.size - early) // _MOST_WINDOWS)
-        stops = np.arange(ages.size, early + width - 1, -width)[:_MOST_WINDOWS][::-1]
-        windows = [slice(stop - width, stop) for stop in stops]
+        early, windows = _windows(ages)
         frame = ScanFrame(self.shape, track.slowness)
 
         def mean(window: slice) -> tuple[Floats, Floats]:

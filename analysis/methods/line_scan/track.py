@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import Floats, Mask
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.methods.line_scan.bins import LineBins
 from photherm.analysis.methods.line_scan.passage import Passage
@@ -88,8 +88,8 @@ def _is_spotty(heated: NDArray[np.bool_]) -> bool:
     return bool(largest < _LARGEST_ISLAND * heated.sum() and heated[box].mean() < _FILLED)
 
 
-def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
-    """Fit the times at which the pixels rose fastest. ``x`` and ``y`` are maps of their places."""
+def _heated(bins: LineBins, shape: tuple[int, ...]) -> Mask:
+    """Return the pixels that the line itself heated."""
     time, peak = bins.time, bins.peak
     heated = peak > _HEATED * bins.noise
     if time.size < _FEWEST_FRAMES or heated.sum() < max(
@@ -97,8 +97,25 @@ def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
     ):
         raise _refuse(f"nothing warms up. {_ADVICE}")
     heated &= peak > _UNDER_THE_LINE * np.percentile(peak[heated], _USUAL_PEAK)
-    if _is_spotty(heated.reshape(x.shape)):
+    if _is_spotty(heated.reshape(shape)):
         raise _refuse(f"only separate spots warm up. {_ADVICE}")
+    return np.asarray(heated)
+
+
+def _check_sweep(times: Floats, straight: Floats, scatter: float, tolerance: float) -> None:
+    """Refuse times of arrival that no sweep at a steady speed, ``straight``, explains."""
+    if np.ptp(straight) < _LEAST_SWEEP * tolerance:
+        raise _refuse(
+            "the image warms all at once, or too slowly. After a flash, use a flash method or "
+            "tsr. After a scan, film faster, and check that the line lies across its path"
+        )
+    if scatter > tolerance or np.median(np.abs(times - straight)) > _STEADY * np.ptp(straight):
+        raise _refuse(f"the pixels do not warm in the order of one sweep. {_ADVICE}")
+
+
+def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
+    """Fit the times at which the pixels rose fastest. ``x`` and ``y`` are maps of their places."""
+    time, heated = bins.time, _heated(bins, x.shape)
     x, y = x.ravel(), y.ravel()
     step, steepest = float(np.median(np.diff(time))), bins.steepest_time - time[0]
     sample = np.flatnonzero(heated)
@@ -115,19 +132,13 @@ def find_track(bins: LineBins, x: Floats, y: Floats) -> Track:
     powers = [(order - j, j) for order in range(4) for j in range(order + 1)]
     terms = np.array([u[sample] ** i * v[sample] ** j for i, j in powers]).T
     curved, agree = _robust_fit(terms, centres[sample], step)
-    scatter = np.median(np.abs(centres[sample] - terms @ curved))
+    scatter = float(np.median(np.abs(centres[sample] - terms @ curved)))
     inner = agree & (terms @ curved > first) & (terms @ curved < last)
     agree = inner if inner.mean() > 0.5 else agree
     terms, times = terms[agree], centres[sample][agree]
     plane = np.linalg.lstsq(terms[:, :_PLANE], times)[0]
     straight, tolerance = terms[:, :_PLANE] @ plane, max(_TIMING * step, rise_time)
-    if np.ptp(straight) < _LEAST_SWEEP * tolerance:
-        raise _refuse(
-            "the image warms all at once, or too slowly. After a flash, use a flash method or "
-            "tsr. After a scan, film faster, and check that the line lies across its path"
-        )
-    if scatter > tolerance or np.median(np.abs(times - straight)) > _STEADY * np.ptp(straight):
-        raise _refuse(f"the pixels do not warm in the order of one sweep. {_ADVICE}")
+    _check_sweep(times, straight, scatter, tolerance)
 
     bends = np.abs(terms @ curved - straight)
     bent = np.sqrt(np.mean(bends**2)) > max(_BENT_FRAMES * step, _BENT_RISES * rise_time)

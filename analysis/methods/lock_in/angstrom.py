@@ -21,8 +21,8 @@ from photherm.analysis.methods.lock_in.profile_fit import (
 from photherm.analysis.methods.lock_in.setup import AngstromSetup
 from photherm.analysis.methods.lock_in.wave_fit import Complex
 from photherm.analysis.models.thermal_wave import fin_wave
-from photherm.analysis.processing.bar_finder import Stations, find_bar
-from photherm.analysis.processing.bar_sensors import SensorChoice
+from photherm.analysis.processing.bars.finder import Stations, find_bar
+from photherm.analysis.processing.bars.sensors import SensorChoice
 from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.flagging import is_determined
 from photherm.analysis.processing.parallel import serial_blas
@@ -37,6 +37,11 @@ _FEWEST_REACHED = 2  # points: a decay and a delay lie between two
 _NOISY = 10.0  # times the median noise, which no sensor of the same kind has if it is sound
 _LOSS_TOLERANCE = 0.25  # of the loss, which is a small part of the wave's decay
 _NEGATIVE = 4.0  # standard uncertainties below zero, where a loss shows that the model is wrong
+# Of the mean wave: the error of a rung, without which the quietest stations would decide.
+_ROUGH = 0.1
+_LEAST_NORM = 1e-150  # stands in for that of a wave that has died out
+# Of the angular frequency: small errors of the model can make a loss this far negative.
+_NEGLIGIBLE_LOSS = 0.1
 
 
 def _model(place: Floats, slenderness: float) -> Model:
@@ -54,13 +59,13 @@ def _model(place: Floats, slenderness: float) -> Model:
 def _first_fit(place: Floats, slenderness: float, profile: Profile) -> ProfileFit:
     """Start from the best rung of a ladder, so that no guess is needed."""
     target = profile.measured - profile.measured.mean() * profile.filmed
-    weight = 1 / np.hypot(profile.noise, 0.1 * np.abs(profile.measured).mean())
+    weight = 1 / np.hypot(profile.noise, _ROUGH * np.abs(profile.measured).mean())
 
     def explained(rung: Floats) -> float:
         shape = fin_wave(place, float(np.exp(rung[0])), rung[1], slenderness)
         shape = (shape - shape.mean() * profile.filmed) * weight
         overlap = abs(complex(np.vdot(shape, target * weight)))
-        return overlap / max(float(np.linalg.norm(shape)), 1e-150)
+        return overlap / max(float(np.linalg.norm(shape)), _LEAST_NORM)
 
     return fit_weighted(_model(place, slenderness), max(_LADDER, key=explained), _BOUNDS, profile)
 
@@ -172,7 +177,9 @@ class Angstrom(PeriodicEstimator[AngstromSetup]):
         gradient = np.array([0, frequency])
         doubt = np.sqrt(gradient @ (fit.noise + fit.misfit) @ gradient)
         flag |= (
-            Flag.MISFIT if nominal["loss_rate"] < -_NEGATIVE * doubt - 0.1 * frequency else Flag(0)
+            Flag.MISFIT
+            if nominal["loss_rate"] < -_NEGATIVE * doubt - _NEGLIGIBLE_LOSS * frequency
+            else Flag(0)
         )
         inputs = budget.inputs("diffusivity")
         inputs["period"] = diffusivity * found.period.noise / found.period.value

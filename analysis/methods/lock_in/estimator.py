@@ -22,10 +22,10 @@ _RARE = 1e-3  # the chance, at each end, that a usual pixel's variance looks unu
 
 def _pooled_variance(waves: Waves) -> Floats:
     """Give each pixel the variance of all, unless its own is clearly another."""
-    freedom, variance = len(waves.probes), waves.variance
+    degrees_of_freedom, variance = len(waves.probes), waves.variance
     if not (finite := variance[np.isfinite(variance)]).size:
         return variance
-    low, middle, high = chdtri(freedom, [1 - _RARE, 0.5, _RARE]) / freedom
+    low, middle, high = chdtri(degrees_of_freedom, [1 - _RARE, 0.5, _RARE]) / degrees_of_freedom
     usual = np.median(finite) / middle
     alike = (variance > low * usual) & (variance < high * usual)
     return np.where(alike, variance[alike].mean() if alike.any() else usual, variance)

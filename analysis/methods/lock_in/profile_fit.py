@@ -29,6 +29,7 @@ _ROUNDS = 2  # of estimating the scatter and fitting again; a third changes noth
 # Steps stop at a hundredth of the noise or so. A good start needs fewer than ten.
 _SOLVER = {"x_scale": "jac", "ftol": 1e-8, "xtol": 1e-9, "gtol": 1e-12, "max_nfev": 40}
 _TOLERANCE = 0.05  # the share of a value that noise, or a misfit, may put in doubt unflagged
+_RIDGE = 1e-14  # just above a double's rounding, so that an open direction gets a huge variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +167,7 @@ def _covariances(
     norms = np.maximum(np.linalg.norm(jacobian, axis=0), np.finfo(np.float32).tiny)
     scaled = jacobian / norms
     # The ridge, at the rounding of doubles, makes what the data leave open huge and not infinite.
-    inverse = np.linalg.inv(scaled.T @ scaled + 1e-14 * np.eye(norms.size))
+    inverse = np.linalg.inv(scaled.T @ scaled + _RIDGE * np.eye(norms.size))
     solver = inverse @ scaled.T / norms[:, None]
     pulls = solver @ _parts(np.r_[profile.probes, 1j * profile.probes], weights).T
     spread = solver * (departures * np.abs(weights)).ravel()

@@ -42,6 +42,7 @@ _ANISOTROPIC, _LEAST_ANISOTROPY = 3.0, 0.01
 _STEP = 1e-6  # of the parameters, for derivatives
 _Fitted = tuple[SpotModel, ProfileFit, Any]
 """A model, its fit, and the pixels that were used."""
+_NARROWEST = 3  # pixels: a spot and a neighbour on either side
 
 
 def _properties(parameters: Floats, unit: float) -> dict[str, float]:
@@ -77,7 +78,7 @@ class LockInSpot(PeriodicEstimator[LockInSpotSetup]):
 
     def compute(self) -> Result:
         setup = self.setup
-        if min(self.shape) < 3 or self.shape[0] * self.shape[1] < _FEWEST_PIXELS:
+        if min(self.shape) < _NARROWEST or self.shape[0] * self.shape[1] < _FEWEST_PIXELS:
             raise NoSignalError(f"{self.method} needs an image of the spot and all around it")
         found = self.measure_clear()
         x, y = np.array(setup.position(*np.indices(self.shape)[::-1])) / setup.pixel_size

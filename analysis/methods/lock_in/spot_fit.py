@@ -33,6 +33,8 @@ _FEWEST_PIXELS = 6  # within it, for an ellipse to have a shape
 # A further parameter must lower the deviance by this much, which chance does in 1 of 2000 fits.
 _WORTHWHILE = 12.0
 _FIRST_HALO = 0.03, 3.0  # a usual share, and a width of so many pixels or blurs
+_LEAST_LAG_SQUARED = 0.1  # radians squared, so that a spot with no lag gives a finite first guess
+_SMOOTHED = 3  # pixels across are averaged, which divides the noise by as much
 
 
 def tensor(parameters: Floats) -> tuple[Floats, Floats]:
@@ -111,11 +113,11 @@ def _ellipse(x: Floats, y: Floats, inside: NDArray[np.bool_], peak: tuple[int, .
 
 def first_guess(x: Floats, y: Floats, image: Complex, noise: float) -> Floats:
     """Return the parameters that an image (y, x) of complex amplitudes suggests."""
-    smooth = ndimage.uniform_filter(image, 3)
+    smooth = ndimage.uniform_filter(image, _SMOOTHED)
     size = np.abs(smooth)
     peak = tuple(int(n) for n in np.unravel_index(size.argmax(), size.shape))
     lag = np.abs(np.angle(smooth * smooth[peak].conj()))
-    inside = (size > _CLEAR * noise / 3) & (lag < _FIRST_LAG)
+    inside = (size > _CLEAR * noise / _SMOOTHED) & (lag < _FIRST_LAG)
     if not inside[peak] or inside.sum() < _FEWEST_PIXELS:
         raise NoSignalError(
             "the wave is lost in the noise beyond the spot itself. Heat more, record more "
@@ -123,7 +125,7 @@ def first_guess(x: Floats, y: Floats, image: Complex, noise: float) -> Floats:
         )
     # A filled ellipse has a quarter of its squared radius as variance. Its edge lies where the lag
     # r/√(2a) is √2 times its mean square; a Gaussian's half height lies at 1.18 deviations.
-    reached = 2 * np.mean(lag[inside] ** 2) + 0.1
+    reached = 2 * np.mean(lag[inside] ** 2) + _LEAST_LAG_SQUARED
     parameters = [x[peak], y[peak]]
     for matrix in (
         2 * _ellipse(x, y, inside, peak) / reached,

@@ -8,7 +8,11 @@ import numpy as np
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.spots.fitting.fit import WORSE, SpotFit, TrackFit
-from photherm.analysis.methods.spots.fitting.parabolas import fit_parabolas, snapshot_bins
+from photherm.analysis.methods.spots.fitting.parabolas import (
+    Parabolas,
+    fit_parabolas,
+    snapshot_bins,
+)
 from photherm.analysis.methods.spots.fitting.shared_fit import SharedFit
 from photherm.analysis.methods.spots.setup import SpotsSetup
 from photherm.analysis.methods.spots.tracking.bins import FEWEST_BINS
@@ -115,6 +119,21 @@ def _add_integrated(spot: Spot, fit: SpotFit, scale: Floats, shifts: Floats) -> 
     spot.estimates |= _tensor_estimates(turn @ fit.spot[RATE], turn @ covariance @ turn.T)
 
 
+def _curves(fit: SpotFit, axes: list[Parabolas], lengths: Floats) -> dict[str, Floats]:
+    """Return what the report draws of a spot. ``lengths`` are the metres in a pixel."""
+    ages = np.array([frame.age for frame in fit.bins])
+    areas = lengths[:, None] ** 2
+    measured, parabolas = np.array([p.snapshots for p in axes]).swapaxes(0, 1)
+    return {
+        "age": ages,
+        "spread": areas * [p.spreads for p in axes],
+        "spread_line": areas * [p.line[0] * ages + p.line[1] for p in axes],
+        "snapshot_age": ages[snapshot_bins(ages.size)],
+        "profile": measured,
+        "parabola": parabolas,
+    }
+
+
 def unseen(track: Track) -> Spot:
     """Return what is known of a pulse that left no spot."""
     return Spot(track.number, track.start, track.duration or np.nan, Flag.NO_SIGNAL)
@@ -156,17 +175,7 @@ def measure(fitted: TrackFit, camera: SharedFit, *, published: bool = False) -> 
         spot.excess = float(np.mean(np.array([p.line[0] for p in axes]) / fit.spot[AXIS_RATES]) - 1)
     else:
         _add_integrated(spot, fit, scale, shifts)
-    ages = np.array([frame.age for frame in fit.bins])
-    areas = lengths[:, None] ** 2
-    measured, parabolas = np.array([p.snapshots for p in axes]).swapaxes(0, 1)
-    spot.curves = {
-        "age": ages,
-        "spread": areas * [p.spreads for p in axes],
-        "spread_line": areas * [p.line[0] * ages + p.line[1] for p in axes],
-        "snapshot_age": ages[snapshot_bins(ages.size)],
-        "profile": measured,
-        "parabola": parabolas,
-    }
+    spot.curves = _curves(fit, axes, lengths)
     _judge_precision(spot, setup.spot_tolerance)
     return spot
 

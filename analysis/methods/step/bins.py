@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.step.setup import StepSetup
 from photherm.analysis.processing.binning import SKIPPED, TimeBins
-from photherm.analysis.processing.clipped_pixels import (
+from photherm.analysis.processing.clipping.pixels import (
     PixelClipping,
     pixel_clipping,
     watched_pixels,

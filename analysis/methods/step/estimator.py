@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import TINY, Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
@@ -15,6 +15,12 @@ from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, Estimator, variable
 from photherm.analysis.methods.step.bins import StepBins
 from photherm.analysis.methods.step.fin_fit import (
+    AMPLITUDE,
+    DELAY,
+    LAG_SQUARED,
+    LOG_RATE,
+    LOSS,
+    SHIFT,
     FinFit,
     Profiles,
     fit_as_published,
@@ -28,8 +34,8 @@ from photherm.analysis.methods.step.sensors import (
 from photherm.analysis.methods.step.setup import StepSetup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.models.radiance import surface_temperature
-from photherm.analysis.processing.bar_finder import NO_HEATING, Stations, find_bar
-from photherm.analysis.processing.bar_sensors import SensorChoice
+from photherm.analysis.processing.bars.finder import NO_HEATING, Stations, find_bar
+from photherm.analysis.processing.bars.sensors import SensorChoice
 from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.flagging import determined
 
@@ -47,6 +53,10 @@ _SLOWEST_HEATER = 0.15
 _FROM_AMPLITUDE = ("flux_over_conductivity", "conductivity", "heat_loss")
 Points = Stations | list[int]
 """A camera's slices across the bar, or the indices of the sensors that are used."""
+_CLEAR, _LIKELY = 3, 2  # standard deviations that chance exceeds once in 700 tries, and once in 40
+# Delays, after which a heater is within 2 % of its power; but over half of the run is kept.
+_WARMED_UP, _MOST_LEFT_OUT = 4, 0.45
+_PUBLISHED_START = 120.0  # seconds, as in ElSheikh et al. (2022)
 
 
 class _BarEstimator(Estimator[StepSetup]):
@@ -211,9 +221,9 @@ class _BarEstimator(Estimator[StepSetup]):
 
     def _properties(self, setup: StepSetup, fit: FinFit) -> dict[str, tuple[float, str, Floats]]:
         """Return each property with its unit and its gradient in the fit's six parameters."""
-        length, (rate, loss, delay, _, _, amplitude) = setup.bar.length, np.eye(6)
-        loss, amplitude = loss / fit.parameters[1], amplitude / fit.amplitude
-        diffusivity = np.exp(fit.parameters[0]) * length**2 / self._duration
+        length, (rate, loss, delay, _, _, amplitude) = setup.bar.length, np.eye(AMPLITUDE + 1)
+        loss, amplitude = loss / fit.parameters[LOSS], amplitude / fit.amplitude
+        diffusivity = np.exp(fit.parameters[LOG_RATE]) * length**2 / self._duration
         biot, slope = fit.profiles.biot(fit.parameters), fit.amplitude / length
         logarithmic = {
             "diffusivity": (diffusivity, "m^2/s", rate),
@@ -227,14 +237,18 @@ class _BarEstimator(Estimator[StepSetup]):
                 "heat_loss": (biot * conductivity / length, "W/m^2/K", loss - rate - amplitude),
             }
         found = {name: (float(v), unit, v * g) for name, (v, unit, g) in logarithmic.items()}
-        if fit.covariance[2, 2]:
-            found["delay"] = float(fit.parameters[2] * self._duration), "s", delay * self._duration
+        if fit.covariance[DELAY, DELAY]:
+            found["delay"] = (
+                float(fit.parameters[DELAY] * self._duration),
+                "s",
+                delay * self._duration,
+            )
         return found
 
     def _end_is_displaced(self, fit: FinFit) -> bool:
         size = _SENSOR_SIZE if self.setup.sensor_positions else self.setup.pixel_size or 0.0
-        doubt = size / self.setup.bar.length + np.sqrt(fit.covariance[4, 4])
-        return bool(abs(fit.parameters[4]) > 3 * doubt)
+        doubt = size / self.setup.bar.length + np.sqrt(fit.covariance[SHIFT, SHIFT])
+        return bool(abs(fit.parameters[SHIFT]) > _CLEAR * doubt)
 
     def _verdict(self, fit: FinFit) -> tuple[Flag, list[str]]:
         """Return the flag that every value carries, and the warnings."""
@@ -250,15 +264,19 @@ class _BarEstimator(Estimator[StepSetup]):
             )
         if fit.profiles.tolerances is not None:
             warnings.append(TOLERANCES_ALLOWED)
-        if fit.at_bound[[2, 4]].any():
+        if fit.at_bound[[DELAY, SHIFT]].any():
             flag |= Flag.AT_BOUND
             warnings.append("The heating did not begin when or where the setup says; check it.")
-        if fit.parameters[3] - 2 * np.sqrt(fit.covariance[3, 3]) > _SLOWEST_HEATER**2:
+        if (
+            fit.parameters[LAG_SQUARED]
+            - _LIKELY * np.sqrt(fit.covariance[LAG_SQUARED, LAG_SQUARED])
+            > _SLOWEST_HEATER**2
+        ):
             flag |= Flag.POORLY_DETERMINED
-            lag = np.sqrt(fit.parameters[3]) * self._duration
+            lag = np.sqrt(fit.parameters[LAG_SQUARED]) * self._duration
             warnings.append(f"The heater takes {lag:.2g} s to respond; heat for ten times as long.")
         if self._end_is_displaced(fit):
-            shift = abs(fit.parameters[4]) * self.setup.bar.length
+            shift = abs(fit.parameters[SHIFT]) * self.setup.bar.length
             warnings.append(
                 f"The fit puts the heated end {1e3 * shift:.2g} mm from where it "
                 + (
@@ -274,10 +292,10 @@ class _BarEstimator(Estimator[StepSetup]):
         gradients = np.array([found[name][2] for name in _FITTED])
         heated, dims = fit.profiles.heated, ("time", "position")
         time = fit.profiles.nodes[heated].mean(axis=1) * self._duration
-        position = (fit.profiles.place + fit.parameters[4]) * self.setup.bar.length
+        position = (fit.profiles.place + fit.parameters[SHIFT]) * self.setup.bar.length
         measured = fit.fitted + fit.residual
         covariance = gradients @ fit.covariance @ gradients.T
-        std = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+        std = np.sqrt(np.maximum(covariance.diagonal(), TINY))
         pairs = ("parameter", "other_parameter")
         return {
             "time": variable(("time",), time, "s", "time since heating began"),
@@ -303,13 +321,18 @@ class Step(_BarEstimator):
             return fit_with_offsets(self._since(profiles, self.setup.fit_from))
         fit = fit_with_offsets(self._since(profiles, _LEFT_OUT * self._duration))
         # A long run ends near the steady state, and only its beginning tells the diffusivity.
-        if (early := _EARLY / np.exp(fit.parameters[0])) < _LEFT_OUT / 2:
+        if (early := _EARLY / np.exp(fit.parameters[LOG_RATE])) < _LEFT_OUT / 2:
             fit = fit_with_offsets(self._since(profiles, early * self._duration))
         # How exactly a slow heater starts is not known, so its start is left out; and so is the
         # end of the baseline, if heating had surely begun by then.
-        (delay, square), std = fit.parameters[2:4], np.sqrt(fit.covariance.diagonal()[2:4])
-        onset = delay + 3 * std[0] - np.sqrt(max(square - 3 * std[1], 0))
-        fewer = fit.profiles.without(2 * onset if onset < 0 else np.inf, min(4 * delay, 0.45))
+        (delay, square), std = (
+            fit.parameters[DELAY:SHIFT],
+            np.sqrt(fit.covariance.diagonal()[DELAY:SHIFT]),
+        )
+        onset = delay + _CLEAR * std[0] - np.sqrt(max(square - _CLEAR * std[1], 0))
+        fewer = fit.profiles.without(
+            2 * onset if onset < 0 else np.inf, min(_WARMED_UP * delay, _MOST_LEFT_OUT)
+        )
         if fewer.heated.sum() >= _FEWEST_BINS and fewer.frames.size < fit.profiles.frames.size:
             return fit_with_offsets(fewer, fit.parameters)
         return fit
@@ -324,7 +347,7 @@ class StepNelderMead(_BarEstimator):
     def _fit(self, profiles: Profiles) -> FinFit:
         if profiles.heated.all():
             raise NoSignalError(f"{self.method} needs frames from before heating_start")
-        start = 120.0 if self.setup.fit_from is None else self.setup.fit_from
+        start = _PUBLISHED_START if self.setup.fit_from is None else self.setup.fit_from
         return fit_as_published(self._since(profiles, start))
 
     def _refit(self, profiles: Profiles, start: Floats) -> FinFit:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares, minimize
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import TINY, Floats
 from photherm.analysis.models.fin import fin_response
 
 # With T the heating's duration: ln(aT/L²), m²aT/L², the heater's mean delay over T, the square
@@ -24,6 +24,23 @@ _SOLVER = {"x_scale": "jac", "ftol": 1e-7, "xtol": 1e-10, "gtol": 1e-14, "max_nf
 _PUBLISHED_TERMS, _PUBLISHED_TOLERANCE = 10, 1e-4  # as in ElSheikh et al. (2022)
 # Blur alone makes this share of the noise smooth, and chance adds this over the root of the count.
 _NOTABLE_MISFIT, _BY_CHANCE = 0.15, 3
+# The places of those five parameters, and of the amplitude that follows them in a covariance.
+LOG_RATE, LOSS, DELAY, LAG_SQUARED, SHIFT, AMPLITUDE = range(6)
+_AT_BOUND = 10  # steps from a bound, since the solver stops just short of it
+_LEAST_SIZE = 1e-100  # stands in for zero where the square must not underflow
+_LEAST_EIGENVALUE = 1e-15  # of a correlation matrix; less is a double's rounding
+# Times the plain variance: the estimate by stations is itself noisy, so a smaller excess may be
+# chance.
+_SPECKLED = 2
+# First guesses: Fourier numbers a factor of 2.3 apart, with a usual loss and an ideal heater.
+_LADDER = [np.array([rung, 0.5, 0, 1e-6, 0]) for rung in np.log(np.geomspace(2e-3, 20, 12))]
+# Of the length that the heat has reached: an end that seems further off may be a slow heater.
+_SUSPECT_SHIFT = 0.02
+# The fit then starts again with a small loss, and with a slow heater and a very slow one.
+_RESTART_LOSS, _RESTART_LAGS = 0.1, (0.15, 0.6)
+# Nelder-Mead starts with steps of 20 %, and three unknowns settle in far fewer trials.
+_FIRST_SIMPLEX, _MOST_TRIALS = 0.2, 3000
+_LARGEST_LOG_LOSS = 9  # beyond its bound, and short of an overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +72,7 @@ class Profiles:
         return np.asarray(self.nodes.mean(axis=1) > 0)
 
     @property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         """How many readings the offsets leave."""
         return (self.frames.size - 1) * (self.pixels.size - (self.delays is None))
 
@@ -138,14 +155,16 @@ class FinFit:
     @property
     def at_bound(self) -> NDArray[np.bool_]:
         room = np.minimum(self.parameters - _LOWER, _UPPER - self.parameters)
-        return np.asarray(room < 10 * _STEPS)
+        return np.asarray(room < _AT_BOUND * _STEPS)
 
 
 def _inverse(jacobian: Floats) -> Floats:
     """Return (JᵀJ)⁻¹, which is huge along any direction that the data leave open."""
-    norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-100)
+    norms = np.maximum(np.linalg.norm(jacobian, axis=0), _LEAST_SIZE)
     values, vectors = np.linalg.eigh(jacobian.T @ jacobian / np.outer(norms, norms))
-    return np.asarray(vectors / np.maximum(values, 1e-15) @ vectors.T / np.outer(norms, norms))
+    return np.asarray(
+        vectors / np.maximum(values, _LEAST_EIGENVALUE) @ vectors.T / np.outer(norms, norms)
+    )
 
 
 def _misfit(weighted: Floats, profiles: Profiles) -> float:
@@ -154,27 +173,27 @@ def _misfit(weighted: Floats, profiles: Profiles) -> float:
     A misfit is smooth along a filmed bar. Sensors are too far apart for that, so time serves.
     """
     white = np.mean(np.diff(weighted, 2, axis=int(profiles.delays is None)) ** 2) / 6
-    share = 1 - float(white / max(np.mean(weighted**2), 1e-300))
+    share = 1 - float(white / max(np.mean(weighted**2), TINY))
     return share if share > _NOTABLE_MISFIT + _BY_CHANCE / np.sqrt(weighted.size) else 0.0
 
 
 def _spread(columns: Floats, left: Floats, profiles: Profiles) -> tuple[Floats, float]:
     """Return covariance and misfit, from the slopes (parameter, bin, station) and residual."""
     inverse = _inverse(columns.reshape(len(columns), -1).T)
-    freedom = max(profiles.freedom - len(columns), 1)
-    plain = inverse * np.sum(left**2) / freedom
+    degrees_of_freedom = max(profiles.degrees_of_freedom - len(columns), 1)
+    plain = inverse * np.sum(left**2) / degrees_of_freedom
     if share := _misfit(left, profiles):
-        return plain, share * freedom
+        return plain, share * degrees_of_freedom
     if profiles.delays is not None:
         return plain, 0.0
     # A speckled coating gives each station an error that lasts, and does not average away.
     pull = inverse @ (columns * left).sum(axis=1)
     by_station = pull @ pull.T
-    return (by_station if by_station[0, 0] > 2 * plain[0, 0] else plain), 0.0
+    return (by_station if by_station[0, 0] > _SPECKLED * plain[0, 0] else plain), 0.0
 
 
 def _amplitude(shape: Floats, target: Floats) -> float:
-    return float(np.vdot(shape, target) / max(float(np.vdot(shape, shape)), 1e-300))
+    return float(np.vdot(shape, target) / max(float(np.vdot(shape, shape)), TINY))
 
 
 def _scan(profiles: Profiles) -> Floats:
@@ -185,14 +204,13 @@ def _scan(profiles: Profiles) -> Floats:
         shape = profiles.centred(profiles.model(parameters))
         return _amplitude(shape, target) * float(np.linalg.norm(shape))
 
-    ladder = [np.array([rung, 0.5, 0, 1e-6, 0]) for rung in np.log(np.geomspace(2e-3, 20, 12))]
-    return max(ladder, key=explained)
+    return max(_LADDER, key=explained)
 
 
 def fit_with_offsets(profiles: Profiles, start: Floats | None = None) -> FinFit:
     """Fit with a free lag, delay and position of the end, and free offsets in time and place."""
     target = profiles.centred(profiles.reading)
-    size = max(float(np.linalg.norm(target)), 1e-300)
+    size = max(float(np.linalg.norm(target)), TINY)
 
     def shape(parameters: Floats) -> Floats:
         return profiles.centred(profiles.model(parameters)).ravel()
@@ -211,14 +229,21 @@ def fit_with_offsets(profiles: Profiles, start: Floats | None = None) -> FinFit:
 
     found = [descend(_scan(profiles) if start is None else start)]
     # A slow heater can pass for one that is further away, which makes a second minimum.
-    if start is None and found[0].x[4] > 0.02 * np.exp(min(found[0].x[0], 0) / 2):
-        found += [descend(np.array([found[0].x[0], 0.1, lag, lag**2, 0])) for lag in (0.15, 0.6)]
+    if start is None and found[0].x[SHIFT] > _SUSPECT_SHIFT * np.exp(
+        min(found[0].x[LOG_RATE], 0) / 2
+    ):
+        found += [
+            descend(np.array([found[0].x[LOG_RATE], _RESTART_LOSS, lag, lag**2, 0]))
+            for lag in _RESTART_LAGS
+        ]
     best = min(found, key=lambda solution: solution.cost).x
     curve = shape(best)
     amplitude = _amplitude(curve, target)
     left = target - amplitude * curve.reshape(target.shape)
     columns = [amplitude * (shape(best + step) - curve) / step.sum() for step in np.diag(_STEPS)]
-    covariance, misfit = _spread(np.reshape([*columns, curve], (6, *left.shape)), left, profiles)
+    covariance, misfit = _spread(
+        np.reshape([*columns, curve], (AMPLITUDE + 1, *left.shape)), left, profiles
+    )
     fitted = amplitude * profiles.model(best)
     departure = profiles.without_offsets(profiles.reading - fitted)
     return FinFit(profiles, best, amplitude, covariance, fitted, departure, misfit)
@@ -231,18 +256,20 @@ def fit_as_published(profiles: Profiles, start: Floats | None = None) -> FinFit:
     weight = profiles.weight * profiles.heated[:, None]
     start = _scan(profiles) if start is None else start
     first = _amplitude(profiles.model(start) * weight, rise * weight)
-    total = np.sum(weight**2) * max(np.abs(rise).max(), 1e-100) ** 2
+    total = np.sum(weight**2) * max(np.abs(rise).max(), _LEAST_SIZE) ** 2
 
     def unpack(point: Floats) -> Floats:
-        return np.asarray(np.clip([point[0], np.exp(min(point[1], 9)), 0, 0, 0], _LOWER, _UPPER))
+        return np.asarray(
+            np.clip([point[0], np.exp(min(point[1], _LARGEST_LOG_LOSS)), 0, 0, 0], _LOWER, _UPPER)
+        )
 
     def cost(point: Floats) -> float:
         fitted = first * point[2] * profiles.model(unpack(point), _PUBLISHED_TERMS)
         return float(np.sum(((fitted - rise) * weight) ** 2) / total)
 
     corner = np.array([start[0], np.log(start[1]), 1.0])
-    options = {"xatol": _PUBLISHED_TOLERANCE, "fatol": _PUBLISHED_TOLERANCE, "maxfev": 3000}
-    simplex = {"initial_simplex": corner + np.r_[np.zeros((1, 3)), 0.2 * np.eye(3)]}
+    options = {"xatol": _PUBLISHED_TOLERANCE, "fatol": _PUBLISHED_TOLERANCE, "maxfev": _MOST_TRIALS}
+    simplex = {"initial_simplex": corner + np.r_[np.zeros((1, 3)), _FIRST_SIMPLEX * np.eye(3)]}
     point = minimize(cost, corner, method="Nelder-Mead", options=options | simplex).x
     best, amplitude = unpack(point), first * point[2]
     curve = profiles.model(best, _PUBLISHED_TERMS)
@@ -253,9 +280,11 @@ def fit_as_published(profiles: Profiles, start: Floats | None = None) -> FinFit:
     pull = inverse @ ((slopes * weight**2).sum(axis=1) / np.sqrt(resting.sum() * profiles.pixels))
     residual = rise - amplitude * curve
     unshared = profiles.centred(residual)
-    variance = np.sum(unshared**2) / (profiles.freedom - 3)
-    covariance = np.zeros((6, 6))
-    covariance[np.ix_([0, 1, 5], [0, 1, 5])] = variance * (inverse + pull @ pull.T)
+    variance = np.sum(unshared**2) / (profiles.degrees_of_freedom - 3)
+    covariance = np.zeros((AMPLITUDE + 1, AMPLITUDE + 1))
+    covariance[np.ix_([LOG_RATE, LOSS, AMPLITUDE], [LOG_RATE, LOSS, AMPLITUDE])] = variance * (
+        inverse + pull @ pull.T
+    )
     left = (residual * weight)[profiles.heated]
-    misfit = _misfit(left, profiles) * float(np.sum(left**2) / max(variance, 1e-300))
+    misfit = _misfit(left, profiles) * float(np.sum(left**2) / max(variance, TINY))
     return FinFit(profiles, best, amplitude, covariance, amplitude * curve, residual, misfit)

@@ -7,7 +7,7 @@ import numpy as np
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.step.fin_fit import FinFit, Profiles, fit_with_offsets
-from photherm.analysis.processing.bar_sensors import SensorChoice
+from photherm.analysis.processing.bars.sensors import SensorChoice
 from photherm.analysis.processing.robust_noise import robust_std
 
 _TOLERANCE = 0.01  # the share of its rise by which a sound thermocouple departs
@@ -40,7 +40,7 @@ def with_tolerances(fit: FinFit, length: float) -> FinFit:
     tolerances = np.array([_TOLERANCE * fit.fitted, fit.amplitude * moved - fit.fitted]) / noise
     tolerant = fit_with_offsets(replace(profiles, tolerances=tolerances), fit.parameters)
     before, after = (np.sum(one.profiles.centred(one.residual) ** 2) for one in (fit, tolerant))
-    variance = after / profiles.freedom
+    variance = after / profiles.degrees_of_freedom
     return tolerant if before - after > (2 * profiles.pixels.size + _UNLIKELY) * variance else fit
 
 

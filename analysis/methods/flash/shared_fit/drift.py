@@ -69,7 +69,7 @@ def drift_modes(curves: Curves, pixels: NDArray[np.intp]) -> Floats:
         return none
     time = np.log(curves.age[used] / curves.age[used[0]])
     terms = int(_DEGREES_PER_E_FOLD * time[-1]) + 2
-    if (freedom := used.size - terms) < _FEWEST_CONTRASTS:
+    if (degrees_of_freedom := used.size - terms) < _FEWEST_CONTRASTS:
         return none
     pooled = curves.pooled([pixels[:: 1 + pixels.size // _MOST_PIXELS]])
     mean = pooled.mean(slice(None))[:, 0]
@@ -78,7 +78,7 @@ def drift_modes(curves: Curves, pixels: NDArray[np.intp]) -> Floats:
     smooth = chebyshev.chebvander(2 * time / time[-1] - 1, terms - 1) / noise[:, None]
     rough = np.linalg.qr(smooth, "complete")[0][:, terms:].T / noise
     contrasts = rough @ rise
-    if contrasts @ contrasts < freedom + _CLEAR * np.sqrt(2 * freedom):
+    if contrasts @ contrasts < degrees_of_freedom + _CLEAR * np.sqrt(2 * degrees_of_freedom):
         return none
     kernels = _kernels(curves)
     sizes = _variances(contrasts, rough @ kernels[:, used][:, :, used] @ rough.T)

@@ -38,6 +38,7 @@ _LEVEL_STRIDE, _LEVEL_RANK = 5, 1 / 3
 # A filter matched to a Gaussian has the noise of a third of the pixels within `_REACH`.
 _MATCHED_GAIN = 3
 _DOUBLED = 0.5  # of its variance is new once a spot has doubled it, and so shown its rate
+_STRAYED = 2  # standard deviations: a shape that is further from the pulse is some other heat
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +156,24 @@ def _own_pixels(
     return pixels[:count], x[:count], y[:count], values[:count]
 
 
+def _level(image: Floats) -> float:
+    """Return by how much a shutter or a drift has shifted the whole image."""
+    sparse = image[::_LEVEL_STRIDE, ::_LEVEL_STRIDE].ravel()
+    sparse = sparse[np.isfinite(sparse)]
+    return ranked(sparse, _LEVEL_RANK) if sparse.size else 0.0
+
+
+def _border(image: Floats, shape: Floats) -> float:
+    """Return the distance from a spot to the image's edge, in its standard deviations."""
+    x0, y0, xx, yy, _ = shape.tolist()
+    return float(
+        min(
+            (min(middle, size - 1 - middle) + 0.5) / math.sqrt(spread + _SMOOTHING)
+            for middle, size, spread in ((x0, image.shape[1], xx), (y0, image.shape[0], yy))
+        )
+    )
+
+
 def usable_bins(track: Track, clipped_at: float, correction: Correction) -> list[Bin]:
     """Return the bins until the spot fades, or nears a neighbour or the window's edge."""
     assert track.centre
@@ -170,18 +189,12 @@ def usable_bins(track: Track, clipped_at: float, correction: Correction) -> list
     for image, times, peak in zip(images, track.times, track.peaks, strict=True):
         if peak >= clipped_at:
             continue
-        # A shutter or a drift shifts the whole image.
-        sparse = image[::_LEVEL_STRIDE, ::_LEVEL_STRIDE].ravel()
-        sparse = sparse[np.isfinite(sparse)]
-        image -= ranked(sparse, _LEVEL_RANK) if sparse.size else 0
+        image -= _level(image)
         shape = _rough_shape(image, shape)
         x0, y0, xx, yy, _ = shape.tolist()
-        if not _distance(shape, home[0] - x0, home[1] - y0, _SMOOTHING) < 2:
+        if not _distance(shape, home[0] - x0, home[1] - y0, _SMOOTHING) < _STRAYED:
             break
-        border = min(
-            (min(middle, size - 1 - middle) + 0.5) / math.sqrt(spread + _SMOOTHING)
-            for middle, size, spread in ((x0, image.shape[1], xx), (y0, image.shape[0], yy))
-        )
+        border = _border(image, shape)
         near, nearest = _neighbours(shape, others, times[-1])
         if not nearest:
             break

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import Floats, Mask
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.inputs.bar import BarSetup
 from photherm.analysis.processing.rectangle import window
 from photherm.analysis.processing.robust_noise import noise_along
 
-Mask = NDArray[np.bool_]
 Points = NDArray[np.complex128]
 NO_HEATING = "no heating seen; check heating_start, the heater, and that the bar is in view"
 # More slices add no detail that heat can keep, and fewer cannot show a misfit.
@@ -29,6 +28,14 @@ _FEWEST_IN_CORE = 8  # pixels, for the slope of a plane
 _HEATED = 10  # times a pixel's noise, which the range of a cold image stays under
 # A bad pixel departs from its neighbours by more than noise, and speckle as a share of the rise.
 _OUTLIER, _SPECKLE = 8, 0.1
+_ONE_LINE = 1e-3  # pixels that are narrower than this share of their length give no slope across
+_FEWEST_SLICES = 3  # two slices always lie on a line, however noisy they are
+# Pixels: just over half of one, so that a row is kept wherever the middle lies.
+_LEAST_HALF_WIDTH = 0.6
+_END_PIXELS = 1.5  # either side of the last hot pixel, which takes in its neighbours
+# Pixels: borders of slices lie between the pixels' centres and edges, so rounding moves no pixel
+# across.
+_OFF_CENTRE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +76,9 @@ class Stations:
 def _flow(points: Points, rise: Floats) -> complex:
     """Return the direction in which the rise falls."""
     offsets = points - points.mean()
-    slope = np.linalg.lstsq(np.c_[offsets.real, offsets.imag], rise - rise.mean(), rcond=1e-3)[0]
+    slope = np.linalg.lstsq(np.c_[offsets.real, offsets.imag], rise - rise.mean(), rcond=_ONE_LINE)[
+        0
+    ]
     if not slope.any():
         raise NoSignalError(NO_HEATING)
     return complex(-complex(*slope) / np.hypot(*slope))
@@ -106,7 +115,7 @@ def _centre_line(points: Points, level: Floats, width: float) -> tuple[float, fl
         warm = points[here][level[here] > top / 2]
         middles.append(warm.mean())
         halves.append(np.sqrt(3 * warm.imag.var() + 0.25))
-    if len(middles) < 3:
+    if len(middles) < _FEWEST_SLICES:
         return 0.0, 0.0, width / 2
     line = np.array(middles)
     slope, offset = np.polyfit(line.real, line.imag, 1)
@@ -127,11 +136,11 @@ def _sought(points: Points, level: Floats, width: float) -> tuple[Points, Mask, 
         turned, direction = (turned - 1j * offset) / correction, direction * correction
         if abs(slope) < _STRAIGHT:
             break
-    inside = np.abs(turned.imag) < max(half - _MARGIN, min(half / 2, 1), 0.6)
+    inside = np.abs(turned.imag) < max(half - _MARGIN, min(half / 2, 1), _LEAST_HALF_WIDTH)
     if not (inside & hot).any():
         raise NoSignalError("the warm area does not look like a bar; give bar_region")
     end = turned.real[inside & hot].min()
-    edge = inside & (np.abs(turned.real - end) < 1.5)
+    edge = inside & (np.abs(turned.real - end) < _END_PIXELS)
     if level[edge].min() < _HOT:
         end = np.interp(_HOT, np.sort(level[edge]), np.sort(turned.real[edge]))
     else:
@@ -174,9 +183,9 @@ def find_bar(rise: Floats, usable: Mask, setup: BarSetup) -> Stations:
     else:
         turned, inside, direction = _sought(points, level, setup.bar.sides[0] / size)
     along, length = turned.real.ravel(), setup.bar.length / size
-    within = (along > _MARGIN + 0.25) & (along < length - _MARGIN - 0.25)
+    within = (along > _MARGIN + _OFF_CENTRE) & (along < length - _MARGIN - _OFF_CENTRE)
     pixels = np.flatnonzero((inside & usable).ravel() & within)
-    slices = (along[pixels] - 0.25) // max(1, round(length / _STATIONS))
+    slices = (along[pixels] - _OFF_CENTRE) // max(1, round(length / _STATIONS))
     _, station, count = np.unique(slices, return_inverse=True, return_counts=True)
     if count.size < _FEWEST_STATIONS:
         raise NoSignalError(

@@ -4,12 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Mask
 from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.inputs.bar import FEWEST_SENSORS, BarSetup
-
-Mask = NDArray[np.bool_]
 
 # Three sensors agree with almost any bar, so four must be left to show that a fifth is wrong.
 _FEWEST_WITNESSES = 4

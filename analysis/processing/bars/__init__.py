@@ -1,0 +1,1 @@
+"""Where along a heated bar the readings lie, for a camera or for sensors."""
