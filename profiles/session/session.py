@@ -21,6 +21,7 @@ from photherm.analysis.core.result import Result
 from photherm.analysis.core.trials import Trials
 from photherm.analysis.inputs.settings import read_toml
 from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.methods.warm_up import warm_up
 from photherm.analysis.runs.data_folder import DataFolder
 from photherm.analysis.runs.journal import RUN_FORMAT
 from photherm.analysis.runs.scan_ids import last_scan_id, next_scan_id
@@ -131,7 +132,7 @@ class Session:
             cleanup.callback(journal.catch_up)
             md = {**self._metadata(), "photherm_format": RUN_FORMAT}
             engine = SafeEngine(
-                md, self._safety, journal, md_validator=check_text, md_normalizer=self._complete
+                md, self._safety, journal, md_validator=check_text, md_normalizer=self._prepare
             )
             engine.scan_id_source = partial(next_scan_id, self.data)
             self.RE = self._equip(engine)
@@ -277,6 +278,15 @@ class Session:
             self._samples.trim(start)
             for method in start.get("methods", ()):
                 parse_setup(method, start["setup"], f"setup for {method}")
+        return start
+
+    def _prepare(self, md: Mapping[str, Any]) -> dict[str, Any]:
+        """Complete a start document, and have its methods' kernels ready before anything fires."""
+        start = self._complete(md)
+        if "setup" in start and "camera" in self.devices and "vendor_camera" not in start:
+            sensor = self.camera.source.sensor
+            for method in start.get("methods", ()):
+                warm_up(method, start["setup"], sensor.dtype, sensor.unit)
         return start
 
     def __getattr__(self, name: str) -> Any:
