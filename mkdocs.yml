@@ -29,8 +29,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            # Types stand in the signature, and one entry may describe several parameters.
-            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            extensions: [docs/tools/parameter_lists.py]
             merge_init_into_class: true
             members_order: source
             separate_signature: true

@@ -24,7 +24,7 @@ BUILT_IN_METHODS = set(all_methods())
 CHEAPER = {"flash": small_flash(), "spots": {"camera": {"frame_rate": 50}}}
 
 
-examples = runpy.run_path(str(ROOT / "docs" / "tools" / "examples.py"))["examples"]
+examples = runpy.run_path(str(ROOT / "docs" / "tools" / "page_examples.py"))["examples"]
 
 
 def of_every_page(find):
@@ -53,7 +53,7 @@ def test_an_example_runs_and_no_analysis_fails(example, tmp_path, monkeypatch, c
     "code", of_every_page(re.compile(r"```toml[^\n]*\n(.*?)```", re.S).findall)
 )
 def test_an_example_file_has_only_known_sections_and_settings(code):
-    sections = {*INSTRUMENTS, "devices", "simulation", "tiled", "zmq"}
+    sections = {*INSTRUMENTS, "devices", "setup", "simulation", "tiled", "zmq"}
     assert tomllib.loads(code).keys() <= {*sections, *setup_keys()}
 
 

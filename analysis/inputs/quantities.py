@@ -120,16 +120,25 @@ NOT_NEGATIVE = Field(ge=0)
 
 Position = Annotated[float, si("m")]
 Length = Annotated[float, si("m"), POSITIVE]
+"""A positive length in metres, as the type of a setting that also takes a unit."""
 LengthOrZero = Annotated[float, si("m"), NOT_NEGATIVE]
 Time = Annotated[float, si("s")]
 Duration = Annotated[float, si("s"), POSITIVE]
+"""A positive time in seconds, as the type of a setting that also takes a unit."""
 DurationOrZero = Annotated[float, si("s"), NOT_NEGATIVE]
+"""A time in seconds, zero or positive, as the type of a setting that also takes a unit."""
 Frequency = Annotated[float, si("Hz"), POSITIVE]
+"""A positive frequency in hertz, as the type of a setting that also takes a unit."""
 Temperature = Annotated[float, si("K"), POSITIVE]
+"""A temperature in kelvin, as the type of a setting that also takes a unit."""
 Conductivity = Annotated[float, si("W/m/K"), POSITIVE]
+"""A positive conductivity in W/m/K, as the type of a setting that also takes a unit."""
 HeatCapacity = Annotated[float, si("J/m^3/K"), POSITIVE]
+"""A positive heat capacity per volume, in J/m³/K, as the type of a setting that also takes a unit."""
 Diffusivity = Annotated[float, si("m^2/s"), POSITIVE]
 Resistance = Annotated[float, si("m^2*K/W"), NOT_NEGATIVE]
 HeatLoss = Annotated[float, si("W/m^2/K"), NOT_NEGATIVE]
 Power = Annotated[float, si("W"), POSITIVE]
+"""A positive power in watts, as the type of a setting that also takes a unit."""
 Energy = Annotated[float, si("J"), POSITIVE]
+"""A positive energy in joules, as the type of a setting that also takes a unit."""

@@ -35,8 +35,11 @@ def api_page(package: ModuleType) -> str:
     """Return a page with the docstring of each public name."""
     parts = [f"# {package.__name__}", inspect.getdoc(package) or ""]
     for name in sorted(package.__all__, key=str.lower):
-        if not inspect.ismodule(getattr(package, name)):
-            parts.append(f"::: {package.__name__}.{name}")
+        thing, path = getattr(package, name), f"{package.__name__}.{name}"
+        if getattr(thing, "__module__", None) == path:
+            path += f".{name}"  # the plan flash, say, and not its module of the same name
+        if not inspect.ismodule(thing):
+            parts.append(f"::: {path}")
     return "\n\n".join(parts)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-from examples import Example, examples
+from page_examples import Example, examples
 from PIL import Image
 
 from photherm.analysis import Result
