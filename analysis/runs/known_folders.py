@@ -50,7 +50,7 @@ def find_run(run: Any, data: str | Path | None = None) -> StoredRun:
         )
     if data is not None:
         return DataFolder(data).run(key)
-    folders = [DataFolder(path) for path in [*reversed(_opened), default_data()]]
+    folders = [DataFolder(path) for path in [*reversed(_opened), Path(default_data())]]
     for folder in filter(lambda folder: folder.journals.is_dir(), folders):
         if not isinstance(key, str) or any(uid.startswith(key) for uid in folder.uids()):
             return folder.run(key)
