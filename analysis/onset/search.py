@@ -7,8 +7,8 @@ from photherm.analysis.core.recording import Recording
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.onset.detector import OnsetDetector
 from photherm.analysis.onset.fits import Onset
+from photherm.analysis.processing.clipping.saturation import ClippingWatch
 from photherm.analysis.processing.pixel_selection import PixelChoice
-from photherm.analysis.processing.saturation import ClippingWatch
 
 
 def find_onset(recording: Recording, setup: Setup) -> Onset:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag, flag_variable
 from photherm.analysis.core.value import Value
+from photherm.analysis.processing.clipping.saturation import clipping_level
 from photherm.analysis.processing.parallel import side_by_side
-from photherm.analysis.processing.saturation import clipping_level
 
 if TYPE_CHECKING:
     from photherm.analysis.models.camera_response import CameraResponse

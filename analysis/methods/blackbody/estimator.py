@@ -16,10 +16,10 @@ from photherm.analysis.methods.blackbody.setup import BlackbodySetup
 from photherm.analysis.methods.estimator import MAP, Estimator, estimate, variable
 from photherm.analysis.models.camera_response import RAW_UNITS, CameraResponse
 from photherm.analysis.models.count_curve import CountCurve, from_blackbody
+from photherm.analysis.processing.clipping.saturation import clipping_level, clipping_warning
 from photherm.analysis.processing.clipping.still_scene import StillPixels, still_clipping
 from photherm.analysis.processing.rectangle import middle_window, window
 from photherm.analysis.processing.robust_noise import robust_std
-from photherm.analysis.processing.saturation import clipping_level, clipping_warning
 
 READING = ("reading",)
 # A pixel this many deviations from the region's median is dead, or looks past the blackbody.

@@ -18,13 +18,13 @@ from photherm.analysis.methods.contrast.setup import ContrastSetup
 from photherm.analysis.methods.estimator import MAP, Estimator
 from photherm.analysis.onset.streaming_jump import JumpWatch
 from photherm.analysis.plotting import pixel_curves
-from photherm.analysis.processing.parallel import in_chunks, serial_blas, side_by_side
-from photherm.analysis.processing.saturation import (
+from photherm.analysis.processing.clipping.saturation import (
     Clipping,
     ClippingWatch,
     clipping_level,
     clipping_warning,
 )
+from photherm.analysis.processing.parallel import in_chunks, serial_blas, side_by_side
 
 ContrastSetupT = TypeVar("ContrastSetupT", bound=ContrastSetup)
 T = TypeVar("T")

@@ -15,9 +15,9 @@ from photherm.analysis.methods.estimator import MAP, Estimator, variable
 from photherm.analysis.models.count_curve import count_curve
 from photherm.analysis.models.radiance import radiance, surface_temperature
 from photherm.analysis.processing.budget import Budget
+from photherm.analysis.processing.clipping.saturation import clipping_level, clipping_warning
 from photherm.analysis.processing.clipping.still_scene import StillPixels, still_clipping
 from photherm.analysis.processing.rectangle import window
-from photherm.analysis.processing.saturation import clipping_level, clipping_warning
 
 _FEWEST_READINGS = 3  # as ASTM E1933 asks
 # Kelvin between the tape and the reflected temperature: a camera's own accuracy, and what the

@@ -13,14 +13,14 @@ from photherm.analysis.methods.flash.diagnostics import FlashProbe
 from photherm.analysis.methods.flash.setup import CoatedSetup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.processing.binning import SKIPPED, TimeBins, logarithmic_key
-from photherm.analysis.processing.noise import NoiseGauge
-from photherm.analysis.processing.parallel import side_by_side
-from photherm.analysis.processing.saturation import (
+from photherm.analysis.processing.clipping.saturation import (
     Clipping,
     ClippingWatch,
     clipping_level,
     clipping_warning,
 )
+from photherm.analysis.processing.noise import NoiseGauge
+from photherm.analysis.processing.parallel import side_by_side
 
 __all__ = ["FEWEST_BINS", "Curves", "FlashBins"]
 

@@ -20,7 +20,7 @@ from photherm.analysis.methods.line_scan.defect_table import MOST_LISTED, defect
 from photherm.analysis.methods.line_scan.defects import DefectFinder
 from photherm.analysis.methods.line_scan.setup import LineScanSetup
 from photherm.analysis.methods.line_scan.track import Track, find_track
-from photherm.analysis.processing.saturation import (
+from photherm.analysis.processing.clipping.saturation import (
     Clipping,
     ClippingWatch,
     clipping_level,

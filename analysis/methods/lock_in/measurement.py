@@ -21,8 +21,8 @@ from photherm.analysis.methods.lock_in.setup import PeriodicSetup
 from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, settled
 from photherm.analysis.methods.lock_in.wave_fit import WaveFit, Waves
 from photherm.analysis.processing.clipping.pixels import pixel_clipping, watched_pixels
+from photherm.analysis.processing.clipping.saturation import ClippingWatch
 from photherm.analysis.processing.parallel import serial_blas
-from photherm.analysis.processing.saturation import ClippingWatch
 
 SetupT = TypeVar("SetupT", bound=PeriodicSetup)
 

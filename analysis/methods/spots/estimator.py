@@ -20,8 +20,8 @@ from photherm.analysis.methods.spots.series import SpotSeries
 from photherm.analysis.methods.spots.setup import SpotsSetup
 from photherm.analysis.methods.spots.tracking.tracks import WAIT
 from photherm.analysis.processing.budget import Budget
+from photherm.analysis.processing.clipping.saturation import ClippingWatch, clipping_warning
 from photherm.analysis.processing.robust_noise import robust_std
-from photherm.analysis.processing.saturation import ClippingWatch, clipping_warning
 
 SPOT = ("spot",)
 _ESTIMATES = {

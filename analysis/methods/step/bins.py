@@ -13,8 +13,8 @@ from photherm.analysis.processing.clipping.pixels import (
     pixel_clipping,
     watched_pixels,
 )
+from photherm.analysis.processing.clipping.saturation import ClippingWatch
 from photherm.analysis.processing.frozen_frames import FrozenFrames
-from photherm.analysis.processing.saturation import ClippingWatch
 
 # A bin spans 12 % of the heating so far, over which the rise is nearly a parabola.
 _GROWTH, _BASELINE_GROWTH = np.log(1.12), np.log(2)

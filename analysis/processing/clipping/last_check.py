@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.processing.clipped_curve import Rail, find_floor, find_top
+from photherm.analysis.processing.clipping.curve import Rail, find_floor, find_top
+from photherm.analysis.processing.clipping.saturation import Clipped, Clipping
+from photherm.analysis.processing.clipping.traces import Traces
 from photherm.analysis.processing.robust_noise import robust_std
-from photherm.analysis.processing.saturation import Clipped, Clipping
-from photherm.analysis.processing.traces import Traces
 
 # Pixels that are followed beside each frame's extremes. A prime, so that they share no column.
 _PROBES = 13

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.flags import Flag
-from photherm.analysis.processing.saturation import (
+from photherm.analysis.processing.clipping.saturation import (
     ClippingWatch,
     clipping_level,
     clipping_warning,

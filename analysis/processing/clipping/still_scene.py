@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.processing.saturation import clipping_warning
+from photherm.analysis.processing.clipping.saturation import clipping_warning
 
 _DEAD_PERCENT = 2  # of the pixels are ignored at either end, since cameras have up to 1 % dead
 _AT_THE_END = 0.03  # of the range: narrow enough that a soft detector is most compressed in it

@@ -25,8 +25,8 @@ from photherm.analysis.methods.flash.slab.maps import PixelFits, shared_share
 from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
 from photherm.analysis.methods.flash.slab.samples import Samples
 from photherm.analysis.methods.flash.slab.setup import SlabSetup
-from photherm.analysis.processing.saturation import Clipping
-from photherm.analysis.processing.traces import Traces
+from photherm.analysis.processing.clipping.saturation import Clipping
+from photherm.analysis.processing.clipping.traces import Traces
 
 _FEWEST_READINGS = 12  # of a single curve: twice the unknowns of a plate and its usual faults
 # Fourier numbers. Clipping that is over by the first costs only the pulse's spike, or the start of

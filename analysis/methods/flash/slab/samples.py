@@ -11,8 +11,8 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.processing.binning import logarithmic_key
+from photherm.analysis.processing.clipping.saturation import Clipping
 from photherm.analysis.processing.robust_noise import ROUNDING_VARIANCE, curve_noise
-from photherm.analysis.processing.saturation import Clipping
 from photherm.analysis.processing.spikes import rounding_step, running_median, spike_weights
 
 _BINS_PER_E_FOLD = 16  # a bin spans 6 % in age, over which any curve is nearly a parabola

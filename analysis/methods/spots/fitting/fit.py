@@ -21,7 +21,7 @@ from photherm.analysis.models.spot import (
     RATE,
     SPOT_SIZE,
 )
-from photherm.analysis.processing.saturation import clipping_level
+from photherm.analysis.processing.clipping.saturation import clipping_level
 
 _ITERATIONS = 30  # a sound spot needs about five
 _TRIM = 2e-3  # of the peak: a smaller misfit is within the model's own error

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from flash_movies import parker_curve
 
-from photherm.analysis.processing.saturation import ClippingWatch
-from photherm.analysis.processing.traces import Traces
+from photherm.analysis.processing.clipping.saturation import ClippingWatch
+from photherm.analysis.processing.clipping.traces import Traces
 
 TIME = np.linspace(-0.1, 1.2, 1500)
 REAR = parker_curve(TIME, "rear")

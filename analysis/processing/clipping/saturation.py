@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
-from photherm.analysis.processing.clipped_curve import Rail, find_floor, find_top
-from photherm.analysis.processing.traces import Traces
+from photherm.analysis.processing.clipping.curve import Rail, find_floor, find_top
+from photherm.analysis.processing.clipping.traces import Traces
 
 # The highest readings of converters of 12, 14, 15 and 16 bits.
 _FULL_SCALES = (2**12 - 1, 2**14 - 1, 2**15 - 1, 2**16 - 1)
