@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from photherm.analysis.methods.estimator import MAP, Estimator, variable
 from photherm.analysis.onset.streaming_jump import JumpWatch
 from photherm.analysis.plotting import Curves, Description, Line, Map, Panels, Stack, Table
 from photherm.analysis.plotting.curves import MOST_CURVES
+from photherm.analysis.processing.binning import TimeBins
 from photherm.analysis.reports.page.charts import MOST_STACKED_VALUES
 from photherm.analysis.reports.page.render import page
 
@@ -60,25 +60,18 @@ class _Binned(Estimator[Setup]):
     def __init__(self, setup: Setup, unit: str, starts: Floats, flash: float | None) -> None:
         super().__init__(setup, unit)
         self._starts, self._flash = starts, flash
-        self._counts, self._times = np.zeros((2, starts.size))
-        self._totals: Floats | None = None
+        self._bins = TimeBins()
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
-        if self._totals is None:
-            self._totals = np.zeros((self._starts.size, *self.shape))
         keys = np.searchsorted(self._starts, time, "right") - 1
-        for start, stop in pairwise([0, *np.flatnonzero(np.diff(keys)) + 1, len(keys)]):
-            with np.errstate(invalid="ignore"):
-                self._totals[keys[start]] += frames[start:stop].sum(axis=0, dtype=float)
-            self._counts[keys[start]] += stop - start
-            self._times[keys[start]] += time[start:stop].sum()
+        self._bins.add(keys, time, frames.reshape(len(frames), -1))
 
     def compute(self) -> Result:
-        assert self._totals is not None
-        used = self._counts > 0
-        readings = self._totals[used] * (self.scale / self._counts[used, None, None]) + self.zero
+        bins = self._bins.values()
+        readings = np.array([held.total * (self.scale / held.count) for held in bins])
+        readings = readings.reshape(-1, *self.shape) + self.zero
         readings[np.isinf(readings)] = np.nan
-        time = self._times[used] / self._counts[used]
+        time = np.array([held.age for held in bins])
         name = "temperature" if self.unit == "K" else "reading"
         arrays = {
             "time": variable(("time",), time, "s", "time"),

@@ -34,6 +34,8 @@ _WIDELY = 0.05  # of the pixels: if more clip in a frame, it is left out for all
 _ROUNDING = 2e-7  # two steps of single precision
 # Time constants after which a lagging detector only delays a cooling curve, to within 2 %.
 _LAG_SETTLED = 6.0
+# Seconds, so that a frame at the very start or end of the flash counts as neither cold nor hot.
+_SAME_TIME = 1e-9
 
 
 @dataclass
@@ -89,8 +91,8 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
         bins = self._bins = self._bins or ContrastBins(flat[0])
         found, cold, hot = self._jump.add(time, flat), 0, 0
         if (flash := self.setup.flash_time) is not None:
-            cold = int(np.searchsorted(time, flash - 1e-9))
-            hot = int(np.searchsorted(time, flash + 2 * self.setup.flash_duration + 1e-9))
+            cold = int(np.searchsorted(time, flash - _SAME_TIME))
+            hot = int(np.searchsorted(time, flash + 2 * self.setup.flash_duration + _SAME_TIME))
         elif found is not None:
             bins.restart()
             cold = hot = found

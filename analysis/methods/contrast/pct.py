@@ -11,13 +11,15 @@ from photherm.analysis.methods.contrast.base import ContrastEstimator, Sequence
 from photherm.analysis.methods.contrast.setup import PctSetup
 from photherm.analysis.methods.estimator import MAP, variable
 
+_LEAST_SIZE = 1e-100  # stands in for that of a curve of zeros
+
 
 def _standardised(means: NDArray[np.float32], share: Floats) -> Floats:
     """Give each curve (bin, pixel) no mean and unit length, each bin weighing as its frames."""
     curves = means.astype(float)
     curves -= share @ curves
     curves *= np.sqrt(share)[:, None]
-    curves /= np.maximum(np.sqrt(np.einsum("bp,bp->p", curves, curves)), 1e-100)
+    curves /= np.maximum(np.sqrt(np.einsum("bp,bp->p", curves, curves)), _LEAST_SIZE)
     return curves
 
 

@@ -24,6 +24,15 @@ _NAMES = {
 }
 _HEATED = 5.0  # times the noise, which no pixel of a large image reaches by chance
 _FADED = 0.1  # of the heated pixels: once more have no rise, logarithms show only noise
+_SOON = 3  # steps: if the first frame comes so soon after time zero, the axis counts from the flash
+_SAMPLED = 2000  # pixels, which give the noise to a few per cent
+# The first of so many parts of the bins, where the rise is highest, shows whether a pixel was
+# heated.
+_EARLY_PARTS = 8
+_PIXELS_PER_BLINKER = 500  # one pixel in so many may blink without any heat
+# A rise that has faded is raised to the least heat over this, or to just above zero, for its
+# logarithm.
+_FLOOR_PARTS, _LEAST_RISE = 100, 1e-30
 
 
 def _legendre(degree: int, span: Floats, at: ArrayLike, order: int = 0) -> Floats:
@@ -41,7 +50,7 @@ class Tsr(ContrastEstimator[TsrSetup]):
         flash = self.flash_time
         if flash is None:
             first, second = sequence.bins.time[:2]
-            flash = 0.0 if 0 < first < 3 * (second - first) else first - (second - first) / 2
+            flash = 0.0 if 0 < first < _SOON * (second - first) else first - (second - first) / 2
             sequence.warnings.append(
                 f"No flash was seen, so it is taken to be at {flash:g} s; set flash_time."
             )
@@ -49,13 +58,13 @@ class Tsr(ContrastEstimator[TsrSetup]):
 
     def _usable(self, sequence: Sequence, cold: NDArray[Any]) -> tuple[int, float]:
         """Return how many bins stand clear of the noise, and the least rise that counts as heat."""
-        pixels = slice(None, None, max(1, cold.size // 2000))
+        pixels = slice(None, None, max(1, cold.size // _SAMPLED))
         rise = sequence.means(pixels) - cold[pixels]
         rise = rise[:, sequence.flags[pixels] & Flag.NO_SIGNAL.value == 0]
         late = rise[len(rise) // 2 : -1]
         noise = noise_along(late, axis=0, order=2) * np.sqrt(sequence.count[-2])
-        heated = rise[: max(2, len(rise) // 8)].mean(axis=0) > _HEATED * noise
-        if heated.sum() <= heated.size // 500 or (
+        heated = rise[: max(2, len(rise) // _EARLY_PARTS)].mean(axis=0) > _HEATED * noise
+        if heated.sum() <= heated.size // _PIXELS_PER_BLINKER or (
             self.flash_time is None and rise[0].mean() - rise[-1].mean() <= noise
         ):
             raise NoSignalError(NO_FLASH)
@@ -92,10 +101,10 @@ class Tsr(ContrastEstimator[TsrSetup]):
         def fit(pixels: slice, rise: NDArray[np.float32]) -> None:
             rise = rise[:used]
             rise -= cold[pixels]
-            heated = rise[: max(2, len(sequence.times) // 8)].mean(axis=0) > least
+            heated = rise[: max(2, len(sequence.times) // _EARLY_PARTS)].mean(axis=0) > least
             faded = (rise.min(axis=0) <= 0) * Flag.POORLY_DETERMINED.value
             sequence.flags[pixels] |= np.where(heated, faded, Flag.NO_SIGNAL.value).astype("u1")
-            np.maximum(rise, np.float32(max(least / 100, 1e-30)), out=rise)
+            np.maximum(rise, np.float32(max(least / _FLOOR_PARTS, _LEAST_RISE)), out=rise)
             fitted = solve @ np.log(rise, out=rise)
             fitted[0] += np.log(self.scale)
             np.matmul(derivatives, fitted, out=images[..., pixels])

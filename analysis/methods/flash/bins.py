@@ -37,6 +37,7 @@ _FEW_PIXELS = 0.05
 _WATCHED_PIXELS, _SAMPLED_PIXELS = 61, 1021  # primes, so that the pixels share no column
 _ROUNDING_VARIANCE = 1 / 12  # of a reading that is rounded to steps of one
 _FLOAT_PRECISION = 1e-7  # of a reading that is stored in 32 bits
+_SPARED_PARTS = 3  # at most one in so many bins is left out for clipping; the fit needs the rest
 
 
 class FlashBins:
@@ -116,7 +117,7 @@ class FlashBins:
             weight=self._probe.weights(sample, count, variance[::stride]),
             totals=totals,
             variance=variance,
-            freedom=max(self._noise.degrees_of_freedom, 1),
+            degrees_of_freedom=max(self._noise.degrees_of_freedom, 1),
             saturated=saturated,
             warnings=(*warnings, *self._missing_baseline(age)),
             response=self._response,
@@ -152,7 +153,7 @@ class FlashBins:
         saturated, warnings = peaks >= level, []
         if saturated.any():
             clipped = {key: self._bins[key].peak >= level for key in keys}
-            early = len(after) // 3  # no more bins than these can be spared
+            early = len(after) // _SPARED_PARTS
             dropped = [key for key in after[:early] if clipped[key].mean() > _FEW_PIXELS]
             if dropped and clipped[after[early]].mean() <= _FEW_PIXELS:
                 keys = [key for key in keys if key == _BEFORE or key > dropped[-1]]

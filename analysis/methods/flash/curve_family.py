@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtri
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import TINY, Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.flash.bins import Curves
 from photherm.analysis.methods.flash.curve_search import nearest, whiten
@@ -80,11 +80,11 @@ class Projection:
     inside: Floats
     outside: Floats
     variance: Floats
-    freedom: int
+    degrees_of_freedom: int
 
     def __getitem__(self, pixels: NDArray[np.intp]) -> "Projection":
         parts = self.inside[pixels], self.outside[pixels], self.variance[pixels]
-        return Projection(*parts, self.freedom)
+        return Projection(*parts, self.degrees_of_freedom)
 
 
 @dataclass(frozen=True)
@@ -156,14 +156,14 @@ class CurveFamily:
         self._count, self._weight = count, np.sqrt(count)
         self.curves = _tabulated(model, first.values, second.values)
         unit = self._whiten(self.curves).reshape(-1, count.size)
-        unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), 1e-300)
+        unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), TINY)
         power, vectors = np.linalg.eigh(unit.T @ unit)
         needed = int(np.count_nonzero(power > _ROUNDING * power[-1]))
         self._basis = np.ascontiguousarray(vectors[:, -needed // _LANES * _LANES :])
         self._table = self.spline((unit @ self._basis).reshape(*self.shape, -1))
 
     @property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         """The degrees of freedom of a fit."""
         return max(self._count.size - _UNKNOWNS, 1)
 
@@ -197,14 +197,16 @@ class CurveFamily:
             outside[part] = squares - _squares(inside[part])
 
         in_chunks(project_some, pixels.size, _CHUNK)
-        return Projection(inside, np.maximum(outside, 0), curves.variance[pixels], curves.freedom)
+        return Projection(
+            inside, np.maximum(outside, 0), curves.variance[pixels], curves.degrees_of_freedom
+        )
 
     def search(
         self, data: Projection, points: Floats, pixels: NDArray[np.intp] | None = None
     ) -> tuple[Floats, Floats]:
         """Return the most probable point under a uniform prior, and its χ², for some pixels."""
         shapes = interpolate(self._table, points)
-        shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-300)
+        shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), TINY)
         rows = np.arange(len(data.inside)) if pixels is None else pixels
         found = in_chunks(
             lambda part: nearest(shapes, data.inside, data.variance, rows[part]),
@@ -225,8 +227,8 @@ class CurveFamily:
 
         found = np.concatenate(in_chunks(refine_some, len(start), _LONG_CHUNK))
         nodes, (misfit, amplitude, uu, uv, vv) = found[:, :2].copy(), found[:, 2:].T
-        freedom = self.freedom
-        chi_square = (misfit + data.outside) / data.variance / freedom
+        degrees_of_freedom = self.degrees_of_freedom
+        chi_square = (misfit + data.outside) / data.variance / degrees_of_freedom
         variance = data.variance * np.maximum(chi_square, 1)
         # The prior's own width keeps the covariance finite where the data say nothing.
         uu, vv = uu / variance + 12 / self.shape[0] ** 2, vv / variance + 12 / self.shape[1] ** 2
@@ -240,7 +242,8 @@ class CurveFamily:
             correlation=-uv / np.sqrt(uu * vv),
             at_bound=(nodes <= 0) | (nodes >= self.shape - 1),
             chi_square=chi_square,
-            misfit=chi_square > max(_LEAST_MISFIT, fdtri(freedom, data.freedom, 1 - _CHANCE)),
+            misfit=chi_square
+            > max(_LEAST_MISFIT, fdtri(degrees_of_freedom, data.degrees_of_freedom, 1 - _CHANCE)),
             significance=amplitude / np.sqrt(data.variance),
         )
 
@@ -253,7 +256,7 @@ class CurveFamily:
         basis, triangle = np.linalg.qr(np.c_[here, (beside - here) / _SLOPE_STEP])
         inside = data.inside @ basis
         left = _squares(data.inside) - _squares(inside) + data.outside
-        chi_square = left / data.variance / self.freedom
+        chi_square = left / data.variance / self.degrees_of_freedom
         amplitude, moved = np.linalg.inv(triangle) @ inside.T
         std = np.sqrt(data.variance * np.maximum(chi_square, 1)) / abs(triangle[1, 1])
         scale = np.exp(self._origin + self._step * point)[1]

@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 
+_LEAST_SIZE = 1e-150  # stands in for that of a curve of zeros
+# Curves share a list of rival shapes if they differ by under twice their noise, a quarter of their
+# misfit, or rounding. This sets only the speed, and not the answer.
+_NOISE_SQUARES, _MISFIT_PARTS, _LEAST_RADIUS = 4, 4, 1e-6
+
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def whiten(totals: NDArray[Any], count: Floats, weight: Floats) -> tuple[Floats, Floats]:
@@ -51,7 +56,7 @@ def nearest(
     anchor, anchor_size, close, count = 0, 0.0, 2.0, 0
     for n in range(rows.size):
         row = rows[n]
-        size = np.sqrt(_dot(data, row, data, row)) + 1e-150
+        size = np.sqrt(_dot(data, row, data, row)) + _LEAST_SIZE
         if not n or _dot(data, row, data, anchor) < close * size * anchor_size:
             scores[:] = 0.0
             for k in range(len(columns)):
@@ -59,7 +64,11 @@ def nearest(
                 for shape in range(len(shapes)):
                     scores[shape] += share * columns[k, shape]
             least = np.sqrt(max(2 - 2 * scores.max(), 0.0))
-            radius = max(np.sqrt(4 * len(columns) * variance[row]) / size, least / 4, 1e-6)
+            radius = max(
+                np.sqrt(_NOISE_SQUARES * len(columns) * variance[row]) / size,
+                least / _MISFIT_PARTS,
+                _LEAST_RADIUS,
+            )
             anchor, anchor_size, close, count = row, size, 1 - radius**2 / 2, 0
             for shape in range(len(shapes)):
                 if 2 - 2 * scores[shape] <= (least + 2 * radius) ** 2:

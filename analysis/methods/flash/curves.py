@@ -26,6 +26,7 @@ _SAMPLED_PIXELS = 1021  # enough for a percentile, and a prime, so that they sha
 # The bins are weighted for the coolest tenth of the image, whose noise shrinks least on conversion.
 _COOL_PERCENTILE = 10
 _CLEAR_JUMP = 6  # standard deviations, which noise reaches in one pixel of a billion
+_EARLY_PARTS = 4  # the first of so many parts of the bins is early: before most defects show
 
 
 @numba.njit(cache=True, nogil=True)
@@ -74,7 +75,7 @@ class Curves:
         Mean and standard deviation of each bin's times, in seconds since the flash began.
     count, weight
         Each bin's frames, and the independent readings that they are worth.
-    variance, freedom
+    variance, degrees_of_freedom
         Of one reading of each pixel, and the degrees of freedom of that estimate.
     saturated
         Pixels that clip in some bin.
@@ -92,7 +93,7 @@ class Curves:
     weight: Floats
     totals: tuple[NDArray[Any], ...]
     variance: Floats
-    freedom: int
+    degrees_of_freedom: int
     saturated: NDArray[np.bool_]
     warnings: tuple[str, ...] = ()
     response: CameraResponse | None = None
@@ -227,7 +228,7 @@ class Curves:
         It is NaN where it is not positive.
         """
         age = np.maximum(self.age, 0)
-        early = (age > 0) & (np.arange(age.size) <= age.size // 4)
+        early = (age > 0) & (np.arange(age.size) <= age.size // _EARLY_PARTS)
         rows = np.array([early / early.sum(), np.sqrt(age)])
         rows[:, 0 if self.age[0] < 0 else -1] -= rows.sum(axis=1)
         sums = np.zeros((2, self.variance.size))

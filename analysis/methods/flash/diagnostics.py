@@ -18,6 +18,11 @@ _SLOPE_THAT_MATTERS = 0.01  # of the mean rise, if the slope lasts for the whole
 # step, three quarters do, and the rounding no longer averages out.
 _VISIBLE_STEPS, _COARSE_STEPS = 0.5, 0.25
 _LATEST_START = 0.1  # of a recording's length: the longest that may pass between it and the flash
+# Seconds, so that a frame exactly on a limit falls on the same side of it on any time axis.
+_ROUNDING = 1e-9
+_UNSURE = 3  # standard deviations of flash_time, which a true time rarely exceeds
+_MISSED_STEPS = 3  # of the first frames: even a short recording may start so long after the flash
+_SLOWEST = 10  # percentile of the pixels, since rounding lasts longest in those that change least
 
 
 def _level(readings: NDArray[Any]) -> Floats:
@@ -54,7 +59,7 @@ class FlashProbe:
         self._latest = probe[-1]
         self._frames += len(age)
         # A frame just before the stated time may already hold the flash.
-        if cold := int(np.searchsorted(age, -self._slack - 1e-9)):
+        if cold := int(np.searchsorted(age, -self._slack - _ROUNDING)):
             level = _level(flat[:cold, :: max(1, flat.shape[1] // _RESTING_PIXELS)])
             self._origin = level[0] if self._origin is None else self._origin
             t, y = age[:cold] - self._first[0], level - self._origin
@@ -64,12 +69,14 @@ class FlashProbe:
 
     @property
     def _slack(self) -> float:
-        return 2 * self._setup.flash_duration + 3 * self._setup.flash_time_std
+        return 2 * self._setup.flash_duration + _UNSURE * self._setup.flash_time_std
 
     def check_timing(self, front: bool) -> None:
         """Refuse a flash time that the frames contradict."""
         flash, first, last = self._setup.flash_time, self._first[0], self._last
-        if last <= 0 or first > max(_LATEST_START * (last - first), 3 * (self._first[-1] - first)):
+        if last <= 0 or first > max(
+            _LATEST_START * (last - first), _MISSED_STEPS * (self._first[-1] - first)
+        ):
             raise NoSignalError(
                 f"flash_time = {flash:g} s lies outside the recording, which runs from "
                 f"{first + flash:g} to {last + flash:g} s; give it on the recording's own axis"
@@ -78,7 +85,7 @@ class FlashProbe:
             return
         (before, after), slack = self._jump.between, self._slack
         slowness = self._setup.detector_lag + self._setup.integration_time
-        if before > slack + slowness + (after - before) / 2 or after < -slack - 1e-9:
+        if before > slack + slowness + (after - before) / 2 or after < -slack - _ROUNDING:
             raise InputError(
                 f"flash_time = {flash:g} s, but the signal jumps between {before + flash:g} and "
                 f"{after + flash:g} s; set flash_time to when the lamp fired"
@@ -120,7 +127,7 @@ class FlashProbe:
             return count
         dither = self._changing * np.sqrt(np.pi) / 2
         lasting = (step / np.pi) ** 2 / 2 * np.exp(-((2 * np.pi * dither) ** 2))
-        moves = np.percentile(np.abs(np.gradient(sample[1:], axis=0)), 10, axis=1)  # the slowest
+        moves = np.percentile(np.abs(np.gradient(sample[1:], axis=0)), _SLOWEST, axis=1)
         lasting /= 1 + np.r_[0, 2 * np.pi * moves / step] ** 2 / 2
         return np.asarray(count / (1 + lasting / np.median(variance) * (count - 1)))
 

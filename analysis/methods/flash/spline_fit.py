@@ -6,6 +6,14 @@ import numpy as np
 from photherm.analysis.core.arrays import Floats
 
 _Four = tuple[float, float, float, float]
+# The start is within a cell or two of the answer, so the first step is nearly Gauss-Newton's.
+_FIRST_DAMPING, _LEAST_RAISED_DAMPING = 1e-5, 1e-4
+# Factors on the damping after a good and a bad step; unequal, so that it cannot cycle.
+_EASED, _RAISED = 4, 8
+# Of the variance: a prior of a thousand cells, which only keeps the equations solvable.
+_RIDGE = 1e-6
+_SETTLED = 1e-3  # in χ², which is within 0.03 deviations of the minimum
+_LONGEST_STEP = 6.0  # cells, since the slopes at one place say little of the table further away
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
@@ -85,27 +93,27 @@ def refine(table: Floats, data: Floats, variance: Floats, start: Floats, steps: 
     for n in range(len(data)):
         u, v = next_u, next_v = start[n, 0], start[n, 1]
         misfit, amplitude, gu, gv, uu, uv, vv = 1e300, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-        damping, pixel = 1e-5, data[n]
+        damping, pixel = _FIRST_DAMPING, data[n]
         for k in range(pixel.size):
             amplitude += pixel[k] ** 2
         amplitude = np.sqrt(amplitude)
         for _ in range(steps + 1):
             trial = _normal_equations(table, next_u, next_v, pixel, amplitude)
             if trial[0] < misfit:
-                u, v, damping = next_u, next_v, damping / 4
+                u, v, damping = next_u, next_v, damping / _EASED
                 misfit, amplitude, gu, gv, uu, uv, vv = trial
             else:
-                damping = max(damping * 8, 1e-4)
-            ridge = 1e-6 * variance[n]
+                damping = max(damping * _RAISED, _LEAST_RAISED_DAMPING)
+            ridge = _RIDGE * variance[n]
             a, b, c = uu * (1 + damping) + ridge, uv, vv * (1 + damping) + ridge
             du, dv = (c * gu - b * gv) / (a * c - b * b), (a * gv - b * gu) / (a * c - b * b)
             if (v <= 0 and dv < 0) or (v >= top_v and dv > 0):
                 du, dv = gu / a, 0.0
             elif (u <= 0 and du < 0) or (u >= top_u and du > 0):
                 du, dv = 0.0, gv / c
-            if du * gu + dv * gv < 1e-3 * variance[n]:  # within 0.03 deviations of the minimum
+            if du * gu + dv * gv < _SETTLED * variance[n]:
                 break
-            shrink = 6 / max(abs(du), abs(dv), 6.0)
+            shrink = _LONGEST_STEP / max(abs(du), abs(dv), _LONGEST_STEP)
             next_u = min(max(u + shrink * du, 0.0), top_u)
             next_v = min(max(v + shrink * dv, 0.0), top_v)
         fits[n, 0], fits[n, 1], fits[n, 2], fits[n, 3] = u, v, misfit, amplitude

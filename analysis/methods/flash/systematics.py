@@ -39,14 +39,16 @@ def find_departures(pooled: Curves, pixel: int, shapes: Floats) -> dict[str, Flo
     age, weight = pooled.age, np.sqrt(pooled.weight)
     patterns = np.array([age, np.where(age > 0, age[age > 0][0] / age, 0) ** 2])
     design = (np.vstack([patterns, shapes, np.ones(age.size)]) * weight).T
-    freedom, sizes = age.size - design.shape[1], np.linalg.norm(design, axis=0)
-    if freedom < _FEWEST_FREE_BINS or not (np.isfinite(sizes) & (sizes > 0)).all():
+    degrees_of_freedom, sizes = age.size - design.shape[1], np.linalg.norm(design, axis=0)
+    if degrees_of_freedom < _FEWEST_FREE_BINS or not (np.isfinite(sizes) & (sizes > 0)).all():
         return {}
     measured = pooled.mean(np.array([pixel]))[:, 0]
     measured = (measured - measured[-1]) * weight
     inverse = np.linalg.pinv(design / sizes) / sizes[:, None]
     found = inverse @ measured
-    variance = max(pooled.variance[pixel], np.sum((measured - design @ found) ** 2) / freedom)
+    variance = max(
+        pooled.variance[pixel], np.sum((measured - design @ found) ** 2) / degrees_of_freedom
+    )
     clear = np.abs(found) > _SIGNIFICANT * np.sqrt(variance) * np.linalg.norm(inverse, axis=1)
     amplitude = found[len(patterns)]
     return {name: found[n] / amplitude * patterns[n] for n, name in enumerate(_CAUSES) if clear[n]}

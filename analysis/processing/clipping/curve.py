@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import Floats, Mask
 from photherm.analysis.processing.robust_noise import robust_std
-
-Mask = NDArray[np.bool_]
 
 _ORDER = 5  # of the differences that measure noise, high enough to cancel a steep rise
 _FEWEST_DIFFERENCES = 12  # give the noise to about 40 %

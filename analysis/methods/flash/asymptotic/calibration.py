@@ -33,6 +33,8 @@ _CHANCE = 5  # deviations, which noise reaches in one pixel of a million
 _UNDER_CONTACT = 0.01  # by which A may lie below perfect contact, for a rough conductivity
 _NEAR_SUMMIT = 0.9  # of the lowest A past the summit: above this, a pixel may lie on either side
 _TOO_SHORT = "the recording ends before heat reaches the defects; lengthen it"
+_LEVELLED = 1e-9  # an amplitude that grows by less from node to node has stopped, but for rounding
+_DIFFERENCE = 0.01  # of the first node, for a derivative: the curve is straight over so little
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Calibration:
         model = self.model(nodes).T
         self._table = self._amplitude @ model / (self._norm @ model)
         self.nodes, self.largest = nodes, self._table.max(axis=0)
-        flat = np.flatnonzero(np.diff(self.largest) <= 1e-9)
+        flat = np.flatnonzero(np.diff(self.largest) <= _LEVELLED)
         self.monotonic = int(flat[0]) + 1 if flat.size else _NODES
         """How many nodes lie on the rising part of the curve."""
         if self.monotonic < _FEWEST_RISING:
@@ -168,7 +170,7 @@ class Calibration:
 
     def linearised(self, resistance: float) -> Floats:
         """Return as rows the model's curve, and its change with the resistance."""
-        curve, nearby = self.model(resistance + np.array([0, 0.01 * self.nodes[1]]))
+        curve, nearby = self.model(resistance + np.array([0, _DIFFERENCE * self.nodes[1]]))
         return np.array([curve, nearby - curve])
 
     def level(self, means: Floats) -> Floats:

@@ -7,6 +7,8 @@ from pydantic import model_validator
 from photherm.analysis.inputs.quantities import Length, LengthOrZero
 from photherm.analysis.methods.flash.setup import StackSetup
 
+_ROUNDING = 1e-9  # a depth in other units may differ from an equal thickness in its last digits
+
 
 class AsymptoticSetup(StackSetup):
     """A stack, and what fixes the depth of its defects.
@@ -29,7 +31,7 @@ class AsymptoticSetup(StackSetup):
                 "depth: add depth, or use flash-bayes"
             )
         if self.depth is not None:
-            if self.depth > top.thickness * (1 + 1e-9):
+            if self.depth > top.thickness * (1 + _ROUNDING):
                 raise ValueError("depth exceeds the first layer's thickness")
         elif self.gap_conductivity is None:
             raise ValueError(

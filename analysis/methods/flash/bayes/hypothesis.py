@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import TINY, Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.flash.curve_family import CurveFamily, Fit, Projection
 from photherm.analysis.methods.flash.setup import BayesSetup
@@ -52,7 +52,7 @@ class Hypothesis:
         fit = self.family.fit(data, self._search(data) if start is None else start, refined=refined)
         if refined and self.behind is Behind.NEXT_LAYER:
             fit = self._escape_valley(data, fit)
-        tolerated = (_IMPERFECTION * fit.significance) ** 2 / self.family.freedom
+        tolerated = (_IMPERFECTION * fit.significance) ** 2 / self.family.degrees_of_freedom
         return replace(fit, misfit=fit.misfit & (fit.chi_square - 1 > tolerated))
 
     def _search(self, data: Projection) -> Floats:
@@ -66,7 +66,7 @@ class Hypothesis:
             members = np.flatnonzero(classes == index)
             # The coarse grid's own error dwarfs the noise, so a class's typical misfit is the
             # scale against which its pixels are probable or not.
-            relative = chi_square[members] / max(np.median(chi_square[members]), 1e-300)
+            relative = chi_square[members] / max(np.median(chi_square[members]), TINY)
             confident = nodes.take(members[relative <= 1 - 2 * np.log(_CONFIDENT)], axis=0)
             low, high = np.percentile(confident, _SPAN, axis=0)
             fine, better = family.search(data, family.grid(low - cell, high + cell, _FINE), members)

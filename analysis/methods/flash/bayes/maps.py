@@ -5,15 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import Floats, Mask
 from photherm.analysis.methods.flash.bayes.hypothesis import SOUND_DEPTH, Hypothesis
 from photherm.analysis.methods.flash.curve_family import Fit
 from photherm.analysis.methods.flash.pixel_fits import Fitted, family_rises
 from photherm.analysis.methods.flash.setup import BayesSetup
 from photherm.analysis.methods.flash.shared_fit import Shared, alike
 from photherm.analysis.methods.flash.stack_model import Behind
-
-Mask = NDArray[np.bool_]
 
 # A gain in χ² that one or two more unknowns bring by chance to one pixel in 20 000.
 _CLEAR_GAIN = 20.0
@@ -93,7 +91,7 @@ class PixelMaps:
 
     def _as_good(self, simpler: Floats, fit: Fit) -> Mask:
         """Say where a simpler model, whose χ² per degree of freedom is given, is no worse."""
-        gain = (simpler - fit.chi_square) * self.hypotheses[0].family.freedom
+        gain = (simpler - fit.chi_square) * self.hypotheses[0].family.degrees_of_freedom
         return np.asarray(gain < _CLEAR_GAIN * np.maximum(fit.chi_square, 1))
 
     def _is_wall(self) -> Mask:

@@ -26,6 +26,7 @@ _REACH = 3.5  # times √(a t): the excess temperature has fallen to about a tho
 _CELLS_ABOVE = 4  # the rest of their error is taken out against the exact wide defect
 _SLIVER = 0.3  # of a cell above the defect: a thinner cell would slow the solver down
 _MOST_CELLS_BELOW = 10  # under a very shallow defect they grow faster instead
+_FASTER = 1.02  # a factor on the growth: small, so that cells grow hardly faster than they must
 
 
 def _growing(first: float, length: float, count: int | None = None) -> Floats:
@@ -34,7 +35,7 @@ def _growing(first: float, length: float, count: int | None = None) -> Floats:
     if count is None:
         count = _count(first, length)
     while first * (growth**count - 1) / (growth - 1) < length / growth and count > 1:
-        growth *= 1.02
+        growth *= _FASTER
     faces = (growth ** np.arange(count)).cumsum()
     return np.asarray(faces * length / faces[-1])
 

@@ -14,6 +14,7 @@ _VOID = 1e-6  # what is left of an emptied cell, as a share; too little to hold 
 # What heat meets on its way around the edge of a cut, as a multiple of a cell's width over the
 # conductivity. With it a partly covered cell acts as if the edge lay where the outline does.
 _DETOUR = 1.3
+_ROUNDING = 1e-9  # so that an interface on a cell's face belongs to the cell before it
 
 
 class Network(NamedTuple):
@@ -60,7 +61,9 @@ class Column:
         thickness = np.maximum(high - low, 0) / np.diff(plate.delays) * plate.thickness
         capacities, resistances = thickness * plate.heat_capacity, thickness / plate.conductivity
         middles = resistances.cumsum(axis=1) - resistances / 2
-        holder = max(int(np.searchsorted(faces, plate.delays[plate.first + 1] * (1 - 1e-9))) - 1, 0)
+        holder = max(
+            int(np.searchsorted(faces, plate.delays[plate.first + 1] * (1 - _ROUNDING))) - 1, 0
+        )
         middles[holder, plate.first + 1 :] += plate.contact
         resistances[holder, plate.first] += plate.contact
         capacity = capacities.sum(axis=1)
