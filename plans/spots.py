@@ -24,8 +24,9 @@ from photherm.plans.stubs.shot import blank_shot, rest_until, with_timing
 Order = Literal["spread", "given"]
 Pairs = Sequence[Sequence[Quantity]] | Floats
 
+# Seconds and frames before the first pulse, whose mean is then quieter than any one frame.
 _BASELINE, _FEWEST_BASELINE_FRAMES = 0.16, 4
-_LEAST_GAP = 1.0
+_LEAST_GAP = 1.0  # seconds between passes on the run's time axis, so that none overlap
 
 
 def pairs(name: str, rows: Pairs) -> Floats:

@@ -107,7 +107,7 @@ def _doubt(name: str, number: float, table: Mapping[str, Any]) -> str | None:
 
 def implausible_inputs(setup: Mapping[str, Any]) -> list[str]:
     """Warn of each setting, in a table of SI numbers, that no material or bench has."""
-    doubts = {name: doubt for name, *rest in _numbers(setup) if (doubt := _doubt(name, *rest))}
+    doubts = {found[0]: doubt for found in _numbers(setup) if (doubt := _doubt(*found))}
     return list(doubts.values())
 
 

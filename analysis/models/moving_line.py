@@ -11,9 +11,9 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.inputs.quantities import positive
 
-_NODES = 96
-_NEGLIGIBLE = 30.0
-_CHUNK = 4096
+_NODES = 96  # of Gauss's rule over the heat's ages, ample for the one smooth hump that they span
+_NEGLIGIBLE = 30.0  # in an exponent: e⁻³⁰ is 1e-13 of the largest part
+_CHUNK = 4096  # points at a time, which keeps each array at 3 MB
 _UNITS = {
     "power_per_length": "W/m",
     "speed": "m/s",
@@ -22,6 +22,8 @@ _UNITS = {
     "beam_radius": "m",
     "heat_loss": "W/m^2/K",
 }
+# Times the time in which heat spreads, and the beam passes, by when the rise is steady.
+_SETTLED = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,7 +153,7 @@ class MovingLine:
         w = self.beam_radius
         if not w:
             raise InputError("a line of no width has no finite peak; give beam_radius")
-        time = 200 * (self.diffusivity / self.speed**2 + w / self.speed)
+        time = _SETTLED * (self.diffusivity / self.speed**2 + w / self.speed)
         best = optimize.minimize_scalar(
             lambda behind: -float(self.rise(self.speed * time - behind * w, time)), bounds=(-0.5, 2)
         )

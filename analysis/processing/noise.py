@@ -12,6 +12,8 @@ from photherm.analysis.core.arrays import Floats
 _GROUP = 4  # frames in a third difference
 _MOST_GROUPS = 512  # these give the noise to 3 %
 _POOLED_WEIGHT = 16  # groups that the typical pixel counts for, which steadies short recordings
+# Follow each other directly; then the gaps grow as a cube, so that the rest span a long recording.
+_UNSPACED_GROUPS = 32
 
 
 @numba.njit(cache=True, nogil=True)
@@ -51,7 +53,7 @@ class NoiseGauge:
             else:
                 self._measure(np.array(self._time), group)
                 self._time = []
-                index += (self.groups // 32) ** 3
+                index += (self.groups // _UNSPACED_GROUPS) ** 3
         self._wait = max(0, index - len(time))
 
     def _measure(self, time: Floats, frames: NDArray[Any]) -> None:

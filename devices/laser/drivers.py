@@ -8,7 +8,7 @@ from photherm.devices.core.errors import DeviceError
 from photherm.devices.core.guardian_order import GuardianOrder
 from photherm.devices.core.serial_link import SerialLink
 
-_ZERO_CELSIUS = 273.15
+_ZERO_CELSIUS = 273.15  # in kelvin
 # The bits of an Arroyo's LAS:COND? for an open interlock and for a live output.
 _INTERLOCK_BIT, _ON_BIT = 16, 1024
 # Seconds by which an SRS's error registers lag behind a command, as PyMeasure's driver has it.

@@ -22,9 +22,9 @@ _SETTINGS = {
 _CV, _CC, OVER_VOLTAGE, OVER_CURRENT, _UNREGULATED = 1, 2, 4, 8, 16
 # The power envelope in watts, and the seconds between two readings of the meters.
 _MOST_WATTS, _REFRESH = 420.0, 0.25
-# Bits of *ESR?, and codes of EER?.
+# Bits of *ESR?.
 _EXECUTION_ERROR, _SYNTAX_ERROR, _POWER_ON = 16, 32, 128
-_OUT_OF_RANGE, _NO_SUCH_OUTPUT = 100, 103
+_OUT_OF_RANGE, _NO_SUCH_OUTPUT = 100, 103  # the codes of EER?
 # Ohms that the leads alone have, even across a short.
 _LEADS = 1e-3
 # Amperes on the meter of a live output with no load. A real supply shows tens of milliamperes.

@@ -87,6 +87,7 @@ SOURCES: Registry[type[SourceSettings]] = Registry(
     },
     subclass_of(SourceSettings),  # type: ignore[type-abstract]
 )
+"""The kinds of ``[camera.source]``, by name. `register_camera_source` adds to them."""
 
 
 def register_camera_source(

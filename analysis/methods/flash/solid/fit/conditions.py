@@ -29,6 +29,9 @@ _LEAST_BLUR = -0.1  # pixels²: just below zero, so that noise does not pile up 
 _BROAD_SHARE, _BROAD_SPREAD = 1.0, 0.5  # broad unevenness is mostly the lamp's
 _FINE_SHARE, _FINE_SPREAD = 0.5, 1.0  # a mottle absorbs and emits alike, by Kirchhoff's law
 _MOST_CURVATURE = 1.0  # over the highest rise: the slope of the counts then doubles
+# A share lies between 0 and 1, and the fit is left room beyond, so that noise does not put it on a
+# bound.
+_BROAD_BOUNDS, _FINE_BOUNDS = (-1, 3), (0, 1.1)
 
 
 class Unknown(NamedTuple):
@@ -107,8 +110,8 @@ def _unknowns(setup: StackSetup, shot: Shot, response: CameraResponse) -> Iterat
     blur, blur_std = (setup.blur or 0.0) / shot.block, setup.blur_std / shot.block
     spread = _BLUR_SPREAD if setup.blur is None else (blur + blur_std) ** 2 - blur**2
     yield Unknown.linear(BLUR, blur**2, spread, (_LEAST_BLUR, _MOST_BLUR))
-    yield Unknown.linear(BROAD_SHARE, _BROAD_SHARE, _BROAD_SPREAD, (-1, 3))
-    yield Unknown.linear(FINE_SHARE, _FINE_SHARE, _FINE_SPREAD, (0, 1.1))
+    yield Unknown.linear(BROAD_SHARE, _BROAD_SHARE, _BROAD_SPREAD, _BROAD_BOUNDS)
+    yield Unknown.linear(FINE_SHARE, _FINE_SHARE, _FINE_SPREAD, _FINE_BOUNDS)
     delay = Unknown.linear("flash_time", 0.0, setup.flash_time_std, (-np.inf, np.inf))
     yield delay._replace(refined=False)
     most = _MOST_CURVATURE / float(shot.rise[0].mean())
