@@ -53,7 +53,7 @@ def report_progress(stage: str, share: float) -> None:
     stage
         What is being done now, in a few words.
     share
-        Of the whole work, from 0 to 1.
+        The share of the whole work that is done, from 0 to 1.
     """
     if watcher := _watcher.get():
         watcher(stage, share)

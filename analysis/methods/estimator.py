@@ -23,6 +23,7 @@ from photherm.analysis.processing.pixel_selection import PixelChoice
 
 SetupT = TypeVar("SetupT", bound=Setup)
 MAP = ("y", "x")
+"""The names of a map's axes, for `variable` and `estimate`."""
 _VERSION = version("photherm")
 
 
