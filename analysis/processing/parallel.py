@@ -95,10 +95,15 @@ def in_chunks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
     return each_of(work, [slice(start, start + size) for start in range(0, max(count, 1), size)])
 
 
-def side_by_side(frames: NDArray[Any], *jobs: Callable[[], object]) -> None:
-    """Do independent jobs on a block of frames, on several cores if it is large."""
-    if frames.size >= _WORTH_A_THREAD:
-        each_of(lambda job: job(), jobs)
-    else:
-        for job in jobs:
-            job()
+def side_by_side(
+    frames: NDArray[Any], here: Callable[[], object], beside: Callable[[], object]
+) -> None:
+    """Do two independent jobs on a block of frames. If it is large, another thread does one."""
+    if frames.size < _WORTH_A_THREAD or _THREADS == 1:
+        beside()
+        here()
+        return
+    with ThreadPoolExecutor(1, "photherm-frames") as pool:
+        other = pool.submit(copy_context().run, beside)
+        here()
+        other.result()
