@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import Floats, Mask
 from photherm.analysis.core.errors import NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result

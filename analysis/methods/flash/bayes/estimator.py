@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from photherm.analysis.core.arrays import Mask
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
