@@ -22,7 +22,6 @@ from photherm.analysis.methods.flash.pixel_fits import pixel_fits, shown_bins
 from photherm.analysis.methods.flash.shared_fit import Shared, alike
 from photherm.analysis.methods.flash.sideways import spoilt_by_sideways_flow
 from photherm.analysis.methods.flash.stack_estimator import (
-    Mask,
     Prepared,
     StackEstimator,
     Verdict,

@@ -27,7 +27,6 @@ from photherm.analysis.methods.flash.setup import BayesSetup
 from photherm.analysis.methods.flash.sideways import spoilt_by_sideways_flow
 from photherm.analysis.methods.flash.stack_estimator import (
     WIDESPREAD,
-    Mask,
     Prepared,
     StackEstimator,
     Verdict,
