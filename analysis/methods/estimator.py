@@ -19,6 +19,7 @@ from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.processing.clipping.last_check import LastClippingCheck, names_clipping
 from photherm.analysis.processing.linear_frames import LinearFrames
+from photherm.analysis.processing.parallel import side_by_side
 from photherm.analysis.processing.pixel_selection import PixelChoice
 
 SetupT = TypeVar("SetupT", bound=Setup)
@@ -146,10 +147,14 @@ class Estimator(ABC, Generic[SetupT]):
         self.shape = block.shape[1], block.shape[2]
         self.first_time, self.last_time = min(self.first_time, seconds[0]), seconds[-1]
         block = np.ascontiguousarray(block, block.dtype.newbyteorder("="))
-        self._linear.watch(seconds, block)
-        self._last_check.add(seconds, block)
-        self.add_frames(seconds, block if self.converts_counts else self._linear.convert(block))
+        side_by_side(
+            block, lambda: self._take(seconds, block), lambda: self._last_check.add(seconds, block)
+        )
         self.frames += seconds.size
+
+    def _take(self, time: Floats, frames: NDArray[Any]) -> None:
+        self._linear.watch(time, frames)
+        self.add_frames(time, frames if self.converts_counts else self._linear.convert(frames))
 
     def result(self) -> Result:
         """Return the estimate from all the frames so far.
@@ -180,7 +185,7 @@ class Estimator(ABC, Generic[SetupT]):
 
     @abstractmethod
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
-        """Fold trimmed, contiguous frames into the summary, keeping no view of them.
+        """Fold trimmed, contiguous frames into the summary, neither changing nor keeping them.
 
         Parameters
         ----------

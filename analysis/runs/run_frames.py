@@ -14,7 +14,7 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError
 
 Document = Mapping[str, Any]
-FRAMES_FORMAT = 1
+FRAMES_FORMAT = 1  # the newest layout of a camera's file that this version can read
 # Ways to open the file, in the order in which they are tried. On Windows a reader's lock makes the
 # writer fail, so none is taken. The last is for a file that this very process has open already:
 # HDF5 then insists on the same options, and takes no new lock.
