@@ -30,6 +30,7 @@ class Shot:
     smoothing: float = 0.0  # of the noise by the amplifier, in readings
     pulse: float = 0.002
     triangular: bool = False
+    peak: float = 0.5  # the share of a triangular pulse's length at which it peaks
     lag: float = 0.0
     exchange: float = 0.0  # radiation between the faces, over the plate's conductance
     absorbed: float = 0.0  # the share of the pulse that warms the whole plate at once
@@ -66,7 +67,8 @@ class Shot:
         rise = np.exp(-np.outer(fine, rates)) @ (modes[-1] / root[-1] * (heat / root @ modes))
         rise *= 1 + self.uneven * np.exp(-_FIRST_RADIAL_MODE * fine)
         lit = np.linspace(-1, 1, max(round(self.pulse / step), 1) + 1)
-        power = 1.001 - np.abs(lit) if self.triangular else np.ones(lit.size)
+        triangle = np.interp(lit, [-1, 2 * self.peak - 1, 1], [0.001, 1.001, 0.001])
+        power = triangle if self.triangular else np.ones(lit.size)
         rise = fftconvolve(rise, power / power.sum())[:_STEPS]
         rise += self.flash_spike * np.exp(-np.maximum(fine - self.pulse, 0) / 0.002)
         if self.lag:

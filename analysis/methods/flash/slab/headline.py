@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.core.errors import NO_FLASH, NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.flash.slab.causes import Cause
@@ -33,6 +33,7 @@ _SMALL_BIOT = 0.05  # known to this, a Biot number says that the loss is small, 
 # Half-rise times by which an uneven beam, or another fault that noise may hide, shifts a flash
 # that is timed by the shape of a rear face's rise.
 _SHAPE_ERROR = 0.02
+_SHORT_PULSE = 1e-3  # seconds; the lamps and lasers of flash instruments last 0.1 to 10 ms
 _STILL_RISING = 1e-3  # of the rise, from the last bin but one to the last
 _AROUND_HALF = 0.2  # of the rise: the readings that time its half
 _STATED = ("flash_time", "flash_duration", "pulse_shape")
@@ -54,6 +55,7 @@ class Headline:
             name: priors.pop(name, 0.0) for name in (*_STATED, *_STATED_CAMERA, *_STATED_PAINT)
         }
         inputs["flash_time"] = float(np.hypot(inputs["flash_time"], self._shape_error(gradient)))
+        inputs["pulse_shape"] = float(np.hypot(inputs["pulse_shape"], priors.pop("pulse_delay", 0)))
         share = self._fit.scatter[0] / self._found.inflation
         inputs["misfit"] = data * (1 - share) ** 0.5
         scatter = float(np.linalg.norm([data * share**0.5, *priors.values()]))
@@ -91,7 +93,7 @@ class Headline:
         value = replace(value, inputs={**value.inputs, **inputs})
         flag = Flag(0)
         warnings: list[str] = []
-        for bit, warning in (*self._misfits(), *self._limits(), *self._faults()):
+        for bit, warning in (*self._misfits(), *self._limits(), *self._faults(), *self._pulse()):
             flag, warnings = flag | bit, [*warnings, warning]
         if value.noise > TOLERANCES[0] * power * size or value.std > _MOST_UNCERTAIN * power * size:
             flag |= Flag.POORLY_DETERMINED
@@ -127,6 +129,20 @@ class Headline:
                 "the flash, either can pass for the plate's own cooling; record some."
             )
         return [(Flag.POORLY_DETERMINED, note) for note in notes]
+
+    def _pulse(self) -> list[tuple[Flag, str]]:
+        """Warn if a rear face rises so fast that a pulse of unstated length may matter."""
+        name, _, power = self._setup.quantity
+        shift = power * _SHORT_PULSE / 2 * self._found.rate / PARKER
+        stated = {"flash_duration", "flash_duration_std"} & self._setup.model_fields_set
+        if self._setup.face != "rear" or stated or shift < _NOTABLE_SHIFT["rear"]:
+            return []
+        text = (
+            "flash_duration was not given, so the pulse was taken to have no length. Each "
+            f"millisecond of it moves the {name} by about {100 * shift:.1f} %, which the "
+            "uncertainty may not cover. Add flash_duration, even if it is 0."
+        )
+        return [(Flag(0), text)]
 
     def _shows(self, fault: str) -> bool:
         return fault in self._fit.free and abs(self._at[fault]) > _CLEAR * self._fit.std(fault)
@@ -192,6 +208,8 @@ class Headline:
         at, samples, fitted = self._at, self._fit.samples, self._found.rise
         rise = (fitted - fitted[0] * (self._found.fourier[0] < 0))[: fitted.argmax() + 1]
         age, half = samples.age[: rise.size], rise[-1] / 2
+        if not half > 0:
+            raise NoSignalError(f"{NO_FLASH}, and that the signal rises as the rear face warms")
         if np.count_nonzero((rise < half) & (age > at["flash_time"])) == 0:
             raise NoSignalError("the rear face warms faster than the frames follow; record faster")
         time = float(np.interp(half, np.maximum.accumulate(rise), age))

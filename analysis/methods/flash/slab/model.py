@@ -21,6 +21,7 @@ _OF_THE_RESPONSE = (
     *_OF_THE_PLATE,
     "coupling",
     "pulse_shape",
+    "pulse_delay",
     "integration_time",
     "heat_capacity",
     *COATING,
@@ -80,8 +81,10 @@ class PlateModel:
         rise = time * transfer(p, stack, at["biot"], self.setup.face)
         if step := at.get("step", 0.0):
             rise = rise + self._direct_radiation(p, at, step)
-        if shape := at.get("pulse_shape", 0.0):
-            rise = rise * (1 + shape * (p * at["flash_duration"]) ** 2 / 24)
+        shape, delay = at.get("pulse_shape", 0.0), at.get("pulse_delay", 0.0)
+        if shape or delay:
+            width = p * at["flash_duration"]
+            rise = rise * (1 - delay * width + (shape / 24 + delay**2 / 2) * width**2)
         response = self._response
         if (exposure := at.get("integration_time", 0.0)) != response.setup.integration_time:
             response = CameraResponse(self.setup.model_copy(update={"integration_time": exposure}))

@@ -6,6 +6,8 @@
     In seconds, the first counted from the setup's own. Each is fitted if it has an uncertainty.
 ``pulse_shape``
     The share by which the pulse's variance in time exceeds a square one's.
+``pulse_delay``
+    The share of the pulse's length by which its centre of energy follows its middle.
 ``coating.*``, ``heat_capacity``
     Logarithms of the paint's properties, and of the plate's heat capacity.
 ``curvature``
@@ -29,6 +31,7 @@ _SHORT = 0.1  # of the diffusion time: a delay that changes the whole curve
 _USUAL_HEAT_CAPACITY, _HEAT_CAPACITY_SPREAD = 2.2e6, 0.4
 _GUESSED = 0.3  # the relative uncertainty of a paint's property that is given without one
 _PULSE_SHAPE = 0.3  # a triangle has half the variance of a square pulse, and a tail adds some
+_PULSE_DELAY = 0.08  # a triangle that peaks at a quarter of its length is early by this much
 _LARGEST_STEP = 0.5  # of the rise; samples that pass more light than that must be coated
 _EITHER = Unknown(0.5, 0.5, 1.0, 0.0, 1.0)  # a share of which nothing is known
 # The pulse's remains fade in about this share of the diffusion time, within a factor of e or so.
@@ -48,6 +51,8 @@ def plate_unknowns(setup: SlabSetup, time: float, height: float) -> dict[str, Un
         unknowns[name] = Unknown(getattr(setup, name), getattr(setup, f"{name}_std"), short, 0.0)
     if setup.face == "rear" and setup.flash_duration:
         unknowns["pulse_shape"] = Unknown(0.0, _PULSE_SHAPE)
+        if not setup.flash_duration_std:  # a length that is fitted moves the centre by itself
+            unknowns["pulse_delay"] = Unknown(0.0, _PULSE_DELAY)
     if setup.coating:
         unknowns |= coating_unknowns(setup, setup.coating)
     return unknowns | {
