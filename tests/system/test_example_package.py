@@ -65,7 +65,7 @@ def test_it_uses_public_names_only(file):
 
 def test_its_own_tests_pass(installed):
     """They run its method live and in batch, and arm, limit, preflight and dry-run its source."""
-    assert "6 passed" in python(installed, "-m", "pytest", "-q", "tests")
+    assert "7 passed" in python(installed, "-m", "pytest", "-q", "tests")
 
 
 def test_check_and_the_shell_know_its_source_and_its_plan(installed):

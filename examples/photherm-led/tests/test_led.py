@@ -1,6 +1,9 @@
 """Run these with pytest once the package is installed. photherm provides ``dry_run``."""
 
 import math
+import subprocess
+import sys
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -15,6 +18,15 @@ from photherm.profiles import Session, batch
 from photherm.simulators import World
 
 BENCH = Path(__file__).parents[1] / "bench.toml"
+LEFT_ON = """
+import sys
+from photherm.profiles import Session
+s = Session(sys.argv[1], sys.argv[2], overrides={"led": {"port": sys.argv[3], "timeout": 10}})
+s.arm()
+s.led.set(1).wait()
+print(*s.guarded, flush=True)
+input()
+"""
 ACRYLIC = math.sqrt(0.19 * 1.7e6)
 
 
@@ -60,6 +72,21 @@ def test_a_real_led_is_switched_off_and_fires_only_once_it_is_armed(controller, 
         s.RE(bps.mv(s.led, 1))
         assert "OUT 1" in controller.server.received
         assert not controller.on
+
+
+def test_the_guardian_switches_it_off_when_the_session_is_killed(controller, tmp_path):
+    command = [sys.executable, "-c", LEFT_ON, BENCH, tmp_path, controller.server.url]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as session:
+        try:
+            assert session.stdout.readline().split() == [b"led"]
+            assert controller.on
+        finally:
+            session.kill()
+    log, give_up = tmp_path / "guardian.log", time.monotonic() + 60
+    while not (log.exists() and "led is off" in log.read_text("utf-8")):
+        assert time.monotonic() < give_up
+        time.sleep(0.05)
+    assert not controller.on
 
 
 def test_a_preflight_counts_its_energy_and_finds_broken_limits(dry_run):
