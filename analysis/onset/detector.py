@@ -11,6 +11,7 @@ from photherm.analysis.inputs.setup import Heating
 from photherm.analysis.onset.fits import Onset
 from photherm.analysis.onset.gradual import gradual
 from photherm.analysis.onset.jump import CLEAR_RISE, front_face
+from photherm.analysis.onset.polarity import is_inverted
 from photherm.analysis.onset.rear_face import rear_face
 from photherm.analysis.processing.robust_noise import curve_noise
 
@@ -121,6 +122,9 @@ class OnsetDetector:
             raise NoSignalError(f"there are fewer than {_FEWEST_FRAMES} frames")
         time, tiles = time[kept], np.concatenate(self._tiles)[kept]
         signal = self._signal(tiles)
+        single = self.face == "rear" and tiles.shape[1] == 1
+        if single and is_inverted(time, signal, self.pulse_duration):
+            signal = -signal
         noise = max(float(curve_noise(signal)), _LEAST_NOISE * float(np.ptp(signal)))
         if (signal - np.minimum.accumulate(signal)).max() <= CLEAR_RISE * noise:
             raise NoSignalError("the frames show no rise above their noise")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.methods.lock_in.excerpt import Excerpt
 from photherm.analysis.methods.lock_in.period import REACH, Rhythm, find_rhythm
 from photherm.analysis.methods.lock_in.projection import Projection, Window
 from photherm.analysis.methods.lock_in.setup import PeriodicSetup
@@ -33,6 +34,8 @@ class Demodulator:
         The period that the sums follow, or None while no wave has been found.
     frozen
         Counts the frames that repeat the one before, which are left out.
+    excerpt
+        Set this before the first frame, to have some whole frames kept in it.
     """
 
     def __init__(self, setup: PeriodicSetup, harmonics: int) -> None:
@@ -40,6 +43,7 @@ class Demodulator:
         self.sums: WaveSums | None = None
         self._coarse: WaveSums | None = None
         self.reference, self.frozen = setup.period, FrozenFrames()
+        self.excerpt: Excerpt | None = None
         self._time, self._phase = array("d"), array("d")
         self._tuned_time, self._tuned_phase, self._tuned_frames = np.nan, 0.0, 0
         self._next_look, self._sure = _FIRST_LOOK, bool(setup.period)
@@ -90,6 +94,8 @@ class Demodulator:
     def _sum(self, time: Floats, frames: NDArray[Any]) -> None:
         if self.sums is None:
             self.sums, self._tuned_time = WaveSums(frames[0], self._harmonics), time[0]
+        if self.excerpt:
+            self._keep(self.excerpt, time, frames)
         phase = self._phase_at(time)
         tiles = self.sums.add(frames, phase)
         if frames[0].size <= TILES**2 and self._harmonics == 1:
@@ -99,6 +105,17 @@ class Demodulator:
             self._coarse.add(tiles, phase)
         self._time.extend(time)
         self._phase.extend(phase)
+
+    def _keep(self, excerpt: Excerpt, time: Floats, frames: NDArray[Any]) -> None:
+        """Fill the excerpt. Its bursts begin at the start and after looks, as blocks do here."""
+        held = len(self._time)
+        if not held:
+            excerpt.begin(frames[0], 0, _FIRST_LOOK / 2)
+        elif held >= _FIRST_LOOK and 2 * held == self._next_look:
+            interval = (self._time[-1] - self._time[0]) / (held - 1)
+            period = self.reference if self._sure else None
+            excerpt.begin(frames[0], held, period and period / interval)
+        excerpt.add(held, time, frames)
 
     def _phase_at(self, time: Floats) -> Floats:
         turns = (time - self._tuned_time) / (self.reference or np.nan)

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from photherm.analysis.inputs.bar import BarSetup
 from photherm.analysis.inputs.quantities import Duration, DurationOrZero, Length, Time
+from photherm.analysis.inputs.radiometry import SurfaceSetup
 from photherm.analysis.inputs.setup import Setup
 
 # Each harmonic keeps 64 more images, and the ninth of a square wave is already below 4 %.
@@ -39,7 +40,7 @@ class LockInSetup(PeriodicSetup):
     harmonics: Annotated[int, Field(ge=1, le=_MOST_HARMONICS)] = 1
 
 
-class AngstromSetup(PeriodicSetup, BarSetup):
+class AngstromSetup(SurfaceSetup, PeriodicSetup, BarSetup):
     """A bar that is heated periodically at one end."""
 
 
