@@ -12,7 +12,7 @@ _LEAST_REACH = 4  # pixels, so that even a lone spot shows in the map
 _REACH = 0.8  # of the spacing: just over the way to the middle of a square of spots
 
 
-def _slivers(mesh: Delaunay) -> NDArray[np.bool_]:
+def _thin_triangles(mesh: Delaunay) -> NDArray[np.bool_]:
     """Mark the thin triangles that join distant spots along a rim that is nearly straight."""
     corners = (mesh.points @ [1, 1j])[mesh.simplices]
     sides = corners - np.roll(corners, 1, axis=1)
@@ -44,7 +44,7 @@ def spot_maps(
         except (QhullError, ValueError):  # fewer than three spots, or all in a line
             pass
         else:
-            shown = shown[~_slivers(mesh)[mesh.find_simplex(pixels[shown])]]
+            shown = shown[~_thin_triangles(mesh)[mesh.find_simplex(pixels[shown])]]
             # A spot that is not trusted spoils its triangles, so that none bridges a gap.
             linear = LinearNDInterpolator(mesh, np.where(trusted[:, None], values, np.nan))
             between = linear(pixels[shown])

@@ -122,7 +122,7 @@ def _centre_line(points: Points, level: Floats, width: float) -> tuple[float, fl
     return float(offset), float(slope), min(float(np.median(halves)), width / 2)
 
 
-def _sought(points: Points, level: Floats, width: float) -> tuple[Points, Mask, complex]:
+def _locate_bar(points: Points, level: Floats, width: float) -> tuple[Points, Mask, complex]:
     """Return the pixels in the bar's own axes, those well within its sides, and its direction."""
     labels, _ = ndimage.label(level > _HOT)
     hot = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
@@ -149,7 +149,7 @@ def _sought(points: Points, level: Floats, width: float) -> tuple[Points, Mask, 
 
 
 def _given(points: Points, level: Floats, inside: Mask) -> tuple[Points, Mask, complex]:
-    """Do as `_sought` for a rectangle, whose warmer end is the heated one."""
+    """Do as `_locate_bar` for a rectangle, whose warmer end is the heated one."""
     flow = _flow(points[inside], level[inside])
     along_x = inside.any(axis=0).sum() >= inside.any(axis=1).sum()
     direction = complex(np.copysign(1, flow.real)) if along_x else 1j * np.copysign(1, flow.imag)
@@ -181,7 +181,7 @@ def find_bar(rise: Floats, usable: Mask, setup: BarSetup) -> Stations:
     if setup.bar_region:
         turned, inside, direction = _given(points, level, area)
     else:
-        turned, inside, direction = _sought(points, level, setup.bar.sides[0] / size)
+        turned, inside, direction = _locate_bar(points, level, setup.bar.sides[0] / size)
     along, length = turned.real.ravel(), setup.bar.length / size
     within = (along > _MARGIN + _OFF_CENTRE) & (along < length - _MARGIN - _OFF_CENTRE)
     pixels = np.flatnonzero((inside & usable).ravel() & within)

@@ -51,7 +51,7 @@ class Hypothesis:
         refined = start is not None or self.shared.setup.refine
         fit = self.family.fit(data, self._search(data) if start is None else start, refined=refined)
         if refined and self.behind is Behind.NEXT_LAYER:
-            fit = self._escape_valley(data, fit)
+            fit = self._retry_false_minima(data, fit)
         tolerated = (_IMPERFECTION * fit.significance) ** 2 / self.family.degrees_of_freedom
         return replace(fit, misfit=fit.misfit & (fit.chi_square - 1 > tolerated))
 
@@ -74,7 +74,7 @@ class Hypothesis:
             nodes[members[improved]] = fine[improved]
         return nodes
 
-    def _escape_valley(self, data: Projection, fit: Fit) -> Fit:
+    def _retry_false_minima(self, data: Projection, fit: Fit) -> Fit:
         """Try again where a fit may have slid, along depth + k R = constant, to a false minimum."""
         conductivity = self.shared.setup.layers[0].conductivity
         depth, resistance = fit.parameters.T

@@ -89,7 +89,7 @@ class PixelMaps:
         self.sound = np.zeros(pixels.size, bool)
         self._contact: _Contact | None = None
 
-    def _as_good(self, simpler: Floats, fit: Fit) -> Mask:
+    def _simpler_fits_as_well(self, simpler: Floats, fit: Fit) -> Mask:
         """Say where a simpler model, whose χ² per degree of freedom is given, is no worse."""
         gain = (simpler - fit.chi_square) * self.hypotheses[0].family.degrees_of_freedom
         return np.asarray(gain < _CLEAR_GAIN * np.maximum(fit.chi_square, 1))
@@ -97,7 +97,7 @@ class PixelMaps:
     def _is_wall(self) -> Mask:
         """Find the pixels of a single plate that need no delamination."""
         delaminated, wall = self.fits
-        simple = self._as_good(wall.chi_square, delaminated)
+        simple = self._simpler_fits_as_well(wall.chi_square, delaminated)
         if self._setup.defect_kind == "delamination":
             simple &= wall.parameters[:, 0] > _THINNEST_PLATE * self._setup.layers[0].thickness
         return simple
@@ -167,7 +167,7 @@ class PixelMaps:
             self.kind[self.sound] = len(self.fits) - 1
             return
         resistance, std, chi_square = hypothesis.family.fit_near(self._data[0], pooled.nodes[0])
-        self.sound = background & self._as_good(chi_square, fit) & ~fit.misfit
+        self.sound = background & self._simpler_fits_as_well(chi_square, fit) & ~fit.misfit
         along_valley = depth_std * np.array([1, -1 / self._setup.layers[0].conductivity])
         contact = np.maximum(resistance[self.sound], 0)
         self._contact = _Contact(

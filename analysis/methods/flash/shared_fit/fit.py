@@ -15,7 +15,7 @@ from photherm.analysis.methods.flash.shared_fit.unknowns import (
     CURVATURE,
     SetupT,
     Unknowns,
-    invites_a_fit,
+    needs_shared_fit,
 )
 from photherm.analysis.methods.flash.stack_model import Behind, air_resistance, is_weak
 
@@ -47,7 +47,7 @@ class Solution:
     widening: Floats
 
     @property
-    def badness(self) -> float:
+    def deviance(self) -> float:
         """Twice the negative logarithm of the likelihood, but for a constant."""
         bins = self.problem.error.shape[1]
         return float(self.problem.cost(self.point) + 2 * bins * np.log(self.widening).sum())
@@ -74,7 +74,7 @@ def _settled(problem: Problem, point: Floats, widening: Floats) -> Solution:
     return Solution(problem, point, widening)
 
 
-def _roughly(problem: Problem) -> Floats:
+def _rough_solution(problem: Problem) -> Floats:
     """Solve from the guesses. One of an unknown curvature may be far off, so several are tried."""
     guesses = np.zeros((1, problem.shared))
     if CURVATURE in problem.unknowns.names:
@@ -100,7 +100,7 @@ def _with_steady_drift(solution: Solution) -> Solution:
         return solution
     problem = replace(problem, drift=np.c_[problem.drift, 2 * rate * (age - age[0])])
     other = _settled(problem, solution.point, solution.widening)
-    return other if other.badness < solution.badness - _CLEAR**2 else solution
+    return other if other.deviance < solution.deviance - _CLEAR**2 else solution
 
 
 def _is_sound(solution: Solution) -> bool:
@@ -120,13 +120,13 @@ def _problem(groups: Groups, setup: SetupT, drift: Floats) -> Problem:
 def quick_misfit(groups: Groups, setup: SetupT, drift: Floats) -> float:
     """Return the least mean square residual of the groups, as their geometric mean."""
     problem = replace(_problem(groups, setup, drift), sound=False, walls=())
-    point = _roughly(problem)
+    point = _rough_solution(problem)
     problem = problem.weighted(point, _MODEL_ERROR)
     return float(np.exp(np.log(problem.misfits(problem.solve(point))).mean()))
 
 
 def _settled_from_guesses(problem: Problem) -> Solution:
-    return _settled(problem, _roughly(problem), np.ones(len(problem.error)))
+    return _settled(problem, _rough_solution(problem), np.ones(len(problem.error)))
 
 
 def _without_first_bin(solution: Solution) -> Solution | None:
@@ -150,7 +150,7 @@ def _with_walls(solution: Solution) -> Solution:
         return solution
     problem = replace(problem, walls=tuple({*found, *problem.walls}))
     other = _settled(problem, problem.in_air(solution.point), np.ones(len(problem.error)))
-    return other if other.badness < solution.badness + _CLEAR**2 else solution
+    return other if other.deviance < solution.deviance + _CLEAR**2 else solution
 
 
 def _best_explanation(first: Solution) -> Solution:
@@ -161,7 +161,7 @@ def _best_explanation(first: Solution) -> Solution:
     other = _settled_from_guesses(replace(first.problem, sound=False, walls=()))
     other = _with_steady_drift(_with_walls(other))
     # A free depth can absorb any small misfit, so giving up the sound area must gain much.
-    gains = other.badness < best.badness - best.problem.error.shape[1]
+    gains = other.deviance < best.deviance - best.problem.error.shape[1]
     return other if gains or other.fits or not _is_sound(best) else best
 
 
@@ -191,7 +191,7 @@ def fit_shared(
     """
     drift = drift_modes(raw, pixels)
     linear = raw.linearised()
-    if not (drift.size or invites_a_fit(setup, raw.response)):
+    if not (drift.size or needs_shared_fit(setup, raw.response)):
         return Shared(setup, linear)
     groups = Groups.find(raw, linear, pixels, shape, setup)
     solution = _settled_from_guesses(_problem(groups, setup, drift))

@@ -26,7 +26,7 @@ _OUTLIER = 4  # robust standard deviations from the group's median
 _PARTS = 6  # each spans so little of the lamp's unevenness that its mean converts like a pixel
 
 
-def _purest(members: Pixels, leak: Floats, contrast: Floats) -> Pixels:
+def _core_pixels(members: Pixels, leak: Floats, contrast: Floats) -> Pixels:
     """Keep the pixels of a region that are far from its edge, and typical of it."""
     members = members[leak[members] <= max(_PURE, np.percentile(leak[members], _FALLBACK))]
     departure = contrast[members] - np.median(contrast[members])
@@ -67,7 +67,7 @@ class Groups:
         sizes = np.bincount(names[names >= 0])
         largest = 1 + np.argsort(-sizes[1:], kind="stable")[: _MOST_GROUPS - 1]
         groups = [
-            _purest(np.flatnonzero(names == label), leak.ravel(), contrast)
+            _core_pixels(np.flatnonzero(names == label), leak.ravel(), contrast)
             for label in (0, *largest)
             if sizes[label]
         ]

@@ -50,7 +50,7 @@ def _with(table: Any, prefix: str, values: dict[str, float]) -> Any:
     return table.model_copy(update=update) if update else table
 
 
-def invites_a_fit(setup: StackSetup, response: CameraResponse | None) -> bool:
+def needs_shared_fit(setup: StackSetup, response: CameraResponse | None) -> bool:
     """Say whether a setup is unsure of the paint, the camera or the first layer's material."""
     unsure = _guesses(setup, "", ("detector_lag",))
     unsure += _guesses(setup.layers[0], "", ("conductivity", "heat_capacity"))

@@ -106,22 +106,22 @@ class PriorFit:
     def narrowed(self, stds: Mapping[str, float]) -> Self:
         """Return the fit, to first order, with narrower priors on some unknowns."""
         changed = {name: replace(self.unknowns[name], std=std) for name, std in stds.items()}
-        return replace(self, unknowns={**self.unknowns, **changed})._stepped(self._pull)
+        return replace(self, unknowns={**self.unknowns, **changed})._stepped(self._gradient)
 
     def within(self, kept: Floats) -> Self:
         """Return the fit, to first order, with each sample's weight multiplied by ``kept``."""
         root = np.sqrt(kept)
         part = replace(self, slopes=self.slopes * root[:, None], residuals=self.residuals * root)
-        return part._stepped(self._pull)
+        return part._stepped(self._gradient)
 
     @property
-    def _pull(self) -> Floats:
+    def _gradient(self) -> Floats:
         """What data and priors ask of each unknown. It is zero but for those held at a bound."""
         offsets = [self.unknowns[name].prior - self.values[name] for name in self.free]
         return np.asarray(self.residuals @ self.slopes / self.inflation + self._precision * offsets)
 
     def _stepped(self, held: Floats) -> Self:
-        step = self.covariance @ (self._pull - held)
+        step = self.covariance @ (self._gradient - held)
         moved = {name: self.values[name] + step[n] for n, name in enumerate(self.free)}
         return replace(
             self, values=self.values | moved, residuals=self.residuals - self.slopes @ step

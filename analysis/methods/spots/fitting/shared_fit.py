@@ -74,8 +74,10 @@ def _evidence(fits: list[TrackFit], correction: Correction, log_widths: Floats) 
         others = np.r_[0, _COMMON]
         reduced = normal[:, others, _COMMON] + normal[:, others, _OWN] @ _own_shift(normal)
         # A spot on a gap or a scratch fits badly whatever the camera, and must not decide.
-        badness = normal[0, 0, 0] / sum(term.degrees_of_freedom for term in fitted.fit.terms)
-        found.append(reduced / max(1.0, badness))
+        reduced_chi_square = normal[0, 0, 0] / sum(
+            term.degrees_of_freedom for term in fitted.fit.terms
+        )
+        found.append(reduced / max(1.0, reduced_chi_square))
     return np.reshape(found, (-1, log_widths.size, 1 + _SHARED, _SHARED)).swapaxes(0, 1)
 
 

@@ -206,7 +206,7 @@ class Tracker:
                     unplaced = track.centre is None
                     track.add(time, frame, self._history)
                     if unplaced and track.centre:
-                        self._introduce(track)
+                        self._link_neighbours(track)
             self._history.append((time, frame))
             over += [track for track in self.live if track.over]
             self.live = [track for track in self.live if not track.over]
@@ -245,7 +245,7 @@ class Tracker:
         self.live.append(Track(self.setup, self._opened, start, before, self._first))
         self._opened += 1
 
-    def _introduce(self, track: Track) -> None:
+    def _link_neighbours(self, track: Track) -> None:
         assert track.centre
         for other in self.live:
             if other.centre and other is not track:

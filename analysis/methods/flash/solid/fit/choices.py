@@ -116,7 +116,7 @@ def are_one(first: Defect, second: Defect, shape: tuple[int, ...]) -> bool:
     return bool(np.minimum(a, b).sum() > _SAME_AREA * min(a.sum(), b.sum()))
 
 
-def without_twins(placed: Sequence[Placed], shape: tuple[int, ...]) -> list[Placed]:
+def without_duplicates(placed: Sequence[Placed], shape: tuple[int, ...]) -> list[Placed]:
     """Keep the first of any fits that have found the same defect."""
     kept: list[Placed] = []
     for each in placed:

@@ -153,7 +153,7 @@ class Conditions:
             values[name] = float(np.clip(value, *unknown.bounds))
         return replace(self, values=values)
 
-    def doubting(self, names: Collection[str], std: float) -> Self:
+    def with_uncertainty(self, names: Collection[str], std: float) -> Self:
         """Return the conditions with a new uncertainty for some unknowns."""
         doubted = {name: self.unknowns[name]._replace(std=std) for name in names}
         return replace(self, unknowns={**self.unknowns, **doubted})

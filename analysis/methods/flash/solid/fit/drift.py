@@ -76,14 +76,14 @@ class DriftModel:
         early = np.diag((curve * shot.age[0] / shot.age) ** 2)
         explained = doubts.T @ doubts + np.outer(curve, curve)
 
-        def surprise(covariance: Floats) -> float:
+        def deviance(covariance: Floats) -> float:
             total = covariance + explained
             return float(np.linalg.slogdet(total)[1] + left @ np.linalg.solve(total, left))
 
         choices = (
             fixed + a**2 * drift + b**2 * early for a, b in product(_SCATTERS, _FIRST_ERRORS)
         )
-        return cls(linalg.inv(linalg.cholesky(min(choices, key=surprise), lower=True)), curve)
+        return cls(linalg.inv(linalg.cholesky(min(choices, key=deviance), lower=True)), curve)
 
     def without_amplitude(self, mean: Floats) -> Floats:
         """Return a mean curve less the multiple of the sound curve that fits it best."""

@@ -98,7 +98,7 @@ class Joint:
         windows = [problem.window for problem in self.problems]
         apart = not any(overlap(a, b) for n, a in enumerate(windows) for b in windows[:n])
         self._sweeps = 1 if apart else _SWEEPS
-        pulls = [p.smoothing_pull(d) for p, d in zip(self.problems, scene.defects, strict=True)]
+        pulls = [p.smoothing_gradient(d) for p, d in zip(self.problems, scene.defects, strict=True)]
         self._held: list[dict[int, float]] = [{} for _ in slopes]
         pattern = self.absorbed(self._now.residual.copy(), pulls)
         if not is_final:

@@ -180,7 +180,7 @@ class Scene:
         ones = np.ones(shot.rise.shape, np.float32)
         even, none = np.ones(shot.shape), np.zeros(shot.shape)
         blank = cls(conditions, even, none, ones, ones, np.zeros(shot.age.size), ones)
-        return blank.relit().reweighted()
+        return blank.with_new_lighting().reweighted()
 
     @property
     def defects(self) -> list[Defect]:
@@ -207,7 +207,7 @@ class Scene:
             vars(other)["excess"] = self.excess  # spares adding it up again
         return other
 
-    def relit(self, conditions: Conditions | None = None) -> Self:
+    def with_new_lighting(self, conditions: Conditions | None = None) -> Self:
         """Read the lamp's pattern anew, allowing for the defects that show in the first frames."""
         conditions = conditions or self.conditions
         early, invert = conditions.shot.early, conditions.invert

@@ -40,7 +40,7 @@ def respaced(conditions: Conditions, defect: Defect) -> Placed:
     depth = defect.delay * np.sqrt(conditions.plate.diffusivities).min()
     spacing = max(_CELLS_PER_POINT * mesh.cell.min(), depth / 2)
     count = int(np.clip(outline.perimeter / spacing, _FEWEST_POINTS, _MOST_POINTS))
-    defect = replace(defect, outline=Outline.along(outline.untangled(), count))
+    defect = replace(defect, outline=Outline.along(outline.without_loops(), count))
     return Placed.solved(conditions, defect, mesh)
 
 
@@ -80,7 +80,7 @@ def descend(scene: Scene, counted: Placed | None, start: Placed, slopes: Slopes)
     problem = Linearised(scene, slopes, now)
     cost = now.cost + (problem.kinks(best.defect) ** 2).sum()
     for _ in range(_STEPS_PER_SLOPES):
-        pull = problem.pull(now.residual) + problem.smoothing_pull(best.defect)
+        pull = problem.pull(now.residual) + problem.smoothing_gradient(best.defect)
         for damping in _DAMPINGS:
             fixed = problem.blocked(conditions.plate, best.defect, problem.solve(pull, damping))
             move = problem.solve(pull, damping, fixed) @ slopes.directions

@@ -192,7 +192,7 @@ class Linearised:
         bends = (_second_differences(defect.outline.points) * defect.outline.normals).sum(axis=1)
         return np.asarray(self._stiffness * (np.roll(bends, -1) - bends))
 
-    def smoothing_pull(self, defect: Defect) -> Floats:
+    def smoothing_gradient(self, defect: Defect) -> Floats:
         """Return the pull of the outline's stiffness."""
         return -self._bending.T @ self.kinks(defect)
 

@@ -128,7 +128,7 @@ class Survey:
             return placed if is_real(scene, None, placed) else None
 
         fits = each_of(first_fit, guesses)
-        kept = choices.without_twins([*scene.placed, *filter(None, fits)], shape)
+        kept = choices.without_duplicates([*scene.placed, *filter(None, fits)], shape)
         if has_grown := len(kept) > len(scene.placed):
             self._keep(kept)
         else:  # otherwise they may do better once their new neighbours are in the model
@@ -139,7 +139,7 @@ class Survey:
         """Drop the defects that the full fit has not confirmed, and say if there were any."""
         scene = self.scene
         real = each_of(lambda placed: is_real(scene, placed, placed), scene.placed)
-        kept = choices.without_twins(
+        kept = choices.without_duplicates(
             list(compress(scene.placed, real)), scene.conditions.shot.shape
         )
         if dropped := [placed.defect for placed in scene.placed if placed not in kept]:
@@ -247,7 +247,9 @@ class Survey:
         moves = joint.defect_moves(joint.residual, shared)
         placed = each_of(follow, list(zip(scene.placed, moves, strict=True)))
         drift = joint.drift_after(shared)
-        self.scene = replace(scene, conditions=after, placed=tuple(placed), drift=drift).relit()
+        self.scene = replace(
+            scene, conditions=after, placed=tuple(placed), drift=drift
+        ).with_new_lighting()
         # A move within what the data leave open of an unknown is no reason to go on.
         moved = np.abs(shared) > np.sqrt(joint.covariance.diagonal())
         return float(max((np.abs(shared) * moved / [u.stride for u in unknowns]), default=0.0))
@@ -258,7 +260,7 @@ class Survey:
             return False
         slopes, trusting = self._fresh_slopes(), self.scene
         self.scene = replace(
-            trusting, conditions=trusting.conditions.doubting(exact, choices.DOUBT)
+            trusting, conditions=trusting.conditions.with_uncertainty(exact, choices.DOUBT)
         )
         if choices.contradicts(Joint(self.scene, slopes, self._unknowns()), exact):
             self._doubted = exact

@@ -89,7 +89,7 @@ class Outline:
         """Return the outline with each point moved outwards by so many pixels."""
         return type(self)(self.points + outwards[:, None] * self.normals)
 
-    def untangled(self) -> Floats:
+    def without_loops(self) -> Floats:
         """Return `path` without the loops that form where a sharp corner moves inwards."""
         path = self.path[::2]
         while True:
