@@ -76,6 +76,15 @@ def test_every_picture_of_a_result_is_made_by_an_example():
     assert sorted(made) == sorted(path.stem for path in ROOT.glob("docs/pictures/*.png"))
 
 
+def test_every_file_and_study_that_the_manual_names_exists():
+    manual = "".join(PAGES.values())
+    folders = "analysis|benchmarks|devices|docs|examples|plans|profiles|simulators|tests"
+    paths = re.findall(rf"[` ]((?:{folders})/[\w/.-]*)`", manual)
+    paths += [f"benchmarks/studies/{name}.py" for name in re.findall(r"studies\.(\w+)", manual)]
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
 def test_every_method_is_in_the_table_of_methods():
     named = re.findall(r"`([\w-]+)`", PAGES[ROOT / "docs" / "methods.md"])
     assert sorted(BUILT_IN_METHODS - set(named)) == []
