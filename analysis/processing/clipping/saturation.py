@@ -10,6 +10,7 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.processing.clipping.curve import Rail, find_floor, find_top
 from photherm.analysis.processing.clipping.traces import Traces
+from photherm.analysis.processing.extremes import frame_extremes
 
 # The highest readings of converters of 12, 14, 15 and 16 bits.
 _FULL_SCALES = (2**12 - 1, 2**14 - 1, 2**15 - 1, 2**16 - 1)
@@ -120,7 +121,7 @@ class ClippingWatch:
         flat = frames.reshape(len(frames), -1)
         if flat.shape[1] > 1:
             chosen = np.unique(((np.arange(_PROBES) + 0.5) * flat.shape[1] / _PROBES).astype(int))
-            flat = np.c_[flat[:, chosen], *_extremes(flat)]
+            flat = np.c_[flat[:, chosen], *frame_extremes(flat)]
         self._traces.add(time, flat)
 
     def result(self) -> Clipping:
@@ -134,13 +135,6 @@ class ClippingWatch:
         tops = [find_top(curve, self._stated) for curve in (*pixels, highest)]
         floors = [find_floor(curve) for curve in (*pixels, lowest)]
         return Clipping(_combined(time, tops, min), _combined(time, floors, max))
-
-
-def _extremes(frames: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return the highest and lowest reading of each frame (time, pixel), passing over NaN."""
-    if frames.dtype.kind == "f":
-        return np.fmax.reduce(frames, 1), np.fmin.reduce(frames, 1)
-    return frames.max(axis=1), frames.min(axis=1)
 
 
 def _combined(time: Floats, rails: list[Rail | None], innermost: Any) -> Clipped | None:
