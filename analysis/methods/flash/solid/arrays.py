@@ -44,7 +44,8 @@ def quick_maps(scene: Scene, shape: tuple[int, int]) -> dict[str, Any]:
     ratios = scene.contrast + scene.model / scene.sound
     ratios = ratios / np.median(ratios[:, shot.usable], axis=1)[:, None, None] - 1
     typical = np.median(shot.rise[:, shot.usable], axis=1)
-    noise = np.sqrt(shot.covariance.diagonal()) / np.abs(typical)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a bin with no rise shows nothing
+        noise = np.sqrt(shot.covariance.diagonal()) / np.abs(typical)
     clear = ratios > np.maximum(_CLEAR, _CLEAR_SCATTERS * noise)[:, None, None]
     onset = clear.argmax(axis=0)
     at_onset = np.clip(np.take_along_axis(ratios, onset[None], 0)[0], _CLEAR, 1)

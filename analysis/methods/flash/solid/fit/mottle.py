@@ -30,6 +30,8 @@ def with_mottle(scene: Scene) -> Scene:
     fading = np.maximum(ripple_fading(plate, scene.conditions.invert, shot.duration, rates), _FADED)
     effect = (fading / np.tensordot(shot.early, fading, 1) - 1)[used]
     rise = np.median(shot.rise, axis=(1, 2))
+    if not rise.all():  # as when the baseline clips, and late frames lie on it
+        return scene
     less_first = np.eye(rise.size) - shot.early
     variance = (less_first @ (shot.covariance / np.outer(rise, rise)) @ less_first.T).diagonal()
     weighted = effect / np.maximum(variance[used], variance.max() * _FADED)[:, None, None]
