@@ -1,11 +1,12 @@
 """Ångström's method: the diffusivity and side loss of a bar that is heated periodically."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.core.errors import NoSignalError
+from photherm.analysis.core.errors import InputError, NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
@@ -20,6 +21,7 @@ from photherm.analysis.methods.lock_in.profile_fit import (
 )
 from photherm.analysis.methods.lock_in.setup import AngstromSetup
 from photherm.analysis.methods.lock_in.wave_fit import Complex
+from photherm.analysis.models.radiance import surface_temperature
 from photherm.analysis.models.thermal_wave import fin_wave
 from photherm.analysis.processing.bars.finder import Stations, find_bar
 from photherm.analysis.processing.bars.sensors import SensorChoice
@@ -42,6 +44,7 @@ _ROUGH = 0.1
 _LEAST_NORM = 1e-150  # stands in for that of a wave that has died out
 # Of the angular frequency: small errors of the model can make a loss this far negative.
 _NEGLIGIBLE_LOSS = 0.1
+_SLOPE_STEP = 0.5  # kelvin either side for a derivative: several steps of the table of Planck's law
 
 
 def _model(place: Floats, slenderness: float) -> Model:
@@ -70,8 +73,33 @@ def _first_fit(place: Floats, slenderness: float, profile: Profile) -> ProfileFi
     return fit_weighted(_model(place, slenderness), max(_LADDER, key=explained), _BOUNDS, profile)
 
 
+def _emissivity_gain(setup: AngstromSetup, apparent: Floats) -> Floats:
+    """Return the surface's kelvin for each apparent kelvin, at these apparent temperatures.
+
+    It is larger at the cool end, so the apparent wave on a grey bar decays too fast.
+    """
+    assert setup.emissivity
+    assert setup.reflected_temperature
+    around = np.add.outer([_SLOPE_STEP, -_SLOPE_STEP], apparent)
+    above, below = surface_temperature(
+        around, setup.emissivity, setup.reflected_temperature, setup.band
+    )
+    if not np.isfinite(gain := (above - below) / (2 * _SLOPE_STEP)).all():
+        raise InputError(
+            "the readings cannot be corrected for emissivity; check that they are absolute "
+            "temperatures, and check emissivity and reflected_temperature"
+        )
+    return np.asarray(gain)
+
+
 class Angstrom(PeriodicEstimator[AngstromSetup]):
     """Fits the wave in a finite fin to the amplitudes and phases along the bar."""
+
+    def __init__(self, setup: AngstromSetup, unit: str = "counts") -> None:
+        super().__init__(setup, unit)
+        self._is_grey = setup.emissivity is not None and not setup.sensor_positions
+        if self._is_grey and not self.response.curve:
+            (self.scale, self.zero), self.unit = setup.to_kelvin(unit), "K"
 
     def compute(self) -> Result:
         setup = self.setup
@@ -90,10 +118,10 @@ class Angstrom(PeriodicEstimator[AngstromSetup]):
                     "the wave is lost in the noise beyond the heated end. Lengthen the period, or "
                     "heat more"
                 )
-            place = self._place(setup, points)
-            model = _model(place, setup.bar.slenderness)
-            fit = reweighted(model, _BOUNDS, _first_fit(place, setup.bar.slenderness, profile))
-            values = self._values(found, fit, points)
+            place, corrected = self._place(setup, points), self._corrector(found, points, profile)
+            first = _first_fit(place, setup.bar.slenderness, corrected(setup))
+            fit = reweighted(_model(place, setup.bar.slenderness), _BOUNDS, first)
+            values = self._values(found, fit, points, corrected)
         arrays |= self._profiles(fit, place * setup.bar.length) | found.curve
         warnings = [*found.warnings, *notes, *self._doubts(fit, values["diffusivity"])]
         return self.make_result(values | {"period": found.period}, arrays, warnings)
@@ -104,6 +132,15 @@ class Angstrom(PeriodicEstimator[AngstromSetup]):
         if isinstance(points, Stations):
             return np.asarray(points.distance(setup) / setup.bar.length)
         return np.asarray(np.array(setup.sensor_positions)[points] / setup.bar.length)
+
+    def _corrector(
+        self, found: Measurement, points: Stations | list[int], profile: Profile
+    ) -> Callable[[AngstromSetup], Profile]:
+        """Return what corrects the profile for the emissivity that a setup states."""
+        if not (self._is_grey and isinstance(points, Stations)):
+            return lambda _: profile
+        apparent = self.scale * points.profile(self.mean_reading(found)) + self.zero
+        return lambda setup: profile.times(_emissivity_gain(setup, apparent))
 
     def _filmed_profile(self, found: Measurement) -> tuple[Stations, Profile, dict[str, Any]]:
         waves, factor = found.waves, self.factor(found)
@@ -148,7 +185,11 @@ class Angstrom(PeriodicEstimator[AngstromSetup]):
         return profile.at(choice.kept)
 
     def _values(
-        self, found: Measurement, fit: ProfileFit, points: Stations | list[int]
+        self,
+        found: Measurement,
+        fit: ProfileFit,
+        points: Stations | list[int],
+        corrected: Callable[[AngstromSetup], Profile],
     ) -> dict[str, Value]:
         frequency = 2 * np.pi / found.period.value
 
@@ -163,10 +204,15 @@ class Angstrom(PeriodicEstimator[AngstromSetup]):
 
         def refitted(setup: AngstromSetup) -> dict[str, float]:
             place = self._place(setup, points)
-            if setup.bar == self.setup.bar and (place == self._place(self.setup, points)).all():
+            profile = corrected(setup)
+            if (
+                setup.bar == self.setup.bar
+                and np.array_equal(place, self._place(self.setup, points))
+                and np.array_equal(profile.measured, fit.profile.measured)
+            ):
                 return nominal
             model = _model(place, setup.bar.slenderness)
-            moved = fit_weighted(model, fit.parameters, _BOUNDS, fit.profile, fit)
+            moved = fit_weighted(model, fit.parameters, _BOUNDS, profile, fit)
             return properties(setup, moved.parameters)
 
         nominal = properties(self.setup, fit.parameters)

@@ -11,9 +11,11 @@ from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, estimate, variable
+from photherm.analysis.methods.lock_in.excerpt import Excerpt
 from photherm.analysis.methods.lock_in.measurement import Measurement, PeriodicEstimator
 from photherm.analysis.methods.lock_in.setup import LockInSetup
 from photherm.analysis.methods.lock_in.wave_fit import Waves
+from photherm.analysis.plotting.pixel_movie import pixel_curves
 
 # Standard uncertainties from zero at which an amplitude is a wave. Noise gets there in 1 of 90.
 _DETECTED = 3.0
@@ -36,6 +38,7 @@ class LockIn(PeriodicEstimator[LockInSetup]):
 
     def __init__(self, setup: LockInSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit, setup.harmonics)
+        self._excerpt = self._demodulator.excerpt = Excerpt()
 
     def compute(self) -> Result:
         found, harmonics = self.measure(), range(1, self.setup.harmonics + 1)
@@ -50,6 +53,8 @@ class LockIn(PeriodicEstimator[LockInSetup]):
             "flag": flag_variable(MAP, flags),
             **found.curve,
         }
+        if flags.size > 1 and (shown := self._excerpt.curves(found.fit, found.waves, self.scale)):
+            arrays |= pixel_curves(*shown, unit=self.unit, name="wave, without the warm-up")
         if len(harmonics) > 1:
             dims = ("harmonic", *MAP)
             arrays["harmonic"] = variable(dims[:1], harmonics, "1", "harmonic")

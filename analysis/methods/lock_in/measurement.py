@@ -19,6 +19,7 @@ from photherm.analysis.methods.lock_in.period import FEWEST_FRAMES, REACH, Rhyth
 from photherm.analysis.methods.lock_in.projection import Projection
 from photherm.analysis.methods.lock_in.setup import PeriodicSetup
 from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, settled
+from photherm.analysis.methods.lock_in.sums import HALVES
 from photherm.analysis.methods.lock_in.wave_fit import WaveFit, Waves
 from photherm.analysis.processing.clipping.pixels import pixel_clipping, watched_pixels
 from photherm.analysis.processing.clipping.saturation import ClippingWatch
@@ -124,6 +125,14 @@ class PeriodicEstimator(Estimator[SetupT]):
         frequency = 2 * np.pi * harmonic / found.period.value
         turn = np.exp(-1j * frequency * (found.fit.middle - (self.setup.heating_start or 0.0)))
         return complex(self.scale * turn / self.response.transfer(1j * frequency))
+
+    def mean_reading(self, found: Measurement) -> Floats:
+        """Return each pixel's mean over the frames that were fitted, in the frames' own unit."""
+        sums, part = self._demodulator.sums, found.fit.part
+        assert sums is not None
+        frames = min(part.stop * sums.length, sums.frames) - part.start * sums.length
+        total = sums.held[part, :HALVES].sum(axis=(0, 1), dtype=float)
+        return np.asarray(sums.origin + total / frames)
 
     def _check_length(self) -> None:
         time, period = self._demodulator.time, self.setup.period

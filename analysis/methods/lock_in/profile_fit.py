@@ -56,6 +56,11 @@ class Profile:
         measured, noise, probes = self.measured[points], self.noise[points], self.probes[:, points]
         return replace(self, measured=measured, noise=noise, probes=probes)
 
+    def times(self, gain: Floats) -> Self:
+        """Return the profile with each point multiplied by its own positive gain."""
+        measured, noise, probes = gain * self.measured, gain * self.noise, gain * self.probes
+        return replace(self, measured=measured, noise=noise, probes=probes)
+
 
 @dataclass(frozen=True, eq=False)
 class ProfileFit:

@@ -25,6 +25,7 @@ from photherm.analysis.methods.flash.slab.maps import PixelFits, shared_share
 from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
 from photherm.analysis.methods.flash.slab.samples import Samples
 from photherm.analysis.methods.flash.slab.setup import SlabSetup
+from photherm.analysis.onset.polarity import INVERTED, is_inverted
 from photherm.analysis.processing.clipping.saturation import Clipping
 from photherm.analysis.processing.clipping.traces import Traces
 
@@ -48,6 +49,7 @@ class FlashSlab(FlashEstimator[SlabSetup]):
         super().__init__(setup, unit)
         self._front = setup.face == "front"
         self._trace, self._probe = Traces(), FlashProbe(setup)
+        self._frames_unit, self._is_turned = unit, False
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         super().add_frames(time, frames)
@@ -56,6 +58,8 @@ class FlashSlab(FlashEstimator[SlabSetup]):
             self._probe.add(time - self.setup.flash_time, frames[:, 0])
 
     def compute(self) -> Result:
+        if turned := self._turned_over():
+            return turned
         clipping = self._bins.clipping()
         try:
             return self._of_curve(clipping) if self.shape == (1, 1) else self._of_image(clipping)
@@ -64,6 +68,25 @@ class FlashSlab(FlashEstimator[SlabSetup]):
                 raise
             message = " ".join(["too little of the curve is left to fit.", *clipping.warnings])
             raise type(error)(message) from error
+
+    def _turned_over(self) -> Result | None:
+        """Return the result of the negated curve, if that is a rear face's and fits the model."""
+        if self._front or self.shape != (1, 1) or self.response.curved or self._is_turned:
+            return None
+        known = np.isfinite(self._trace.readings[:, 0])
+        age, readings = self._trace.time[known], self._trace.readings[known]
+        pulse = self.setup.flash_duration
+        if age.size < _FEWEST_READINGS or not is_inverted(age, readings[:, 0], pulse):
+            return None
+        # The curve has been cropped already, and a stated limit is one of the other sign.
+        spent = {"crop": None, "bad_pixels": None, "saturation": None}
+        upright = FlashSlab(self.setup.model_copy(update=spent), self._frames_unit)
+        upright._is_turned = True
+        upright.update(age + self.setup.flash_time, -readings[:, None])
+        result = upright.result()
+        if Flag.MISFIT.words in result.values[self.setup.quantity[0]].flag:
+            return None
+        return result.annotated([INVERTED], setup=self.setup.to_table())
 
     def _of_curve(self, clipping: Clipping) -> Result:
         self._probe.check_timing(self._front)

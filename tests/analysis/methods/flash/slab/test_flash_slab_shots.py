@@ -142,3 +142,30 @@ def test_a_pulse_whose_spike_alone_clips_costs_no_flag():
     )
     assert abs(score(result, shot)) < 3
     assert "clips" in result.warnings[0]
+
+
+@pytest.mark.parametrize("pulse", [0.005, 0.03])
+def test_a_pulse_that_peaks_early_is_within_the_uncertainty(pulse):
+    shot = Shot(pulse=pulse, triangular=True, peak=0.15, noise=0.001, biot=0.5)
+    assert abs(score(run(shot), shot)) < 2.5
+
+
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize("shot", [METAL, replace(CERAMIC, biot=0.9, before=0, flash_spike=1.0)])
+def test_a_detector_of_negative_polarity_gives_the_same_value(shot, timed):
+    time, signal = shot.curve()
+    upright = run(shot, timed=timed)
+    turned = analyze(
+        "flash-slab", Recording.from_arrays(time, -signal, unit="V"), shot.setup(timed=timed)
+    )
+    assert turned.values["diffusivity"] == upright.values["diffusivity"]
+    said = ["polarity" in "".join(result.warnings) for result in (turned, upright)]
+    assert said == [True, False]
+
+
+@pytest.mark.parametrize(("shot", "matters"), [(METAL, True), (CERAMIC, False)])
+def test_an_unstated_pulse_is_named_where_the_rise_is_fast(shot, matters):
+    setup = {"face": "rear", "thickness": shot.thickness, "flash_time": 0}
+    for stated in ({}, {"flash_duration": 0}):
+        said = "".join(analyze("flash-slab", shot.recording(), setup | stated).warnings)
+        assert ("flash_duration was not given" in said) == (matters and not stated)
