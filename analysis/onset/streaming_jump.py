@@ -39,7 +39,9 @@ class JumpWatch:
     def add(self, time: Floats, frames: NDArray[Any]) -> int | None:
         """Take frames (time, pixel); return the first after a new onset, if they hold one."""
         chosen = np.unique(np.linspace(0, frames.shape[1] - 1, self._probes).astype(int))
-        probe = np.nan_to_num(frames[:, chosen].astype(float, order="C"), posinf=0, neginf=0)
+        probe = frames.take(chosen, axis=1).astype(float, order="C")
+        if frames.dtype.kind == "f":
+            np.nan_to_num(probe, copy=False, posinf=0, neginf=0)
         before, previous = self._last or (time[0], probe[0])
         steps = np.diff(probe, axis=0, prepend=previous[None])
         found, means = None, steps.mean(axis=1)

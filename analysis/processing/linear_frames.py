@@ -13,7 +13,7 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag, flag_variable
 from photherm.analysis.core.value import Value
 from photherm.analysis.processing.clipping.saturation import clipping_level
-from photherm.analysis.processing.parallel import side_by_side
+from photherm.analysis.processing.extremes import widen_extremes
 
 if TYPE_CHECKING:
     from photherm.analysis.models.camera_response import CameraResponse
@@ -56,11 +56,7 @@ class LinearFrames:
                 if known.any():
                     self._baseline = np.where(known, first, np.median(first[known]))
             self._skipped = self._baseline is None and not self._response.curve
-        side_by_side(
-            frames,
-            lambda: np.fmin(self._lowest, np.fmin.reduce(frames), out=self._lowest),
-            lambda: np.fmax(self._highest, np.fmax.reduce(frames), out=self._highest),
-        )
+        widen_extremes(frames, self._highest, self._lowest)
 
     @cached_property
     def _origin(self) -> Floats:

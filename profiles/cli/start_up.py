@@ -10,7 +10,9 @@ from contextlib import contextmanager
 # These end soon and hold no instrument, so a little garbage costs them nothing.
 _BRIEF_COMMANDS = "analyze", "view", "info", "export", "runs", "example"
 # New objects between searches for cyclic garbage: more than a command's imports make.
-_OBJECTS_PER_COLLECTION = 1_000_000
+_IF_BRIEF = 1_000_000
+# The same for the other commands. One search then takes milliseconds, which no camera notices.
+_IF_LONG = 50_000
 # xarray and numba import these if they are installed, in case they should meet their arrays.
 _OTHER_ARRAYS = "dask", "pint", "sparse", "awkward"
 
@@ -47,10 +49,11 @@ def _expect_only_numpy_arrays() -> None:
 def economise(arguments: list[str]) -> None:
     """Prepare a new process for a command. This takes a quarter off ``photherm analyze``."""
     is_new = sys.modules.keys().isdisjoint(("xarray", *_OTHER_ARRAYS))
-    if not (is_new and arguments and arguments[0] in _BRIEF_COMMANDS) or "--help" in arguments:
+    if not (is_new and arguments) or "--help" in arguments:
         return
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)  # the last search, at exit, then passes over all the imports
+    gc.set_threshold(_IF_BRIEF if arguments[0] in _BRIEF_COMMANDS else _IF_LONG)
+    if arguments[0] != "shell":  # where a user's own objects may still need finalising
+        atexit.register(gc.freeze)  # the last search, at exit, then passes over all the imports
     # No built-in method or reader uses other arrays, but those of other packages may.
     if arguments[0] == "analyze" and not _has_extensions():
         _expect_only_numpy_arrays()

@@ -10,6 +10,7 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.processing.clipping.curve import Rail, find_floor, find_top
 from photherm.analysis.processing.clipping.saturation import Clipped, Clipping
 from photherm.analysis.processing.clipping.traces import Traces
+from photherm.analysis.processing.extremes import frame_extremes
 from photherm.analysis.processing.robust_noise import robust_std
 
 # Pixels that are followed beside each frame's extremes. A prime, so that they share no column.
@@ -51,8 +52,7 @@ class LastClippingCheck:
         """Take frames (time, y, x), and their times in seconds."""
         flat = frames.reshape(len(frames), -1)
         probes = np.unique(((np.arange(_PROBES) + 0.5) * flat.shape[1] / _PROBES).astype(int))
-        ends = (np.fmax, np.fmin) if flat.dtype.kind == "f" else (np.maximum, np.minimum)
-        self._traces.add(time, np.c_[*(end.reduce(flat, 1) for end in ends), flat[:, probes]])
+        self._traces.add(time, np.c_[*frame_extremes(flat), flat[:, probes]])
 
     def warnings(self) -> list[str]:
         """Return a warning for each end of the range at which the frames so far clip."""
