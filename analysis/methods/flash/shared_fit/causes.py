@@ -1,5 +1,6 @@
 """Finding which thing that a setup leaves out would explain a misfit."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -22,6 +23,9 @@ _PAINT = "matt black paint"
 _EARLY_SHARE = 0.55
 # A cause must leave no more than this share of the misfit, and one more cause must again.
 _EXPLAINS = 0.2
+# If the fit is still not perfect, it must leave less: a free paint also takes up four fifths of the
+# slight misfit that sideways flow and an uneven lamp leave on a laminate.
+_EXPLAINS_IN_PART = 0.1
 _LEAST_EXCESS = 0.5  # mean square residual above one that is no different from a perfect fit
 _HANDBOOK_SPREAD = 0.25  # by which a tabulated conductivity may miss a real sample's
 # A measured diffusivity contradicts the setup's beyond these deviations, and matters beyond this
@@ -76,15 +80,24 @@ def likely_causes(
         parts = replace(early, response=CameraResponse(trial, unit))
         return max(quick_misfit(replace(groups, parts=parts), trial, drift) - 1, _LEAST_EXCESS)
 
+    named = fewest_causes(tuple(missing), excess)
+    return [f"A likely cause of the misfit is {_ADVICE[cause]}." for cause in named]
+
+
+def fewest_causes(
+    candidates: tuple[str, ...], excess: Callable[[tuple[str, ...]], float]
+) -> tuple[str, ...]:
+    """Return the causes that are each worth naming, given the misfit that a set of them leaves."""
     named: tuple[str, ...] = ()
     left = excess(named)
-    for count in range(1, len(missing) + 1):
-        if _EXPLAINS * left < _LEAST_EXCESS:
+    for count in range(1, len(candidates) + 1):
+        share = _EXPLAINS ** (count - len(named))
+        if share * left < _LEAST_EXCESS:
             break
-        misfit, causes = min((excess(each), each) for each in combinations(missing, count))
-        if misfit < _EXPLAINS * left:
+        misfit, causes = min((excess(each), each) for each in combinations(candidates, count))
+        if misfit < left * (min(share, _EXPLAINS_IN_PART) if misfit > _LEAST_EXCESS else share):
             named, left = causes, misfit
-    return [f"A likely cause of the misfit is {_ADVICE[cause]}." for cause in named]
+    return named
 
 
 def freed_diffusivity(
