@@ -157,3 +157,17 @@ def test_clipped_missing_and_frozen_readings_are_named_and_spoil_no_others(tmp_p
     assert "8 frozen frames" in told
     assert float(abs(result.data.amplitude - AMPLITUDE).where(flag == 0).max()) < 0.015
     assert "<figure" in result.save(tmp_path).read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("periods", "frames", "setup"),
+    [(3.4, 12.3, {"period": 2}), (3.4, 160.3, {}), (150.2, 11.3, {"period": 2})],
+)
+def test_a_pixel_has_its_measured_and_fitted_wave_for_the_report(periods, frames, setup):
+    time = waves.times(2.0, periods, frames)
+    movie = waves.counted(time, rise(time, 2.0, warming=5), noise=0.01)
+    data = analyze("lock-in", movie, setup | {"harmonics": 3}).data
+    true = rise(data.pixel_time.values, 2.0)
+    assert np.ptp(data.pixel_time.values) > 1
+    assert np.std(data.pixel_fitted.values - true) < 0.01
+    assert 0.005 < np.std(data.pixel_measured.values - true) < 0.02

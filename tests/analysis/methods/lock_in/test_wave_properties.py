@@ -7,6 +7,7 @@ from bar_movies import diffusivity
 from scipy import ndimage
 
 from photherm.analysis import InputError, NoSignalError, analyze
+from photherm.simulators.samples.solvers.grey import apparent
 
 ROD = {"length": 0.4, "diameter": 0.012}
 PLACES = [0.03, 0.07, 0.11, 0.16, 0.22]
@@ -168,3 +169,15 @@ def test_stated_uncertainties_match_the_scatter_of_repeats(word, monkeypatch, py
     assert 1 / 1.5 < stated / scatter < 1.5
     assert abs(bias) < scatter
     assert not flagged
+
+
+def test_the_emissivity_of_a_warm_grey_bar_is_allowed_for():
+    time = waves.times(90, 6.4, 45)
+    rise, setup = waves.filmed_bar("aluminium", 90, time, bar=ROD | {"length": 0.3}, swing=25)
+    movie = waves.counted(time, apparent(293 + rise, 0.4, 293) - 293, noise=0.005)
+    true = diffusivity("aluminium")
+    assert analyze("angstrom", movie, setup).values["diffusivity"].value < 0.98 * true
+    grey = {"emissivity": 0.4, "emissivity_std": 0.05, "reflected_temperature": 293}
+    found = analyze("angstrom", movie, setup | grey).values["diffusivity"]
+    assert close(found, true, 0.003)
+    assert found.inputs["emissivity"] > found.noise
