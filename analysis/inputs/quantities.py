@@ -120,25 +120,25 @@ NOT_NEGATIVE = Field(ge=0)
 
 Position = Annotated[float, si("m")]
 Length = Annotated[float, si("m"), POSITIVE]
-"""A positive length in metres, as the type of a setting that also takes a unit."""
+"""A positive length in metres, as the type of a setting."""
 LengthOrZero = Annotated[float, si("m"), NOT_NEGATIVE]
 Time = Annotated[float, si("s")]
 Duration = Annotated[float, si("s"), POSITIVE]
-"""A positive time in seconds, as the type of a setting that also takes a unit."""
+"""A positive time in seconds, as the type of a setting."""
 DurationOrZero = Annotated[float, si("s"), NOT_NEGATIVE]
-"""A time in seconds, zero or positive, as the type of a setting that also takes a unit."""
+"""A time in seconds, zero or positive, as the type of a setting."""
 Frequency = Annotated[float, si("Hz"), POSITIVE]
-"""A positive frequency in hertz, as the type of a setting that also takes a unit."""
+"""A positive frequency in hertz, as the type of a setting."""
 Temperature = Annotated[float, si("K"), POSITIVE]
-"""A temperature in kelvin, as the type of a setting that also takes a unit."""
+"""A temperature in kelvin, as the type of a setting."""
 Conductivity = Annotated[float, si("W/m/K"), POSITIVE]
-"""A positive conductivity in W/m/K, as the type of a setting that also takes a unit."""
+"""A positive conductivity in W/m/K, as the type of a setting."""
 HeatCapacity = Annotated[float, si("J/m^3/K"), POSITIVE]
-"""A positive heat capacity per volume, in J/m³/K, as the type of a setting that also takes a unit."""
+"""A positive heat capacity per volume, in J/m³/K, as the type of a setting."""
 Diffusivity = Annotated[float, si("m^2/s"), POSITIVE]
 Resistance = Annotated[float, si("m^2*K/W"), NOT_NEGATIVE]
 HeatLoss = Annotated[float, si("W/m^2/K"), NOT_NEGATIVE]
 Power = Annotated[float, si("W"), POSITIVE]
-"""A positive power in watts, as the type of a setting that also takes a unit."""
+"""A positive power in watts, as the type of a setting."""
 Energy = Annotated[float, si("J"), POSITIVE]
-"""A positive energy in joules, as the type of a setting that also takes a unit."""
+"""A positive energy in joules, as the type of a setting."""
