@@ -10,13 +10,13 @@ register_method(
 )
 register_method(
     "angstrom",
-    f"{__name__}.angstrom:Angstrom",
+    f"{__name__}.diffusivity.angstrom:Angstrom",
     setup=f"{__name__}.setup:AngstromSetup",
     report=f"{__name__}.report",
 )
 register_method(
     "lock-in-spot",
-    f"{__name__}.spot:LockInSpot",
+    f"{__name__}.diffusivity.spot:LockInSpot",
     setup=f"{__name__}.setup:LockInSpotSetup",
     report=f"{__name__}.report",
 )

@@ -17,7 +17,6 @@ from photherm.analysis.methods.step.bins import StepBins
 from photherm.analysis.methods.step.fin_fit import (
     AMPLITUDE,
     DELAY,
-    LAG_SQUARED,
     LOG_RATE,
     LOSS,
     SHIFT,
@@ -27,11 +26,11 @@ from photherm.analysis.methods.step.fin_fit import (
     fit_with_offsets,
 )
 from photherm.analysis.methods.step.sensors import (
-    TOLERANCES_ALLOWED,
     drop_bad_sensors,
     with_tolerances,
 )
 from photherm.analysis.methods.step.setup import StepSetup
+from photherm.analysis.methods.step.verdict import CLEAR, end_is_displaced, verdict
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.models.radiance import surface_temperature
 from photherm.analysis.processing.bars.finder import NO_HEATING, Stations, find_bar
@@ -42,18 +41,14 @@ from photherm.analysis.processing.flagging import determined
 _FEWEST_BINS = 4  # a delay, a lag and a diffusivity, and one to spare
 _EARLY = 0.01  # the Fourier number at which heat has gone a tenth of the way along
 _LEFT_OUT = 1 / 20  # of the heating, in which the heater's own warming matters most
-_SENSOR_SIZE = 2e-3  # metres, within which the place of a thermocouple's bead is known
 # A sensor's tolerance shows as a misfit, which is no fault until it puts this share in doubt.
 _SENSOR_MISFIT = 0.05
 _FITTED = ("diffusivity", "biot", "flux_over_conductivity")
 # The shares of a value that noise, and a misfit, may put in doubt before it is flagged.
 _TOLERANCES, _LOSS_TOLERANCES = (0.05, 0.02), (0.25, 0.25)
-# A time constant over the run's duration. Beyond it the fit rests on how exactly the heater starts.
-_SLOWEST_HEATER = 0.15
 _FROM_AMPLITUDE = ("flux_over_conductivity", "conductivity", "heat_loss")
 Points = Stations | list[int]
 """A camera's slices across the bar, or the indices of the sensors that are used."""
-_CLEAR, _LIKELY = 3, 2  # standard deviations that chance exceeds once in 700 tries, and once in 40
 # Delays, after which a heater is within 2 % of its power; but over half of the run is kept.
 _WARMED_UP, _MOST_LEFT_OUT = 4, 0.45
 _PUBLISHED_START = 120.0  # seconds, as in ElSheikh et al. (2022)
@@ -164,7 +159,7 @@ class _BarEstimator(Estimator[StepSetup]):
                 raise NoSignalError(NO_HEATING)
         except NoSignalError as error:
             raise NoSignalError(". ".join([str(error), *clipping.warnings])) from None
-        shared, warnings = self._verdict(fit)
+        shared, warnings = verdict(self.setup, fit, self._duration)
         values = self._values(fit, self._budget(fit, stations, reading), shared | clipping.flag)
         warnings += [*notes, *clipping.warnings, *self._bins.frozen.warnings]
         return self.make_result(values, self._arrays(fit) | arrays, warnings)
@@ -187,7 +182,7 @@ class _BarEstimator(Estimator[StepSetup]):
                 flag |= Flag.POORLY_DETERMINED if noise > noisy else Flag(0)
                 flag |= Flag.MISFIT if noise * fit.misfit**0.5 > doubtful else Flag(0)
                 # A distant end and a slow heater look alike, but need different fluxes.
-                if name in _FROM_AMPLITUDE and self._end_is_displaced(fit):
+                if name in _FROM_AMPLITUDE and end_is_displaced(self.setup, fit):
                     flag |= Flag.POORLY_DETERMINED
                 value = float(determined(value, noise, bounded))
             values[name] = Value(float(value), noise, unit, inputs, flag.words)
@@ -245,48 +240,6 @@ class _BarEstimator(Estimator[StepSetup]):
             )
         return found
 
-    def _end_is_displaced(self, fit: FinFit) -> bool:
-        size = _SENSOR_SIZE if self.setup.sensor_positions else self.setup.pixel_size or 0.0
-        doubt = size / self.setup.bar.length + np.sqrt(fit.covariance[SHIFT, SHIFT])
-        return bool(abs(fit.parameters[SHIFT]) > _CLEAR * doubt)
-
-    def _verdict(self, fit: FinFit) -> tuple[Flag, list[str]]:
-        """Return the flag that every value carries, and the warnings."""
-        flag, warnings, weight = Flag(0), [], fit.profiles.weight
-        sensors = self.setup.sensor_positions
-        suspects = "the sensors" if sensors else "the lens and the coating"
-        if fit.misfit:
-            share = np.sqrt(np.average(fit.residual**2, weights=weight**2)) / fit.fitted.max()
-            warnings.append(
-                f"The profiles depart from the model by {100 * share:.2g} % of the rise, more than "
-                "their noise. The uncertainty is widened, but the error can exceed it. Check the "
-                f"lengths, {suspects}, and that the heater stayed on to the end."
-            )
-        if fit.profiles.tolerances is not None:
-            warnings.append(TOLERANCES_ALLOWED)
-        if fit.at_bound[[DELAY, SHIFT]].any():
-            flag |= Flag.AT_BOUND
-            warnings.append("The heating did not begin when or where the setup says; check it.")
-        if (
-            fit.parameters[LAG_SQUARED]
-            - _LIKELY * np.sqrt(fit.covariance[LAG_SQUARED, LAG_SQUARED])
-            > _SLOWEST_HEATER**2
-        ):
-            flag |= Flag.POORLY_DETERMINED
-            lag = np.sqrt(fit.parameters[LAG_SQUARED]) * self._duration
-            warnings.append(f"The heater takes {lag:.2g} s to respond; heat for ten times as long.")
-        if self._end_is_displaced(fit):
-            shift = abs(fit.parameters[SHIFT]) * self.setup.bar.length
-            warnings.append(
-                f"The fit puts the heated end {1e3 * shift:.2g} mm from where it "
-                + (
-                    "is said to be. Check sensor_positions."
-                    if sensors
-                    else "is seen. Check bar.length and pixel_size, unless that end is out of view."
-                )
-            )
-        return flag, warnings
-
     def _arrays(self, fit: FinFit) -> dict[str, Any]:
         found = self._properties(self.setup, fit)
         gradients = np.array([found[name][2] for name in _FITTED])
@@ -329,7 +282,7 @@ class Step(_BarEstimator):
             fit.parameters[DELAY:SHIFT],
             np.sqrt(fit.covariance.diagonal()[DELAY:SHIFT]),
         )
-        onset = delay + _CLEAR * std[0] - np.sqrt(max(square - _CLEAR * std[1], 0))
+        onset = delay + CLEAR * std[0] - np.sqrt(max(square - CLEAR * std[1], 0))
         fewer = fit.profiles.without(
             2 * onset if onset < 0 else np.inf, min(_WARMED_UP * delay, _MOST_LEFT_OUT)
         )

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NoSignalError
-from photherm.analysis.methods.lock_in.profile_fit import (
+from photherm.analysis.methods.lock_in.diffusivity.profile_fit import (
     Profile,
     ProfileFit,
     deviance,

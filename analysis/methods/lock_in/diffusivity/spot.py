@@ -12,10 +12,8 @@ from photherm.analysis.core.flags import Flag, flag_variable
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, estimate, variable
-from photherm.analysis.methods.lock_in.measurement import Measurement, PeriodicEstimator
-from photherm.analysis.methods.lock_in.profile_fit import Profile, ProfileFit
-from photherm.analysis.methods.lock_in.setup import LockInSpotSetup
-from photherm.analysis.methods.lock_in.spot_fit import (
+from photherm.analysis.methods.lock_in.diffusivity.profile_fit import Profile, ProfileFit
+from photherm.analysis.methods.lock_in.diffusivity.spot_fit import (
     BLUR,
     CENTRE,
     HALO,
@@ -25,6 +23,8 @@ from photherm.analysis.methods.lock_in.spot_fit import (
     first_guess,
     tensor,
 )
+from photherm.analysis.methods.lock_in.measurement import Measurement, PeriodicEstimator
+from photherm.analysis.methods.lock_in.setup import LockInSpotSetup
 from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.parallel import serial_blas
 

@@ -14,7 +14,11 @@ from scipy.optimize import least_squares
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
-from photherm.analysis.methods.lock_in.scatter import Scatter, scatter_of_pixels, scatter_of_sensors
+from photherm.analysis.methods.lock_in.diffusivity.scatter import (
+    Scatter,
+    scatter_of_pixels,
+    scatter_of_sensors,
+)
 from photherm.analysis.methods.lock_in.wave_fit import Complex
 from photherm.analysis.processing.flagging import determined
 

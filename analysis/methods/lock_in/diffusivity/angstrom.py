@@ -11,14 +11,14 @@ from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, estimate, variable
-from photherm.analysis.methods.lock_in.measurement import Measurement, PeriodicEstimator
-from photherm.analysis.methods.lock_in.profile_fit import (
+from photherm.analysis.methods.lock_in.diffusivity.profile_fit import (
     Model,
     Profile,
     ProfileFit,
     fit_weighted,
     reweighted,
 )
+from photherm.analysis.methods.lock_in.measurement import Measurement, PeriodicEstimator
 from photherm.analysis.methods.lock_in.setup import AngstromSetup
 from photherm.analysis.methods.lock_in.wave_fit import Complex
 from photherm.analysis.models.radiance import surface_temperature
