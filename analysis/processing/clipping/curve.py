@@ -82,15 +82,19 @@ def _depth(curve: Floats) -> Floats | None:
 
 def _noise(depth: Floats, used: Mask, order: int = _ORDER) -> tuple[float, int]:
     """Return the noise of some readings, and the number of differences that it rests on."""
-    differences = np.diff(np.where(used, depth, np.nan), order)
+    if (at := np.flatnonzero(used)).size <= order:
+        return 0.0, 0
+    span = slice(at[0], at[-1] + 1)
+    differences = np.diff(np.where(used[span], depth[span], np.nan), order)
     return robust_std(differences, order), int(np.isfinite(differences).sum())
 
 
 def _true_noise(depth: Floats, used: Mask, step: float) -> tuple[float, int]:
     """Return `_noise`, or zero if that is only the curve's own shape or its rounding."""
     noise, count = _noise(depth, used)
-    least = max(step, _LEAST_NOISE, _WHITE * _noise(depth, used, _ORDER - 2)[0])
-    return noise if count >= _FEWEST_DIFFERENCES and noise > least else 0.0, count
+    if count < _FEWEST_DIFFERENCES or noise <= max(step, _LEAST_NOISE):
+        return 0.0, count
+    return noise if noise > _WHITE * _noise(depth, used, _ORDER - 2)[0] else 0.0, count
 
 
 def _piles_up(depth: Floats, step: float) -> bool:
@@ -105,8 +109,10 @@ def _piles_up(depth: Floats, step: float) -> bool:
 
 def _has_corner(depth: Floats, step: float) -> bool:
     """Say whether the curve is still steep where it meets or leaves a run of highest readings."""
+    if (held := np.count_nonzero(depth == 0)) < _FEWEST_HELD:
+        return False
     # A rounded peak that lasts long has sides too gentle to change from one reading to the next.
-    lasting = np.count_nonzero(depth == 0) > _FEWEST_HELD**2
+    lasting = held > _FEWEST_HELD**2
     steep = max(0 if lasting else _CORNER_STEPS * step, _CORNER_SHARE)
     for side in (depth, depth[::-1]):
         nearby = sliding_window_view(side, 2 * _FEWEST_HELD)
