@@ -111,3 +111,11 @@ def test_the_camera_is_also_an_ordinary_detector(bench):
     bench.RE(count([bench.camera], 2))
     means = [event["data"]["camera_mean"] for event in named(documents, "event")]
     assert means == pytest.approx([293.15] * 2, abs=0.05)
+
+
+def test_the_layered_bench_gives_its_four_pockets_within_a_tenth_of_a_percent(open_session):
+    session = open_session("flash")
+    session.RE(flash(session.camera, session.lamp))
+    for number, gap in enumerate([200e-6, 300e-6, 500e-6, 800e-6], 1):
+        found = [session.result.values[f"region_{number}_{n}"] for n in ("depth", "resistance")]
+        assert [v.value for v in found] == pytest.approx([1e-3 - gap, gap / 0.025], rel=1e-3)

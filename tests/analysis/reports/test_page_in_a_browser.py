@@ -135,8 +135,12 @@ def test_a_drag_zooms_and_the_colour_range_can_be_set_without_losing_the_zoom(pa
     assert state() == pytest.approx([1.5, 2.5, 7.5], abs=0.1)
     page.click("#answer button:text('Auto')")
     assert state()[0] == automatic
-    page.mouse.dblclick(*place(page, 5, 5), delay=20)
-    page.wait_for_function("document.querySelector('.plot').layout.xaxis.range[0] < 0")
+    # On a busy host the two clicks can come too far apart to count as one double click.
+    for _ in range(30):
+        page.mouse.dblclick(*place(page, 5, 5))
+        page.wait_for_timeout(500)
+        if state()[1] < 0:
+            break
     assert state()[1:] == pytest.approx([-0.25, 9.75])
 
 

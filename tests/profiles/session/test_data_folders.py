@@ -91,7 +91,7 @@ def test_a_reader_takes_no_lock_which_on_windows_would_stop_the_writer(archive):
     import fcntl
 
     path = next(archive.glob("frames/*.h5"))
-    with run_frames.RunFrames({"uri": path.as_uri()})._open(), path.open("rb") as other:
+    with run_frames.open_frames(path), path.open("rb") as other:
         fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
