@@ -31,7 +31,7 @@ MOST_REGIONS = 50  # a longer table would not be read
 # Edges and odd pixels misfit too, but a cause that the whole image shares spoils this many.
 WIDESPREAD = 0.25
 # A sound area's contact is so slight that a trifle moves it by a large share of itself.
-_CONTACT = ("background_resistance", "background_gap", "diffusivity")
+_CONTACT = ("background_resistance", "background_gap", "background_delay", "diffusivity")
 
 
 @dataclass(frozen=True)

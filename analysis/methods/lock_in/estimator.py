@@ -67,8 +67,11 @@ class LockIn(PeriodicEstimator[LockInSetup]):
         if (trusted := (flags ^ found.flag.value) == 0).any():
             peak = np.where(trusted, amplitude[0], 0).argmax()
             size, size_std, angle, angle_std = (float(image.flat[peak]) for image in maps[0])
-            values["peak_amplitude"] = Value(size, size_std, self.unit, flag=found.flag.words)
-            values["peak_phase"] = Value(angle, angle_std, "rad", flag=found.flag.words)
+            # The strongest of many pixels always stands out somewhat, even if there is no wave.
+            by_chance = found.lost and found.waves.chance()[peak] * flags.size > _RARE
+            words = (found.flag | (Flag.NO_SIGNAL if by_chance else Flag(0))).words
+            values["peak_amplitude"] = Value(size, size_std, self.unit, flag=words)
+            values["peak_phase"] = Value(angle, angle_std, "rad", flag=words)
         lost = [f"In the image as a whole, {found.lost}."] if found.lost else []
         return self.make_result(values, arrays, [*lost, *found.warnings, *flag_warnings(flags)])
 

@@ -135,7 +135,8 @@ class Headline:
         name, _, power = self._setup.quantity
         shift = power * _SHORT_PULSE / 2 * self._found.rate / PARKER
         stated = {"flash_duration", "flash_duration_std"} & self._setup.model_fields_set
-        if self._setup.face != "rear" or stated or shift < _NOTABLE_SHIFT["rear"]:
+        named = self._cause and self._cause.likely and self._cause.effect > _NOTABLE_SHIFT["rear"]
+        if self._setup.face != "rear" or stated or named or shift < _NOTABLE_SHIFT["rear"]:
             return []
         text = (
             "flash_duration was not given, so the pulse was taken to have no length. Each "
@@ -211,7 +212,9 @@ class Headline:
         if not half > 0:
             raise NoSignalError(f"{NO_FLASH}, and that the signal rises as the rear face warms")
         if np.count_nonzero((rise < half) & (age > at["flash_time"])) == 0:
-            raise NoSignalError("the rear face warms faster than the frames follow; record faster")
+            raise NoSignalError(
+                "the rear face warms faster than the frames follow; record faster, or check face"
+            )
         time = float(np.interp(half, np.maximum.accumulate(rise), age))
         slope = float(np.interp(time, age, np.gradient(rise, age)))
         root = np.sqrt(samples.weight * samples.taper)[: rise.size]

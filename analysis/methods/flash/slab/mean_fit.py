@@ -134,7 +134,10 @@ class MeanFitter:
         self._setup, self._response = setup, response
         self._clear = setup.flash_duration + setup.integration_time
         if np.count_nonzero(samples.age > self._clear) < FEWEST_BINS:
-            raise NoSignalError("too few frames follow the flash; record for longer or faster")
+            raise NoSignalError(
+                "too few frames follow the flash; record for longer or faster, or check the unit "
+                "of flash_duration"
+            )
         self._samples = replace(samples, value=samples.value - np.median(samples.value))
 
     def fit(

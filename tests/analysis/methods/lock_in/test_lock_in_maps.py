@@ -171,3 +171,9 @@ def test_a_pixel_has_its_measured_and_fitted_wave_for_the_report(periods, frames
     assert np.ptp(data.pixel_time.values) > 1
     assert np.std(data.pixel_fitted.values - true) < 0.01
     assert 0.005 < np.std(data.pixel_measured.values - true) < 0.02
+
+
+def test_the_strongest_pixel_of_mere_noise_is_flagged():
+    time = waves.times(2.0, 8, 20.3)
+    result = analyze("lock-in", waves.counted(time, 0 * rise(time, 2.0)), {"period": 2})
+    assert result.values["peak_amplitude"].flag == Flag.NO_SIGNAL.words

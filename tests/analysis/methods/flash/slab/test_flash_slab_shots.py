@@ -163,7 +163,9 @@ def test_a_detector_of_negative_polarity_gives_the_same_value(shot, timed):
     assert said == [True, False]
 
 
-@pytest.mark.parametrize(("shot", "matters"), [(METAL, True), (CERAMIC, False)])
+@pytest.mark.parametrize(
+    ("shot", "matters"), [(replace(METAL, pulse=0.01), True), (CERAMIC, False)]
+)
 def test_an_unstated_pulse_is_named_where_the_rise_is_fast(shot, matters):
     setup = {"face": "rear", "thickness": shot.thickness, "flash_time": 0}
     for stated in ({}, {"flash_duration": 0}):
