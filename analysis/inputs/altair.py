@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 from xml.etree import ElementTree
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.text_decoding import read_text
@@ -17,7 +17,18 @@ ZERO_CELSIUS = 273.15  # in kelvin
 CALIBRATION_OPTIONS = ("calibration", "housing_temperature")
 """Settings of the camera that are also options for opening a file."""
 # Planck's law is tabulated over this range, which also catches degrees Celsius given as kelvin.
-Kelvin = Annotated[float, si("K"), Field(ge=100, le=5000)]
+_COLDEST, _HOTTEST = 100, 5000
+
+
+def _not_celsius(kelvin: float) -> float:
+    if kelvin < _COLDEST:
+        raise ValueError(
+            f'{kelvin:g} K is too cold to film; if it is in Celsius, write "{kelvin:g} degC"'
+        )
+    return kelvin
+
+
+Kelvin = Annotated[float, si("K"), Field(le=_HOTTEST), AfterValidator(_not_celsius)]
 Readings = tuple[tuple[float, Kelvin], ...]
 """Pairs of counts and the blackbody's temperature."""
 

@@ -49,6 +49,10 @@ def test_unusual_but_real_inputs_and_results_pass():
         ({"layers": 3}, "layers = 3: must be a list, in square brackets"),
         ({"layers": []}, "layers = []: has too few entries; give at least 1"),
         ({"layers": [PLATE | {"thickness": 0}]}, "layers.1.thickness = 0: must be greater than 0"),
+        (
+            {"ambient": 20},
+            'ambient: 20 K is too cold to film; if it is in Celsius, write "20 degC"',
+        ),
         ({"refine": "maybe"}, "refine = 'maybe': must be true or false"),
         ({"time_range": [1]}, "time_range has too few entries: number 2 is missing"),
         ({"bad_pixels": [[1.5, 2]]}, "bad_pixels.1.1 = 1.5: must be a whole number"),
