@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 _ENOUGH_SECONDS, _MOST_REPEATS = 10.0, 7
+# Seconds for which BLAS's threads keep the cores busy after a call, at the cost of the next work.
+_SPINNING = 0.2
 
 
 class WrongAnswerError(Exception):
@@ -48,7 +50,8 @@ class Timing:
 
 
 def timed(work: Callable[[], Any]) -> Timing:
-    """Time one call."""
+    """Time one call, once the cores are at rest."""
+    time.sleep(_SPINNING)
     wall, cpu = time.perf_counter(), time.process_time()
     answer = work()
     return Timing(time.perf_counter() - wall, time.process_time() - cpu, answer)
