@@ -1,6 +1,6 @@
 """How the embedded catalog reads a camera's HDF5 file.
 
-Tiled's own reader imports hdf5plugin, 190 MB of codecs that these files never use.
+Tiled's own reader loads 190 MB of codecs that these files never use.
 """
 
 from pathlib import Path
@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from tiled.adapters.array import ArrayAdapter
 from tiled.utils import path_from_uri
 
-from photherm.analysis.core.errors import InputError
 from photherm.analysis.runs.run_frames import open_frames
 
 
@@ -38,16 +37,6 @@ class _Rows:
         return self[()]
 
 
-def _tiled_reader() -> Any:
-    try:
-        from tiled.adapters.hdf5 import HDF5Adapter
-    except ImportError as error:
-        raise InputError(
-            "this run holds another detector's HDF5 file; to read it, pip install hdf5plugin"
-        ) from error
-    return HDF5Adapter
-
-
 class FrameAdapter:
     """Reads photherm's files itself, and leaves those of other detectors to Tiled."""
 
@@ -59,6 +48,8 @@ class FrameAdapter:
         with open_frames(path) as file:
             is_ours = "photherm_format" in file.attrs
         if not is_ours:
-            return _tiled_reader().from_catalog(source, node, **parameters)
+            from tiled.adapters.hdf5 import HDF5Adapter
+
+            return HDF5Adapter.from_catalog(source, node, **parameters)
         rows = _Rows(path, parameters["dataset"], tuple(source.structure.shape))
         return ArrayAdapter(rows, source.structure, metadata=node.metadata_, specs=node.specs)

@@ -1,4 +1,3 @@
-import sys
 from types import SimpleNamespace
 
 import h5py
@@ -7,7 +6,6 @@ import pytest
 from tiled.ndslice import NDSlice
 from tiled.structures.array import ArrayStructure
 
-from photherm.analysis import InputError
 from photherm.profiles.catalog.frame_adapter import FrameAdapter
 
 FRAMES = np.arange(7 * 3 * 4).reshape(7, 3, 4)
@@ -34,7 +32,5 @@ def test_only_the_announced_frames_are_indexed_as_an_array_is(tmp_path, key):
     np.testing.assert_array_equal(found, FRAMES[:5][key], strict=True)
 
 
-def test_another_detectors_file_names_the_package_that_it_needs(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "tiled.adapters.hdf5", None)
-    with pytest.raises(InputError, match="pip install hdf5plugin"):
-        adapter(tmp_path, 7)
+def test_another_detectors_file_is_read_too(tmp_path):
+    np.testing.assert_array_equal(adapter(tmp_path, 7).read(), FRAMES)
