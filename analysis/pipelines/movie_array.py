@@ -12,6 +12,7 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.recording import BLOCK_PIXELS, Recording
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.models.camera_response import CameraResponse
+from photherm.analysis.processing.linear_frames import baseline_from
 
 _FLOAT_BYTES = 4  # for each byte of counts, so that a chunk is no larger than a block of them
 
@@ -21,20 +22,12 @@ def _setup(recording: Recording, settings: Mapping[str, Any]) -> Setup:
     return Setup.parse(stored | dict(settings), "to_xarray")
 
 
-def _baseline(recording: Recording, response: CameraResponse) -> Floats | None:
-    """Return the frame from which each pixel's fixed offset is taken, if the counts are curved."""
-    if not response.curvature:
-        return None
-    first = recording.read(0, 1)[0].astype(float)
-    known = np.isfinite(first)
-    return np.where(known, first, np.median(first[known])) if known.any() else None
-
-
 def movie_array(recording: Recording, settings: Mapping[str, Any]) -> xr.DataArray:
     """See `Recording.to_xarray`."""
     setup = _setup(recording, settings)
     response = CameraResponse(setup, recording.unit)
-    baseline, reading = _baseline(recording, response), threading.Lock()
+    baseline = baseline_from(recording.read(0, 1)[0]) if response.curvature else None
+    reading = threading.Lock()
 
     def chunk(block_info: Any) -> Floats:
         with reading:  # a reader may keep a place in its file

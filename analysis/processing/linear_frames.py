@@ -30,6 +30,13 @@ UNKNOWN_CURVATURE = (
 )
 
 
+def baseline_from(frame: NDArray[Any]) -> Floats | None:
+    """Return a cold frame with its median in the pixels that have no number; None if none has."""
+    first = frame.astype(float)
+    known = np.isfinite(first)
+    return np.where(known, first, np.median(first[known])) if known.any() else None
+
+
 class LinearFrames:
     """Converts frames to linear counts, and keeps each pixel's extremes for the warnings.
 
@@ -51,10 +58,7 @@ class LinearFrames:
         if self._lowest is None:
             self._lowest, self._highest = frames[0].copy(), frames[0].copy()
             if time[0] <= self._heating_start:
-                first = frames[0].astype(float)
-                known = np.isfinite(first)
-                if known.any():
-                    self._baseline = np.where(known, first, np.median(first[known]))
+                self._baseline = baseline_from(frames[0])
             self._skipped = self._baseline is None and not self._response.curve
         widen_extremes(frames, self._highest, self._lowest)
 
