@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -17,7 +18,7 @@ Item = TypeVar("Item")
 
 # Beyond this, the threads would mostly wait for the interpreter.
 _THREADS = min(os.cpu_count() or 1, 8)
-# Readings that take about a millisecond to sum, several times as long as a thread takes to start.
+# Readings that take about a millisecond to sum, several times as long as a thread takes to wake.
 _WORTH_A_THREAD = 2**22
 _unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
 
@@ -73,18 +74,59 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Return the threads for all cores but the caller's. A forked process needs its own."""
+    return ThreadPoolExecutor(max(_THREADS - 1, 1), "photherm-cores")
+
+
+@contextmanager
+def meanwhile(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Offer ``work`` to another core, and yield a function that returns its result.
+
+    If no core has taken it up by then, that function does the work itself, so offers can be nested.
+    Nothing goes on running once the block is left.
+    """
+    if _THREADS == 1:
+        yield cache(work)
+        return
+    offer = _pool(os.getpid()).submit(copy_context().run, work)
+    try:
+        yield cache(lambda: work() if offer.cancel() else offer.result())
+    finally:
+        if not offer.cancel():
+            offer.exception()
+
+
 def each_of(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
     """Return ``work(item)`` for each item, in order, using all cores."""
-    context = copy_context()
+    waiting = deque(enumerate(items))
+    done: dict[int, T] = {}
+    failed: dict[int, Exception] = {}
 
-    def checked(item: Item) -> T:
-        check_wanted()
-        return work(item)
+    def take_items() -> None:
+        while not failed:
+            try:
+                number, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                check_wanted()
+                done[number] = work(item)
+            except Exception as error:
+                failed[number] = error
 
-    if min(len(items), _THREADS) <= 1:
-        return [checked(item) for item in items]
-    with serial_blas, ThreadPoolExecutor(_THREADS, "photherm-pixels") as pool:
-        return list(pool.map(lambda item: context.copy().run(checked, item), items))
+    with ExitStack() as stack:
+        if (others := min(len(items), _THREADS) - 1) > 0:
+            stack.enter_context(serial_blas)
+        offers = [stack.enter_context(meanwhile(take_items)) for _ in range(others)]
+        stack.callback(waiting.clear)  # so that Ctrl-C waits only for the items in hand
+        take_items()
+        for finish in offers:
+            finish()
+    if failed:
+        raise failed[min(failed)]  # the one that a single core would have met
+    return [done[number] for number in range(len(items))]
 
 
 def in_chunks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
@@ -99,11 +141,10 @@ def side_by_side(
     frames: NDArray[Any], here: Callable[[], object], beside: Callable[[], object]
 ) -> None:
     """Do two independent jobs on a block of frames. If it is large, another thread does one."""
-    if frames.size < _WORTH_A_THREAD or _THREADS == 1:
+    if frames.size < _WORTH_A_THREAD:
         beside()
         here()
         return
-    with ThreadPoolExecutor(1, "photherm-frames") as pool:
-        other = pool.submit(copy_context().run, beside)
+    with meanwhile(beside) as finish:
         here()
-        other.result()
+        finish()
