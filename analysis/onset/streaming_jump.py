@@ -38,23 +38,28 @@ class JumpWatch:
 
     def add(self, time: Floats, frames: NDArray[Any]) -> int | None:
         """Take frames (time, pixel); return the first after a new onset, if they hold one."""
-        chosen = np.unique(np.linspace(0, frames.shape[1] - 1, self._probes).astype(int))
-        probe = frames.take(chosen, axis=1).astype(float, order="C")
+        if frames.shape[1] > self._probes:
+            frames = frames.take(np.linspace(0, frames.shape[1] - 1, self._probes).astype(int), 1)
+        probe = frames.astype(float, order="C")
         if frames.dtype.kind == "f":
             np.nan_to_num(probe, copy=False, posinf=0, neginf=0)
         before, previous = self._last or (time[0], probe[0])
         steps = np.diff(probe, axis=0, prepend=previous[None])
         found, means = None, steps.mean(axis=1)
-        sudden = dwarfs_earlier(means, self._largest).tolist()
-        for n, (step, jumps) in enumerate(zip(means.tolist(), sudden, strict=True)):
+        sudden = dwarfs_earlier(means, self._largest)
+        # Only a sudden step, and the one after it, can change what has been found.
+        telling = sudden.copy()
+        telling[0], telling[1:] = True, sudden[1:] | sudden[:-1]
+        for n in np.flatnonzero(telling).tolist():
+            step, seen = float(means[n]), self._steps + n >= _FEWEST_STEPS
             if self._rising:  # a long pulse may still be heating
                 self._height, self._rising = max(self._height, step), False
-            elif jumps and (self._steps >= _FEWEST_STEPS or _pixels_agree(steps[n])):
-                found, self._height, self._rising = n, step, self._steps >= _FEWEST_STEPS
+            elif sudden[n] and (seen or _pixels_agree(steps[n])):
+                found, self._height, self._rising = n, step, seen
                 self.between = Bracket(float(time[n - 1] if n else before), float(time[n]))
-            self._largest = max(self._largest, abs(step))
-            self._travel += abs(step)
-            self._steps += 1
+        sizes = np.abs(means).tolist()
+        self._largest, self._travel = max(self._largest, *sizes), sum(sizes, self._travel)
+        self._steps += len(sizes)
         self._last = time[-1], probe[-1]
         return found
 

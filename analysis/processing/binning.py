@@ -1,7 +1,7 @@
 """Summing frames in bins of time, which is how the methods keep a bounded summary."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from photherm.analysis.core.arrays import Floats
 
 MOST_IN_A_SUM = 2**16  # 32 bits hold the sum of no more 16-bit readings
+# The room that is made at first: logarithmic bins, at fourteen to a factor of e, of a million
+# frames. Rows that stay empty are never touched, and so take no memory.
+_USUAL_BINS = 192
 SKIPPED = 10**6
 """The key of frames that belong in no bin."""
 
@@ -33,19 +36,26 @@ def empty_sum(like: NDArray[Any]) -> NDArray[Any]:
 
 
 @numba.njit(cache=True, nogil=True)
-def _add_with_peaks(frames: NDArray[Any], total: NDArray[Any], peak: NDArray[Any]) -> None:
-    # Four frames at a time spare most trips to the sums, and are added in the same order.
-    fours = frames.shape[0] // 4 * 4
-    for n in range(0, fours, 4):
-        a, b, c, d = frames[n], frames[n + 1], frames[n + 2], frames[n + 3]
-        for pixel in range(a.size):
-            total[pixel] = total[pixel] + a[pixel] + b[pixel] + c[pixel] + d[pixel]
-            peak[pixel] = max(peak[pixel], a[pixel], b[pixel], c[pixel], d[pixel])
-    for n in range(fours, frames.shape[0]):
-        frame = frames[n]
-        for pixel in range(frame.size):
-            total[pixel] += frame[pixel]
-            peak[pixel] = max(peak[pixel], frame[pixel])
+def _add_to_bins(
+    frames: NDArray[Any], runs: NDArray[np.intp], totals: NDArray[Any], peaks: NDArray[Any]
+) -> None:
+    """Add each run of frames, given as (start, stop, row), to that row's sums and peaks."""
+    for run in range(len(runs)):
+        n, stop, total, peak = runs[run, 0], runs[run, 1], totals[runs[run, 2]], peaks[runs[run, 2]]
+        # Eight frames at a time spare most trips to the sums, and are added in the same order.
+        while n + 8 <= stop:
+            a, b, c, d = frames[n], frames[n + 1], frames[n + 2], frames[n + 3]
+            e, f, g, h = frames[n + 4], frames[n + 5], frames[n + 6], frames[n + 7]
+            for k in range(total.size):
+                s, t, u, v, w, x, y, z = a[k], b[k], c[k], d[k], e[k], f[k], g[k], h[k]
+                total[k] = total[k] + s + t + u + v + w + x + y + z
+                peak[k] = max(peak[k], s, t, u, v, w, x, y, z)
+            n += 8
+        for single in range(n, stop):
+            frame = frames[single]
+            for k in range(total.size):
+                total[k] += frame[k]
+                peak[k] = max(peak[k], frame[k])
 
 
 @numba.njit(cache=True, nogil=True)
@@ -70,32 +80,31 @@ def add_window(total: NDArray[Any], frame: NDArray[Any], top: int, left: int) ->
 class Bin:
     """Each pixel's sum and highest reading over some frames, and when those frames came."""
 
+    row: int
     first_age: float
     total: NDArray[Any]
     peak: NDArray[Any]
     count: int = 0
-    _moments: Floats = field(default_factory=lambda: np.zeros(2))
+    _sum: float = 0.0
+    _squares: float = 0.0
 
-    def add(self, age: Floats, frames: NDArray[Any]) -> None:
-        """Take frames (time, pixel)."""
-        self.count += len(age)
-        if self.count > MOST_IN_A_SUM:
-            self.total = self.total.astype(float, copy=False)
-        _add_with_peaks(frames, self.total, self.peak)
-        # Added one by one, so that the rounding is the same for any block size.
-        since = age - self.first_age
-        self._moments = np.vstack([self._moments, np.c_[since, since * since]]).cumsum(axis=0)[-1]
+    def note(self, ages: list[float]) -> None:
+        """Count frames of these ages, one by one, so that any block size rounds alike."""
+        self.count += len(ages)
+        first, total, squares = self.first_age, self._sum, self._squares
+        for age in ages:
+            total, squares = total + (age - first), squares + (age - first) ** 2
+        self._sum, self._squares = total, squares
 
     @property
     def age(self) -> float:
         """The mean of the frames' ages."""
-        return float(self.first_age + self._moments[0] / self.count)
+        return self.first_age + self._sum / self.count
 
     @property
     def spread(self) -> float:
         """The standard deviation of the frames' ages."""
-        mean, square = self._moments / self.count
-        return math.sqrt(max(square - mean**2, 0))
+        return math.sqrt(max(self._squares / self.count - (self._sum / self.count) ** 2, 0))
 
     @property
     def nodes(self) -> tuple[float, float]:
@@ -106,21 +115,53 @@ class Bin:
 class TimeBins(dict[int, Bin]):
     """Bins by key, in the order in which they were opened. A method chooses each frame's key."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._totals: NDArray[Any] = np.zeros((0, 0))
+        self._peaks: NDArray[Any] = np.zeros((0, 0), np.uint16)
+
+    @property
+    def totals(self) -> NDArray[Any]:
+        """The sums (bin, pixel) of all bins, which go on changing as frames are added."""
+        return self._totals[: len(self)]
+
+    def _move(self, room: int, frame: NDArray[Any], sums: np.dtype[Any]) -> None:
+        """Keep the bins in new arrays, with room for so many."""
+        self._totals = np.zeros((room, frame.size), sums)
+        self._peaks = np.zeros((room, frame.size), frame.dtype)
+        for entry in self.values():
+            self._totals[entry.row], self._peaks[entry.row] = entry.total, entry.peak
+            entry.total, entry.peak = self._totals[entry.row], self._peaks[entry.row]
+
+    def _open(self, key: int, age: float, frame: NDArray[Any]) -> None:
+        if not (row := len(self)):
+            self._move(_USUAL_BINS, frame, empty_sum(frame[:0]).dtype)
+        elif row == len(self._totals):
+            self._move(2 * row, frame, self._totals.dtype)
+        if frame.dtype != np.uint16:  # for counts, the zeros will do
+            self._peaks[row] = frame
+        self[key] = Bin(row, age, self._totals[row], self._peaks[row])
+
     def add(self, keys: NDArray[Any], age: Floats, frames: NDArray[Any]) -> None:
         """Add frames (time, pixel) to the bins of their keys, but for those that are `SKIPPED`."""
-        if frames.dtype != np.uint16:  # so that only two kernels are ever compiled
+        # Only counts and floats are summed, so that few kernels are ever compiled.
+        if frames.dtype != np.uint16 or self._peaks.dtype != np.uint16:
             frames = frames.astype(float, copy=False)
-        for start, stop in pairwise([0, *np.flatnonzero(np.diff(keys)) + 1, len(keys)]):
+            if self and self._peaks.dtype != float:
+                self._move(len(self._totals), frames[0], frames.dtype)
+        runs, ages = [], age.tolist()
+        for start, stop in pairwise([0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1), len(keys)]):
             if start == stop or (key := int(keys[start])) == SKIPPED:
                 continue
             if key not in self:
-                self[key] = Bin(float(age[start]), empty_sum(frames[0]), frames[start].copy())
-            self[key].add(age[start:stop], frames[start:stop])
+                self._open(key, ages[start], frames[start])
+            self[key].note(ages[start:stop])
+            if self[key].count > MOST_IN_A_SUM and self._totals.dtype != float:
+                self._move(len(self._totals), frames[0], np.dtype(float))
+            runs.append((start, stop, self[key].row))
+        if runs:
+            _add_to_bins(frames, np.array(runs, np.intp), self._totals, self._peaks)
 
     def peaks(self) -> NDArray[Any]:
         """Return each pixel's highest reading in any bin."""
-        first, *others = (entry.peak for entry in self.values())
-        highest = first.copy()
-        for peak in others:
-            np.maximum(highest, peak, out=highest)
-        return highest
+        return np.asarray(self._peaks[: len(self)].max(axis=0))

@@ -17,54 +17,57 @@ _UNSPACED_GROUPS = 32
 
 
 @numba.njit(cache=True, nogil=True)
-def _add_squares(frames: NDArray[Any], weights: Floats, squares: Floats) -> None:
-    a, b, c, d = frames[0], frames[1], frames[2], frames[3]
-    u, v, w, x = weights
-    for pixel in range(squares.size):
-        squares[pixel] += (u * a[pixel] + v * b[pixel] + w * c[pixel] + x * d[pixel]) ** 2
+def _add_squares(
+    frames: NDArray[Any], starts: NDArray[np.intp], weights: Floats, squares: Floats
+) -> None:
+    for group in range(starts.size):
+        n = starts[group]
+        a, b, c, d = frames[n], frames[n + 1], frames[n + 2], frames[n + 3]
+        u, v, w, x = weights[group, 0], weights[group, 1], weights[group, 2], weights[group, 3]
+        for pixel in range(squares.size):
+            squares[pixel] += (u * a[pixel] + v * b[pixel] + w * c[pixel] + x * d[pixel]) ** 2
 
 
 class NoiseGauge:
     """Takes third differences of groups of four frames, which cancel any smooth signal.
 
-    ``smooth(time)`` says whether a group at those times is free of fast changes. Groups thin out
-    as the recording grows, so that the cost stays a small part of reading it.
+    ``smooth(first, last)`` says whether a group between those times is free of fast changes.
+    Groups thin out as the recording grows, so that the cost stays a small part of reading it.
     """
 
-    def __init__(self, smooth: Callable[[Floats], bool]) -> None:
+    def __init__(self, smooth: Callable[[float, float], bool]) -> None:
         self._smooth = smooth
-        self._time: list[float] = []
-        self._begun: NDArray[Any] = np.zeros((0, 0))
+        self._begun: tuple[Floats, NDArray[Any]] | None = None
         self._wait = 0
         self._squares = np.zeros(0)
         self.groups = 0
 
     def add(self, time: Floats, frames: NDArray[Any]) -> None:
         """Take frames (time, pixel)."""
-        index = self._wait
+        if begun := self._begun:  # the last block ended within a group
+            taken, self._begun = _GROUP - len(begun[0]), None
+            self.add(np.r_[begun[0], time[:taken]], np.concatenate([begun[1], frames[:taken]]))
+            time, frames = time[taken:], frames[taken:]
+        index, starts = self._wait, []
         while index < len(time) and self.groups < _MOST_GROUPS:
-            part = slice(index, min(index + _GROUP - len(self._time), len(time)))
-            group, index = frames[part], part.stop
-            if self._time:
-                group = np.concatenate([self._begun, group])
-            self._time += time[part].tolist()
-            if len(self._time) < _GROUP:
-                self._begun = group.copy()
-            else:
-                self._measure(np.array(self._time), group)
-                self._time = []
-                index += (self.groups // _UNSPACED_GROUPS) ** 3
+            if index + _GROUP > len(time):
+                self._begun, index = (time[index:].copy(), frames[index:].copy()), len(time)
+                break
+            if self._smooth(time[index], time[index + _GROUP - 1]):
+                starts.append(index)
+                self.groups += 1
+            index += _GROUP + (self.groups // _UNSPACED_GROUPS) ** 3
         self._wait = max(0, index - len(time))
+        if starts:
+            self._measure(time, frames, np.array(starts, np.intp))
 
-    def _measure(self, time: Floats, frames: NDArray[Any]) -> None:
-        if not self._smooth(time):
-            return
-        weights = 1 / (time[:, None] - time + np.eye(_GROUP)).prod(axis=1)
-        weights /= np.linalg.norm(weights)
-        if not self.groups:
+    def _measure(self, time: Floats, frames: NDArray[Any], starts: NDArray[np.intp]) -> None:
+        times = time[starts[:, None] + np.arange(_GROUP)]
+        weights = 1 / (times[:, :, None] - times[:, None] + np.eye(_GROUP)).prod(axis=2)
+        weights /= np.sqrt((weights**2).sum(axis=1, keepdims=True))
+        if not self._squares.size:
             self._squares = np.zeros(frames.shape[1])
-        _add_squares(frames, weights, self._squares)
-        self.groups += 1
+        _add_squares(frames, starts, weights, self._squares)
 
     @property
     def degrees_of_freedom(self) -> int:

@@ -1,5 +1,6 @@
 """Splitting a map into regions by Otsu's thresholds."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -27,18 +28,28 @@ _INTERIOR = 5  # pixels across: a core keeps two pixels from any edge, which the
 def otsu_thresholds(values: Floats, separation: float) -> list[float]:
     """Split values again and again, while the means of the halves are ``separation`` apart."""
 
-    def split(ordered: Floats, levels: int) -> list[float]:
-        if not levels or ordered.size < 2:
-            return []
-        below, sums = np.arange(1, ordered.size), ordered.cumsum()
-        apart = (sums[-1] - sums[:-1]) / below[::-1] - sums[:-1] / below
-        cut = int((below * below[::-1] * apart**2).argmax()) + 1
-        if apart[cut - 1] <= separation:
-            return []
-        middle = float(ordered[cut - 1] + ordered[cut]) / 2
-        return [*split(ordered[:cut], levels - 1), middle, *split(ordered[cut:], levels - 1)]
+    ordered = np.sort(values)
+    sums, ranks = np.r_[0, (ordered - ordered[:1]).cumsum()], np.arange(ordered.size, dtype=float)
 
-    return split(np.sort(values), _LEVELS)
+    def split(start: int, stop: int, levels: int) -> list[float]:
+        if (
+            not levels
+            or (size := stop - start) < 2
+            or np.ptp(ordered[[start, stop - 1]]) <= separation
+        ):
+            return []
+        below = ranks[1:size]
+        pairs = below * (size - below)
+        # By how much the values below each cut fall short of their share of the sum.
+        lack = below * ((sums[stop] - sums[start]) / size) - (sums[start + 1 : stop] - sums[start])
+        best = int((lack * lack / pairs).argmax())
+        if size * lack[best] / pairs[best] <= separation:  # the distance between the means
+            return []
+        cut = start + best + 1
+        middle = float(ordered[cut - 1] + ordered[cut]) / 2
+        return [*split(start, cut, levels - 1), middle, *split(cut, stop, levels - 1)]
+
+    return split(0, ordered.size, _LEVELS)
 
 
 def _pixel_noise(image: Floats) -> float:
@@ -56,9 +67,25 @@ def _widened(mask: NDArray[np.bool_], steps: int, *, outside: bool = False) -> N
     return wide
 
 
+def _patches(mask: NDArray[np.bool_], smallest: int) -> Iterator[tuple[Any, NDArray[np.bool_]]]:
+    """Yield each connected part of at least so many pixels, in a window with a rim around it."""
+    rows, columns = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
+    if not rows.size:
+        return
+    top, left = max(rows[0] - 1, 0), max(columns[0] - 1, 0)
+    used = mask[top : rows[-1] + 2, left : columns[-1] + 2]  # labelling costs by the area
+    patches, _ = ndimage.label(used, _NEIGHBOURS)
+    sizes = np.bincount(patches[used])
+    for label, box in enumerate(ndimage.find_objects(patches), 1):
+        if sizes[label] >= smallest:
+            y, x = (max(side.start - 1, 0) for side in box)
+            patch = patches[y : box[0].stop + 1, x : box[1].stop + 1] == label
+            y, x = top + y, left + x
+            yield np.s_[y : y + patch.shape[0], x : x + patch.shape[1]], patch
+
+
 def _is_seed(patch: NDArray[np.bool_], contrast: Floats, noise: float) -> bool:
     """Tell a summit or a plateau from a band on the flank of something stronger."""
-    level = np.median(contrast[patch])
     rim = contrast[_widened(patch, 1) & ~patch]
     higher = rim[rim > contrast[patch].max()]
     if not higher.size:
@@ -66,6 +93,7 @@ def _is_seed(patch: NDArray[np.bool_], contrast: Floats, noise: float) -> bool:
     interior = contrast[~_widened(~patch, 2, outside=True)]
     if interior.size < _SMALLEST_SEED:
         return False
+    level = np.median(contrast[patch])
     low, high = np.percentile(interior, _SPREAD_PERCENTILES)
     return bool(
         high - low < _FLAT * (np.median(higher) - level)
@@ -92,27 +120,19 @@ def find_regions(contrast: Floats, least: float) -> tuple[NDArray[np.int32], NDA
     sound = int(np.argmax(share >= min(_LEAST_SOUND, share.max())))
     excess = np.where(valid, contrast - np.median(contrast[valid & (classes == sound)]), 0)
     seeds, levels = np.zeros(contrast.shape, np.int32), [np.inf]
+    smallest = min(_SMALLEST_SEED, max(1, contrast.size // _SEEDS_PER_IMAGE))
     for index in range(sound + 1, share.size):
-        patches, _ = ndimage.label(valid & (classes == index), _NEIGHBOURS)
-        sizes = np.bincount(patches.ravel())
-        for label, box in enumerate(ndimage.find_objects(patches), 1):
-            if sizes[label] < min(_SMALLEST_SEED, max(1, contrast.size // _SEEDS_PER_IMAGE)):
-                continue
-            around: Any = tuple(slice(max(s.start - 1, 0), s.stop + 1) for s in box)
-            patch = patches[around] == label
+        for around, patch in _patches(valid & (classes == index), smallest):
             level = float(np.median(excess[around][patch]))
             if level > floor and _is_seed(patch, excess[around], noise):
                 seeds[around][patch] = len(levels)
                 levels.append(level)
     # A summit too small to be a seed must not disqualify the band that surrounds it.
-    patches, count = ndimage.label(excess > 2 * floor, _NEIGHBOURS)
-    unseeded = np.bincount(patches[seeds > 0], minlength=count + 1) == 0
-    large = np.bincount(patches.ravel()) >= _SMALLEST_SEED
-    for label in np.flatnonzero((unseeded & large)[1:]).tolist():
-        patch = patches == label + 1
-        level = float(np.percentile(excess[patch], _SUMMIT_PERCENTILE))
-        seeds[patch & (excess >= level)] = len(levels)
-        levels.append(level)
+    for around, patch in _patches(excess > 2 * floor, _SMALLEST_SEED):
+        if not seeds[around][patch].any():
+            level = float(np.percentile(excess[around][patch], _SUMMIT_PERCENTILE))
+            seeds[around][patch & (excess[around] >= level)] = len(levels)
+            levels.append(level)
     return _grow(seeds, np.array(levels), excess, valid & (np.abs(excess) <= floor))
 
 

@@ -39,7 +39,8 @@ class FlashEstimator(Estimator[FlashSetupT]):
         self, curves: Curves, heated: NDArray[np.bool_]
     ) -> tuple[NDArray[np.intp], NDArray[np.uint8]]:
         """Return the pixels that are worth fitting, and the flags of all."""
-        heated = heated & np.logical_and.reduce([np.isfinite(total) for total in curves.totals])
+        if curves.totals.dtype.kind == "f":
+            heated = heated & np.isfinite(curves.totals).all(axis=0)
         flags = np.where(curves.saturated, Flag.SATURATED.value, ~heated * Flag.NO_SIGNAL.value)
         pixels = np.flatnonzero(flags == 0)
         if pixels.size <= min(int(_BLINKING_SHARE * flags.size), _MOST_BLINKING):

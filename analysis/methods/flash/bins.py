@@ -62,9 +62,9 @@ class FlashBins:
         self._probe = FlashProbe(setup)
         self._clipping = ClippingWatch(setup.saturation)
 
-    def _is_smooth(self, age: Floats) -> bool:
+    def _is_smooth(self, first: float, last: float) -> bool:
         settled = 2 * self._setup.flash_duration + _SETTLED_LAGS * self._setup.detector_lag
-        return bool(age[-1] < 0 or age[0] - settled > _SMOOTH_SPANS * (age[-1] - age[0]))
+        return bool(last < 0 or first - settled > _SMOOTH_SPANS * (last - first))
 
     def add(self, time: Floats, frames: NDArray[Any]) -> None:
         """Take frames (time, y, x)."""
@@ -103,9 +103,11 @@ class FlashBins:
         bins = [self._bins[key] for key in keys]
         count = np.array([entry.count for entry in bins], float)
         age, spread = np.array([(entry.age, entry.spread) for entry in bins]).T
-        variance, totals = self._variance(peaks), tuple(entry.total for entry in bins)
+        variance, totals = self._variance(peaks), self._bins.totals
+        if keys != (opened := list(self._bins)):
+            totals = totals[[opened.index(key) for key in keys]]
         stride = 1 + peaks.size // _SAMPLED_PIXELS
-        sample = np.array([total[::stride] for total in totals]) / count[:, None]
+        sample = totals[:, ::stride] / count[:, None]
         sample = sample[:, np.isfinite(sample).all(axis=0)]
         earlier = self._setup.earlier if isinstance(self._setup, CoatedSetup) else ()
         warnings += _earlier_heat(earlier)

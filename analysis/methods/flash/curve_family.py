@@ -10,18 +10,17 @@ from numpy.typing import NDArray
 from scipy.special import fdtri
 
 from photherm.analysis.core.arrays import TINY, Floats
-from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.flash.bins import Curves
+from photherm.analysis.methods.flash.curve_fits import Fit, Projection
 from photherm.analysis.methods.flash.curve_search import nearest, whiten
 from photherm.analysis.methods.flash.spline_fit import interpolate, refine
 from photherm.analysis.methods.flash.systematics import find_departures
-from photherm.analysis.processing.flagging import determined
 from photherm.analysis.processing.parallel import in_chunks
 
 Model = Callable[[Any, Any], Floats]
 """Binned curves from two parameters, which broadcast ahead of the last axis."""
 
-_CHUNK, _LONG_CHUNK = 2048, 8192  # pixels whose curves, or whose coordinates, stay in the cache
+_CHUNK, _LONG_CHUNK = 1024, 4096  # pixels whose curves, or whose coordinates, stay in the cache
 _TABLE_ROWS = 4  # of a table, whose transforms then stay in the cache
 _STEPS = 80  # enough to follow a sound area's long valley to its end
 _GRID = (40, 24)  # points of a search, about two nodes apart
@@ -30,19 +29,11 @@ _LANES = 8  # the kernels take this many coordinates at a time, and any left ove
 _UNKNOWNS = 4  # two parameters, amplitude and baseline
 # A misfit doubles the mean square residual, and noise alone does as much in one pixel of 10 000.
 _LEAST_MISFIT, _CHANCE = 2.0, 1e-4
-_HOPELESS = 200  # excess of χ² per degree of freedom, beyond which the quality is zero anyway
 _SLOPE_STEP = 1e-4  # relative, for derivatives: far above rounding, far below any curvature
 
 
 def _squares(rows: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))
-
-
-def _tabulated(model: Model, first: Floats, second: Floats) -> Floats:
-    def some_rows(rows: slice) -> Floats:
-        return model(first[rows, None, None], second[None, :, None])
-
-    return np.concatenate(in_chunks(some_rows, first.size, _TABLE_ROWS))
 
 
 @cache
@@ -73,72 +64,6 @@ class Axis:
         return np.geomspace(self.low + self.knee, self.high + self.knee, self.nodes) - self.knee
 
 
-@dataclass(frozen=True)
-class Projection:
-    """Pixels in a family's basis: their coordinates, and the sum of squares that is left over."""
-
-    inside: Floats
-    outside: Floats
-    variance: Floats
-    degrees_of_freedom: int
-
-    def __getitem__(self, pixels: NDArray[np.intp]) -> "Projection":
-        parts = self.inside[pixels], self.outside[pixels], self.variance[pixels]
-        return Projection(*parts, self.degrees_of_freedom)
-
-
-@dataclass(frozen=True)
-class Fit:
-    """Fits of some pixels. Arrays with two columns have one for each parameter.
-
-    Attributes
-    ----------
-    nodes
-        Position in the table.
-    std
-        From noise, widened where the residuals exceed the noise.
-    chi_square
-        Per degree of freedom, against noise that was measured without the model.
-    significance
-        The fitted signal over the noise.
-    """
-
-    nodes: Floats
-    parameters: Floats
-    std: Floats
-    correlation: Floats
-    at_bound: NDArray[np.bool_]
-    chi_square: Floats
-    misfit: NDArray[np.bool_]
-    significance: Floats
-
-    @property
-    def quality(self) -> Floats:
-        """Likelihood per degree of freedom, relative to a fit that leaves only noise."""
-        return np.exp(-np.clip(self.chi_square - 1, 0, _HOPELESS) / 2)
-
-    def flags(self, tolerances: tuple[float, float]) -> NDArray[np.uint8]:
-        """Flag each parameter, given the relative uncertainty that is still acceptable."""
-        flags = (
-            self.at_bound * Flag.AT_BOUND.value
-            | (self.std > np.array(tolerances) * self.parameters) * Flag.POORLY_DETERMINED.value
-            | self.misfit[:, None] * Flag.MISFIT.value
-        )
-        return np.asarray(flags, np.uint8)
-
-    def improved(self, pixels: NDArray[np.intp], other: "Fit") -> "Fit":
-        """Take a second fit of some pixels wherever it is the better one."""
-        better = other.chi_square < self.chi_square[pixels]
-        merged = {name: array.copy() for name, array in vars(self).items()}
-        for name, array in merged.items():
-            array[pixels[better]] = getattr(other, name)[better]
-        return Fit(**merged)
-
-    def determined(self) -> Floats:
-        """Return the parameters, with NaN for those about which the data say next to nothing."""
-        return determined(self.parameters, self.std, self.at_bound)
-
-
 class CurveFamily:
     """A model tabulated on two axes.
 
@@ -154,13 +79,24 @@ class CurveFamily:
         top = np.log(self._knee + np.array([first.high, second.high]))
         self._step = (top - self._origin) / (self.shape - 1)
         self._count, self._weight = count, np.sqrt(count)
-        self.curves = _tabulated(model, first.values, second.values)
-        unit = self._whiten(self.curves).reshape(-1, count.size)
-        unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), TINY)
-        power, vectors = np.linalg.eigh(unit.T @ unit)
+        self.curves = np.empty((*self.shape, count.size))
+        """The model's curves (first, second, bin) at the nodes."""
+        self.lengths = np.empty(self.shape)
+        """Their lengths once weighted and freed of the baseline. A fit's amplitude is one too."""
+        unit, across, along = np.empty(self.curves.shape), first.values, second.values
+
+        def tabulate(rows: slice) -> Floats:
+            self.curves[rows] = model(across[rows, None, None], along[None, :, None])
+            white = self._whiten(self.curves[rows].reshape(-1, count.size))
+            length = np.maximum(np.sqrt(_squares(white)), TINY)
+            self.lengths[rows] = length.reshape(-1, along.size)
+            shapes = np.multiply(white, 1 / length[:, None], out=unit[rows].reshape(white.shape))
+            return np.asarray(shapes.T @ shapes)
+
+        power, vectors = np.linalg.eigh(sum(in_chunks(tabulate, first.nodes, _TABLE_ROWS)))
         needed = int(np.count_nonzero(power > _ROUNDING * power[-1]))
         self._basis = np.ascontiguousarray(vectors[:, -needed // _LANES * _LANES :])
-        self._table = self.spline((unit @ self._basis).reshape(*self.shape, -1))
+        self._table = self.spline(unit @ self._basis)
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -189,22 +125,22 @@ class CurveFamily:
 
     def project(self, curves: Curves, pixels: NDArray[np.intp]) -> Projection:
         """Project some pixels, which must have finite readings."""
-        inside, outside = np.empty((pixels.size, self._basis.shape[1])), np.empty(pixels.size)
+        inside, squares = np.empty((pixels.size, self._basis.shape[1])), np.empty((2, pixels.size))
+        some = pixels.astype(np.uintp)
 
         def project_some(part: slice) -> None:
-            data, squares = whiten(curves.sums(pixels[part]), curves.count, self._count)
-            np.matmul(data.T, self._basis, out=inside[part])
-            outside[part] = squares - _squares(inside[part])
+            data, squares[0, part] = whiten(curves.totals, some[part], curves.count, self._count)
+            squares[1, part] = _squares(np.matmul(data.T, self._basis, out=inside[part]))
 
         in_chunks(project_some, pixels.size, _CHUNK)
-        return Projection(
-            inside, np.maximum(outside, 0), curves.variance[pixels], curves.degrees_of_freedom
-        )
+        outside = np.maximum(squares[0] - squares[1], 0)
+        variance = curves.variance[pixels]
+        return Projection(inside, outside, squares[0], variance, curves.degrees_of_freedom)
 
     def search(
         self, data: Projection, points: Floats, pixels: NDArray[np.intp] | None = None
-    ) -> tuple[Floats, Floats]:
-        """Return the most probable point under a uniform prior, and its χ², for some pixels."""
+    ) -> tuple[NDArray[np.intp], Floats]:
+        """Return which point is the most probable under a uniform prior, and its χ², by pixel."""
         shapes = interpolate(self._table, points)
         shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), TINY)
         rows = np.arange(len(data.inside)) if pixels is None else pixels
@@ -214,19 +150,21 @@ class CurveFamily:
             _LONG_CHUNK,
         )
         best, misfit = map(np.concatenate, zip(*found, strict=True))
-        return points.take(best, axis=0), (misfit + data.outside[rows]) / data.variance[rows]
+        return best, (misfit + data.outside[rows]) / data.variance[rows]
 
     def fit(self, data: Projection, start: Floats | None = None, *, refined: bool = True) -> Fit:
         """Fit from ``start``, or from the best point of a grid over the whole table."""
         if start is None:
-            start, _ = self.search(data, self.grid(np.zeros(2), self.shape - 1.0, _GRID))
+            points = self.grid(np.zeros(2), self.shape - 1.0, _GRID)
+            start = points.take(self.search(data, points)[0], axis=0)
 
         def refine_some(part: slice) -> Floats:
             steps = _STEPS if refined else 0
             return refine(self._table, data.inside[part], data.variance[part], start[part], steps)
 
-        found = np.concatenate(in_chunks(refine_some, len(start), _LONG_CHUNK))
-        nodes, (misfit, amplitude, uu, uv, vv) = found[:, :2].copy(), found[:, 2:].T
+        found = np.concatenate(in_chunks(refine_some, len(start), _LONG_CHUNK), axis=1)
+        # NumPy works many times faster on two long columns than on many rows of two.
+        nodes, (misfit, amplitude, uu, uv, vv) = found[:2].T, found[2:]
         degrees_of_freedom = self.degrees_of_freedom
         chi_square = (misfit + data.outside) / data.variance / degrees_of_freedom
         variance = data.variance * np.maximum(chi_square, 1)
@@ -236,9 +174,9 @@ class CurveFamily:
         determinant = np.maximum(uu * vv - uv * uv, _ROUNDING * uu * vv)
         scale = np.exp(self._origin + self._step * nodes)
         return Fit(
-            nodes=nodes,
+            nodes=np.stack([found[0], found[1]], axis=1),
             parameters=np.maximum(scale - self._knee, 0),
-            std=scale * self._step * np.sqrt(np.c_[vv, uu] / determinant[:, None]),
+            std=scale * self._step * np.sqrt(np.array([vv, uu]) / determinant).T,
             correlation=-uv / np.sqrt(uu * vv),
             at_bound=(nodes <= 0) | (nodes >= self.shape - 1),
             chi_square=chi_square,
@@ -254,10 +192,10 @@ class CurveFamily:
         """
         here, beside = interpolate(self._table, point + np.array([[0, 0], [0, _SLOPE_STEP]]))
         basis, triangle = np.linalg.qr(np.c_[here, (beside - here) / _SLOPE_STEP])
-        inside = data.inside @ basis
-        left = _squares(data.inside) - _squares(inside) + data.outside
+        inside = np.ascontiguousarray((data.inside @ basis).T)
+        left = data.whole - (inside**2).sum(axis=0)
         chi_square = left / data.variance / self.degrees_of_freedom
-        amplitude, moved = np.linalg.inv(triangle) @ inside.T
+        amplitude, moved = np.linalg.inv(triangle) @ inside
         std = np.sqrt(data.variance * np.maximum(chi_square, 1)) / abs(triangle[1, 1])
         scale = np.exp(self._origin + self._step * point)[1]
         per_node = scale * self._step[1] / amplitude

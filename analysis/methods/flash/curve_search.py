@@ -14,21 +14,27 @@ _LEAST_SIZE = 1e-150  # stands in for that of a curve of zeros
 _NOISE_SQUARES, _MISFIT_PARTS, _LEAST_RADIUS = 4, 4, 1e-6
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def whiten(totals: NDArray[Any], count: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """Return sums (bin, pixel) as weighted departures from each pixel's mean, and their squares."""
-    bins, pixels = totals.shape
-    mean, squares, white = np.zeros(pixels), np.zeros(pixels), np.empty((bins, pixels))
-    shares = weight / weight.sum() / count
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def whiten(
+    totals: NDArray[Any], pixels: NDArray[np.uintp], count: Floats, weight: Floats
+) -> tuple[Floats, Floats]:
+    """Return some sums (bin, pixel) as weighted departures from their means, and their squares."""
+    bins, size = len(totals), pixels.size
+    mean, squares, white = np.zeros(size), np.zeros(size), np.empty((bins, size))
+    whole = 0.0
     for n in range(bins):
-        share = shares[n]
-        for p in range(pixels):
-            mean[p] += share * totals[n, p]
+        whole += weight[n]
     for n in range(bins):
-        frames, factor = count[n], np.sqrt(weight[n]) / count[n]
-        for p in range(pixels):
-            value = (totals[n, p] - frames * mean[p]) * factor
-            white[n, p] = value
+        share, total, row = weight[n] / whole / count[n], totals[n], white[n]
+        for p in range(size):
+            row[p] = total[pixels[p]]
+        for p in range(size):
+            mean[p] += share * row[p]
+    for n in range(bins):
+        frames, factor, row = count[n], np.sqrt(weight[n]) / count[n], white[n]
+        for p in range(size):
+            value = (row[p] - frames * mean[p]) * factor
+            row[p] = value
             squares[p] += value * value
     return white, squares
 
@@ -41,7 +47,7 @@ def _dot(first: Floats, row: int, second: Floats, other: int) -> float:
     return total
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def nearest(
     shapes: Floats, data: Floats, variance: Floats, rows: NDArray[np.intp]
 ) -> tuple[NDArray[np.intp], Floats]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import chain
 from typing import Any, Self
 
 import numba
@@ -21,7 +20,7 @@ Flashes = tuple[tuple[float, float], ...]
 
 # Straight pieces this many miss a camera's curve by under a hundredth of a count.
 _TABLE_POINTS = 4096
-_READINGS_AT_ONCE = 2**19  # a millisecond of converting, which is worth handing to a thread
+_READINGS_AT_ONCE = 2**19  # a millisecond of work, which is worth handing to a thread
 _SAMPLED_PIXELS = 1021  # enough for a percentile, and a prime, so that they share no column
 # The bins are weighted for the coolest tenth of the image, whose noise shrinks least on conversion.
 _COOL_PERCENTILE = 10
@@ -31,16 +30,23 @@ _EARLY_PARTS = 4  # the first of so many parts of the bins is early: before most
 
 @numba.njit(cache=True, nogil=True)
 def _convert(
-    total: NDArray[Any], count: float, origin: Floats, first: float, step: float, table: Floats
-) -> Floats:
-    """Look up each pixel's mean rise in a table that starts at ``first``, and sum it again."""
-    converted, per_frame, per_step = np.empty(total.size), 1 / count, 1 / step
-    for pixel in range(total.size):
-        place = (total[pixel] * per_frame - origin[pixel] - first) * per_step
-        piece = int(min(place, table.size - 2.0)) if place > 0 else 0
-        rise = table[piece] + (place - piece) * (table[piece + 1] - table[piece])
-        converted[pixel] = count * (origin[pixel] + rise)
-    return converted
+    totals: NDArray[Any],
+    counts: Floats,
+    origin: Floats,
+    firsts: Floats,
+    step: float,
+    table: Floats,
+    converted: Floats,
+) -> None:
+    """Look up each mean rise in a table that starts at its bin's ``firsts``, and sum it again."""
+    for n in range(len(totals)):
+        total, out, count, first = totals[n], converted[n], counts[n], firsts[n]
+        per_frame, per_step = 1 / count, 1 / step
+        for pixel in range(total.size):
+            place = (total[pixel] * per_frame - origin[pixel] - first) * per_step
+            piece = int(min(place, table.size - 2.0)) if place > 0 else 0
+            low, high = table[np.uintp(piece)], table[np.uintp(piece + 1)]
+            out[pixel] = count * (origin[pixel] + (low + (place - piece) * (high - low)))
 
 
 @lru_cache(maxsize=16)
@@ -55,13 +61,18 @@ def _inversion(ages: bytes, duration: float, flashes: Flashes) -> Inversion:
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc"}, error_model="numpy")
-def _group_means(values: NDArray[Any], members: NDArray[np.intp], ends: NDArray[np.intp]) -> Floats:
-    means, start = np.empty(ends.size), 0
-    for group in range(ends.size):
-        total = 0.0
-        for pixel in members[start : ends[group]]:
-            total += values[pixel]
-        means[group], start = total / (ends[group] - start), ends[group]
+def _group_means(
+    values: NDArray[Any], members: NDArray[np.uintp], ends: NDArray[np.intp]
+) -> Floats:
+    """Average columns. Unsigned indices need no test for wrapping, so the loop is vectorised."""
+    means = np.empty((len(values), ends.size))
+    for n in range(len(values)):
+        row, start = values[n], 0
+        for group in range(ends.size):
+            some, total = members[start : ends[group]], 0.0
+            for k in range(some.size):
+                total += row[some[k]]
+            means[n, group], start = total / some.size, ends[group]
     return means
 
 
@@ -75,6 +86,8 @@ class Curves:
         Mean and standard deviation of each bin's times, in seconds since the flash began.
     count, weight
         Each bin's frames, and the independent readings that they are worth.
+    totals
+        The sums (bin, pixel) of those frames.
     variance, degrees_of_freedom
         Of one reading of each pixel, and the degrees of freedom of that estimate.
     saturated
@@ -91,7 +104,7 @@ class Curves:
     spread: Floats
     count: Floats
     weight: Floats
-    totals: tuple[NDArray[Any], ...]
+    totals: NDArray[Any]
     variance: Floats
     degrees_of_freedom: int
     saturated: NDArray[np.bool_]
@@ -100,23 +113,23 @@ class Curves:
     earlier: Flashes = ()
     flash_time: float = 0.0
 
-    def sums(self, pixels: slice | NDArray[np.intp], dtype: type | None = None) -> NDArray[Any]:
-        """Return the totals (bin, pixel) of some pixels."""
-        if not isinstance(pixels, slice) and pixels.size and (np.diff(pixels) == 1).all():
-            pixels = slice(pixels[0], pixels[-1] + 1)
-        return np.array([total[pixels] for total in self.totals], dtype)
-
     def mean(self, pixels: slice | NDArray[np.intp]) -> Floats:
         """Return the readings (bin, pixel) of some pixels."""
-        means = self.sums(pixels, float)
-        means *= 1 / self.count[:, None]
-        return means
+        some = self.totals[:, pixels] if isinstance(pixels, slice) else self.totals.take(pixels, 1)
+        return np.asarray(some * (1 / self.count[:, None]))
 
     def pooled(self, groups: list[NDArray[np.intp]]) -> Self:
         """Return curves whose pixels are the averages of groups of these."""
-        members, sizes = np.concatenate(groups), np.array([group.size for group in groups])
-        totals = tuple(_group_means(total, members, sizes.cumsum()) for total in self.totals)
-        variance = _group_means(self.variance, members, sizes.cumsum()) / sizes
+        sizes = np.array([group.size for group in groups])
+        members, ends = np.concatenate(groups).astype(np.uintp), sizes.cumsum()
+        totals = np.concatenate(
+            in_chunks(
+                lambda bins: _group_means(self.totals[bins], members, ends),
+                len(self.totals),
+                1 + _READINGS_AT_ONCE // max(members.size, 1),
+            )
+        )
+        variance = _group_means(self.variance[None], members, ends)[0] / sizes
         return replace(
             self, totals=totals, variance=variance, saturated=np.zeros(len(groups), bool)
         )
@@ -130,7 +143,8 @@ class Curves:
         return self._only(np.flatnonzero(self.age <= age))
 
     def _only(self, kept: NDArray[np.intp]) -> Self:
-        totals = tuple(self.totals[n] for n in kept)
+        is_run = kept.size and kept[-1] - kept[0] == kept.size - 1  # a slice copies nothing
+        totals = self.totals[slice(kept[0], kept[-1] + 1) if is_run else kept]
         return replace(
             self,
             age=self.age[kept],
@@ -192,20 +206,19 @@ class Curves:
         if not (response and response.curved and (curvature or response.curvature)):
             if drift is None:
                 return self
-            offsets = zip(self.totals, self.count * drift, strict=True)
-            return replace(self, totals=tuple(total - offset for total, offset in offsets))
+            return replace(self, totals=self.totals - (self.count * drift)[:, None])
         origin = self.origin()
         stride = 1 + origin.size // _SAMPLED_PIXELS
         rises = self._extreme_rises(origin)
         table, step = response.linear_rise(rises, curvature), rises[1] - rises[0]
         starts = rises[0] + (np.zeros(self.age.size) if drift is None else drift)
+        linear = replace(self, totals=np.empty(self.totals.shape))
 
-        def convert(bins: slice) -> list[Floats]:
-            each = zip(self.totals[bins], self.count[bins], starts[bins], strict=True)
-            return [_convert(total, n, origin, start, step, table) for total, n, start in each]
+        def convert(bins: slice) -> None:
+            sums, count = self.totals[bins], self.count[bins]
+            _convert(sums, count, origin, starts[bins], step, table, linear.totals[bins])
 
-        parts = in_chunks(convert, len(self.totals), 1 + _READINGS_AT_ONCE // origin.size)
-        linear = replace(self, totals=tuple(chain.from_iterable(parts)))
+        in_chunks(convert, len(self.totals), 1 + _READINGS_AT_ONCE // origin.size)
         sample = linear.mean(slice(None, None, stride)) - origin[::stride]
         sample = sample[:, np.isfinite(sample).all(axis=0)]
         cool = np.percentile(sample, _COOL_PERCENTILE, axis=1) if sample.size else 0.0
@@ -213,10 +226,11 @@ class Curves:
 
     def _extreme_rises(self, origin: Floats) -> Floats:
         """Return even steps that span the rises of all pixels."""
-        low, high = -1.0, 1.0
-        for total, count in zip(self.totals, self.count, strict=True):
-            low = min(low, np.fmin.reduce(total) / count - np.fmax.reduce(origin))
-            high = max(high, np.fmax.reduce(total) / count - np.fmin.reduce(origin))
+        lowest, highest = (
+            end.reduce(end.reduce(self.totals, 1) / self.count) for end in (np.fmin, np.fmax)
+        )
+        low = np.fmin(-1.0, lowest - np.fmax.reduce(origin))
+        high = np.fmax(1.0, highest - np.fmin.reduce(origin))
         widest = np.iinfo(np.uint16).max  # stands in for a reading that is infinite
         ends = np.nan_to_num([low, high], posinf=widest, neginf=-widest)
         return np.linspace(float(ends[0]), float(ends[1]), _TABLE_POINTS)
@@ -248,7 +262,7 @@ class Curves:
         early, cold = after[: max(2, after.size // 4)], 0 if self.age[0] < 0 else -1
         count = self.count[early].sum()
         with np.errstate(invalid="ignore"):
-            rise = sum(self.totals[n].astype(float) for n in early) / count
+            rise = self.totals[early[0] : early[-1] + 1].sum(axis=0, dtype=float) / count
             rise = rise - self.totals[cold] / self.count[cold]
             return np.asarray(
                 rise > _CLEAR_JUMP * np.sqrt(self.variance * (1 / count + 1 / self.count[cold]))

@@ -11,6 +11,7 @@ from photherm.analysis.inputs.heating import FlashSetup
 from photherm.analysis.onset.streaming_jump import JumpWatch
 
 _PIXELS, _RESTING_PIXELS = 61, 1021  # primes, so that the pixels share no column
+_BATCH = 512  # frames that are looked at together, and whose probes stay in the cache
 _FEWEST_RESTING = 10  # frames before the flash, without which their scatter is not known
 _CLEAR_SLOPE = 6  # standard deviations: generous, since a camera's drift is not white noise
 _SLOPE_THAT_MATTERS = 0.01  # of the mean rise, if the slope lasts for the whole recording
@@ -37,7 +38,8 @@ class FlashProbe:
         self._first: list[float] = []
         self._last = np.nan
         self._jump = JumpWatch(_PIXELS)
-        self._frames = 0
+        self._waiting: list[tuple[Floats, NDArray[Any]]] = []
+        self._frames = self._followed = 0
         self._latest: Floats = np.zeros(0)
         self._changes: Any = 0
         self._finest: Any = np.inf
@@ -46,18 +48,12 @@ class FlashProbe:
 
     def add(self, age: Floats, flat: NDArray[Any]) -> None:
         """Take frames (time, pixel) at times since the flash."""
-        probe = flat[:, :: max(1, flat.shape[1] // _PIXELS)].astype(float)
         self._first = [*self._first, *age[:2]][:2]
-        self._jump.add(age, flat)
         self._last = age[-1]
-        with np.errstate(invalid="ignore"):
-            steps = np.abs(
-                np.diff(probe, axis=0, prepend=[self._latest] if self._frames else np.nan)
-            )
-        self._changes += (steps > 0).sum(axis=0)
-        self._finest = np.minimum(self._finest, np.where(steps > 0, steps, np.inf).min(axis=0))
-        self._latest = probe[-1]
+        self._waiting.append((age.copy(), flat[:, :: max(1, flat.shape[1] // _PIXELS)].copy()))
         self._frames += len(age)
+        if self._frames - self._followed >= _BATCH:
+            self._catch_up()
         # A frame just before the stated time may already hold the flash.
         if cold := int(np.searchsorted(age, -self._slack - _ROUNDING)):
             level = _level(flat[:cold, :: max(1, flat.shape[1] // _RESTING_PIXELS)])
@@ -67,12 +63,27 @@ class FlashProbe:
             terms = np.c_[np.ones(cold), t, y, t * t, t * y, y * y]
             self._resting = np.vstack([self._resting, terms]).cumsum(axis=0)[-1]
 
+    def _catch_up(self) -> None:
+        """Look at the frames that are waiting, which costs little more for many than for one."""
+        if not self._waiting:
+            return
+        age = np.concatenate([each for each, _ in self._waiting])
+        probe = np.concatenate([each for _, each in self._waiting], dtype=float)
+        self._jump.add(age, probe)
+        with np.errstate(invalid="ignore"):
+            steps = np.diff(probe, axis=0, prepend=[self._latest] if self._followed else np.nan)
+        changed = np.abs(steps, out=steps) > 0
+        self._changes += np.count_nonzero(changed, axis=0)
+        self._finest = np.minimum(self._finest, np.where(changed, steps, np.inf).min(axis=0))
+        self._waiting, self._latest, self._followed = [], probe[-1], self._frames
+
     @property
     def _slack(self) -> float:
         return 2 * self._setup.flash_duration + _UNSURE * self._setup.flash_time_std
 
     def check_timing(self, front: bool) -> None:
         """Refuse a flash time that the frames contradict."""
+        self._catch_up()
         flash, first, last = self._setup.flash_time, self._first[0], self._last
         if last <= 0 or first > max(
             _LATEST_START * (last - first), _MISSED_STEPS * (self._first[-1] - first)
@@ -105,6 +116,7 @@ class FlashProbe:
     @property
     def _changing(self) -> float:
         """The share of readings that differ from the one before."""
+        self._catch_up()
         alive = self._changes > 0
         return float(np.median(self._changes[alive]) / self._frames) if alive.any() else 1.0
 

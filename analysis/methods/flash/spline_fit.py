@@ -31,7 +31,7 @@ def _mix(weights: _Four, a: float, b: float, c: float, d: float) -> float:
     return weights[0] * a + weights[1] * b + weights[2] * c + weights[3] * d
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def interpolate(table: Floats, points: Floats) -> Floats:
     """Return the table's values at ``points`` (point, 2), in node units."""
     values = np.empty((len(points), table.shape[2]))
@@ -82,13 +82,13 @@ def _normal_equations(
     return max(rr - more * rm, 0.0), amplitude, gu, gv, square * uu, square * uv, square * vv
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def refine(table: Floats, data: Floats, variance: Floats, start: Floats, steps: int) -> Floats:
     """Run Levenberg-Marquardt from ``start`` for each row of ``data``, inside the table.
 
-    The columns returned are u, v, misfit, amplitude and the Hessian's uu, uv and vv.
+    The rows returned are u, v, misfit, amplitude and the Hessian's uu, uv and vv.
     """
-    fits = np.empty((len(data), 7))
+    fits = np.empty((7, len(data)))
     top_u, top_v = table.shape[0] - 3.0, table.shape[1] - 3.0
     for n in range(len(data)):
         u, v = next_u, next_v = start[n, 0], start[n, 1]
@@ -116,6 +116,6 @@ def refine(table: Floats, data: Floats, variance: Floats, start: Floats, steps: 
             shrink = _LONGEST_STEP / max(abs(du), abs(dv), _LONGEST_STEP)
             next_u = min(max(u + shrink * du, 0.0), top_u)
             next_v = min(max(v + shrink * dv, 0.0), top_v)
-        fits[n, 0], fits[n, 1], fits[n, 2], fits[n, 3] = u, v, misfit, amplitude
-        fits[n, 4], fits[n, 5], fits[n, 6] = uu, uv, vv
+        fits[0, n], fits[1, n], fits[2, n], fits[3, n] = u, v, misfit, amplitude
+        fits[4, n], fits[5, n], fits[6, n] = uu, uv, vv
     return fits

@@ -54,3 +54,12 @@ def test_windows_and_differences_are_added_in_place():
     add_differences(FRAMES, FRAMES[0], total)
     assert (window == FRAMES[4:6, 1:4] + 1).all()
     assert (total == (FRAMES - FRAMES[0]).sum(axis=0)).all()
+
+
+def test_bins_keep_their_sums_when_there_are_many_and_the_frames_change_type():
+    frames, bins = np.random.default_rng(1).integers(0, 2**16, (1000, 3)), TimeBins()
+    keys = np.arange(1000) // 2
+    bins.add(keys[:451], np.ones(451), frames[:451].astype(np.uint16))
+    bins.add(keys[451:], np.ones(549), frames[451:].astype(np.float32))
+    assert (bins.totals == frames[::2] + frames[1::2]).all()
+    assert ([each.peak for each in bins.values()] == np.maximum(frames[::2], frames[1::2])).all()

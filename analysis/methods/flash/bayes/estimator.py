@@ -32,6 +32,7 @@ from photherm.analysis.methods.flash.stack_estimator import (
     Verdict,
     region_members,
 )
+from photherm.analysis.processing.parallel import meanwhile
 from photherm.analysis.processing.regions import find_regions
 
 _LEAST_CONTRAST = 0.02  # in the heat retained: what a sound layer's own tolerance brings
@@ -51,26 +52,35 @@ class FlashBayes(StackEstimator[BayesSetup]):
         if (background := regions.get("background")) and background.is_sound:
             maps.mark_sound(labels.ravel()[pixels] == 0, background.fit, background.depth_std)
         sideways &= ~maps.sound
-        estimates = maps.estimates()
-        flags = estimates.flags
-        flags[sideways] |= Flag.SIDEWAYS.value
-
-        values: dict[str, Value] = {}
-        for name, region in regions.items():
-            found = region.values(flags, sound=region is background and bool(maps.sound.any()))
-            values |= {f"{name}_{quantity}": value for quantity, value in found.items()}
-        if maps.sound.any() and "diffusivity" not in prepared.shared.values:
-            values |= sound_diffusivity(prepared.shared.setup, values["background_depth"])
-
-        arrays = self._maps(pixels, estimates)
-        quality = np.nan_to_num(self._image(pixels, maps.quality))
-        arrays["quality"] = variable(MAP, quality, "1", "relative probability of the fit")
-        arrays["region"] = variable(MAP, labels, "1", "region (0 is the background)")
-        arrays |= pixel_fits(self, curves, pixels, maps.rises())
+        with meanwhile(lambda: pixel_fits(self, curves, pixels, maps.rises())) as pixel_curves:
+            estimates = maps.estimates()
+            flags = estimates.flags
+            flags[sideways] |= Flag.SIDEWAYS.value
+            values = self._values(prepared, maps, regions, flags)
+            arrays = self._maps(pixels, estimates)
+            quality = np.nan_to_num(self._image(pixels, maps.quality))
+            arrays["quality"] = variable(MAP, quality, "1", "relative probability of the fit")
+            arrays["region"] = variable(MAP, labels, "1", "region (0 is the background)")
+            arrays |= pixel_curves()
         overlays = [region.overlay() for region in regions.values()]
         arrays |= self._curve_arrays(pooled, list(regions), overlays)
         verdict = Verdict(np.bitwise_or(*flags.T), maps.sound, sideways)
         return self._finish(prepared, verdict, values, arrays, notes)
+
+    def _values(
+        self,
+        prepared: Prepared[BayesSetup],
+        maps: PixelMaps,
+        regions: dict[str, Region],
+        flags: NDArray[np.uint8],
+    ) -> dict[str, Value]:
+        values: dict[str, Value] = {}
+        for name, region in regions.items():
+            found = region.values(flags, sound=name == "background" and bool(maps.sound.any()))
+            values |= {f"{name}_{quantity}": value for quantity, value in found.items()}
+        if maps.sound.any() and "diffusivity" not in prepared.shared.values:
+            values |= sound_diffusivity(prepared.shared.setup, values["background_depth"])
+        return values
 
     def _segment(
         self, prepared: Prepared[BayesSetup], maps: PixelMaps

@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import TINY, Floats
 from photherm.analysis.core.flags import Flag
-from photherm.analysis.methods.flash.curve_family import CurveFamily, Fit, Projection
+from photherm.analysis.methods.flash.curve_family import CurveFamily
+from photherm.analysis.methods.flash.curve_fits import Fit, Projection
 from photherm.analysis.methods.flash.setup import BayesSetup
 from photherm.analysis.methods.flash.shared_fit import Shared
 from photherm.analysis.methods.flash.spline_fit import interpolate
 from photherm.analysis.methods.flash.stack_model import Behind, is_weak
 from photherm.analysis.processing.regions import otsu_thresholds
+from photherm.analysis.processing.robust_noise import ranked
 
 _COARSE, _FINE = (24, 20), (12, 12)  # the grids' points, about as many as the paper's
 _CONFIDENT = 0.6  # the paper's least relative probability of a pixel that sets a fine grid
@@ -29,6 +31,11 @@ _IMPERFECTION = 2e-3
 _ROUGH_PAINT = 0.03  # of its thickness: a coat has no sharper underside than a grain of pigment
 SOUND_DEPTH = 0.9
 """A share of the first layer's thickness: less is more than a rough conductivity explains."""
+
+
+def _span(points: Floats, pixels: NDArray[np.intp]) -> Floats:
+    """Return two corners that leave out strays, given how many pixels lie at each point."""
+    return np.percentile(points, _SPAN, axis=0, weights=pixels, method="inverted_cdf")
 
 
 class Hypothesis:
@@ -58,21 +65,24 @@ class Hypothesis:
     def _search(self, data: Projection) -> Floats:
         """Search the coarse grid, then a fine grid for each Otsu class of the coarse map."""
         family, top = self.family, self.family.shape - 1.0
-        nodes, chi_square = family.search(data, family.grid(np.zeros(2), top, _COARSE))
-        coarse_map = self.retained(nodes)
-        classes = np.digitize(coarse_map, otsu_thresholds(coarse_map, _CLASS_CONTRAST))
+        points = family.grid(np.zeros(2), top, _COARSE)
+        best, chi_square = family.search(data, points)
+        retained = self.retained(points)
+        classes = np.digitize(retained, otsu_thresholds(retained[best], _CLASS_CONTRAST))[best]
         cell = top / (np.array(_COARSE) - 1)
-        for index in np.unique(classes):
+        for index in np.flatnonzero(np.bincount(classes)):
             members = np.flatnonzero(classes == index)
             # The coarse grid's own error dwarfs the noise, so a class's typical misfit is the
             # scale against which its pixels are probable or not.
-            relative = chi_square[members] / max(np.median(chi_square[members]), TINY)
-            confident = nodes.take(members[relative <= 1 - 2 * np.log(_CONFIDENT)], axis=0)
-            low, high = np.percentile(confident, _SPAN, axis=0)
-            fine, better = family.search(data, family.grid(low - cell, high + cell, _FINE), members)
-            improved = better < chi_square[members]
-            nodes[members[improved]] = fine[improved]
-        return nodes
+            coarse = chi_square[members]
+            typical = max(ranked(coarse, 0.5), TINY)
+            confident = best[members[coarse <= typical * (1 - 2 * np.log(_CONFIDENT))]]
+            low, high = _span(points, np.bincount(confident, minlength=len(points)))
+            grid = family.grid(low - cell, high + cell, _FINE)
+            fine, better = family.search(data, grid, members)
+            best[members] = np.where(better < coarse, len(points) + fine, best[members])
+            points = np.concatenate([points, grid])
+        return points.take(best, axis=0)
 
     def _retry_false_minima(self, data: Projection, fit: Fit) -> Fit:
         """Try again where a fit may have slid, along depth + k R = constant, to a false minimum."""
@@ -100,9 +110,8 @@ class Hypothesis:
 
         A wall has no resistance to find, and in a ``sound`` area a weak one is no fault.
         """
-        vague = (std > np.array(_WHOLE_TOLERANCES) * fit.parameters) | (
-            self.is_weak(fit)[:, None] & (not sound)
-        )
+        vague = std > np.array(_WHOLE_TOLERANCES) * fit.parameters
+        vague |= self.is_weak(fit)[:, None] & (not sound)
         flags = fit.flags(_TOLERANCES) | vague * np.uint8(Flag.POORLY_DETERMINED)
         if self.behind is Behind.AIR or self.shared.setup.defect_kind == "hole":
             flags[:, 1] = flags[:, 0]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats, Mask
 from photherm.analysis.methods.flash.bayes.hypothesis import SOUND_DEPTH, Hypothesis
-from photherm.analysis.methods.flash.curve_family import Fit
+from photherm.analysis.methods.flash.curve_fits import Fit
 from photherm.analysis.methods.flash.pixel_fits import Fitted, family_rises
 from photherm.analysis.methods.flash.setup import BayesSetup
 from photherm.analysis.methods.flash.shared_fit import Shared, alike
@@ -24,10 +24,9 @@ _CELL = np.array([2.0, 2.0, 0.2])
 
 def covariance(std: Floats, correlation: Floats) -> Floats:
     """Return the covariances (pair, 2, 2) of pairs with these deviations and correlations."""
-    matrix = std[:, :, None] * std[:, None, :]
-    matrix[:, 0, 1] *= correlation
-    matrix[:, 1, 0] *= correlation
-    return matrix
+    first, second = std.T
+    mixed = first * second * correlation
+    return np.array([[first * first, mixed], [mixed, second * second]]).T
 
 
 def quantities(setup: BayesSetup) -> dict[str, Floats]:
@@ -45,7 +44,7 @@ def combined(factors: Floats, parameters: Floats) -> Floats:
 
 def deviation(factors: Floats, covariances: Floats) -> Floats:
     """Return a quantity's standard deviation from the covariances of (depth, resistance)."""
-    variance = covariances.reshape(*covariances.shape[:-2], 4) @ np.outer(factors, factors).ravel()
+    variance = np.tensordot(np.outer(factors, factors), covariances.T).T
     return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
 
@@ -177,7 +176,7 @@ class PixelMaps:
     def _shared_covariances(self, number: int) -> Floats:
         """Return what the shared fit leaves open of the pixels that follow one hypothesis."""
         hypothesis, fit, data = self.hypotheses[number], self.fits[number], self._data[number]
-        spread = np.zeros((self.kind.size, 2, 2))
+        spread = np.zeros((self.kind.size, 2, 2), order="F")
         needed = (self.kind == number) & ~(self.sound & (self._contact is not None))
         if self._shared.fitted and (rows := np.flatnonzero(needed)).size:
             amplitude = np.maximum(fit.significance[rows], 1) * np.sqrt(data.variance[rows])
@@ -200,9 +199,11 @@ class PixelMaps:
             self._chosen(flags),
         )
         rows = np.flatnonzero(self.sound)
-        found.flags[rows] = 0
+        np.copyto(found.flags, 0, where=self.sound[:, None])
         if contact := self._contact:
-            found.parameters[rows, 0], found.parameters[rows, 1] = contact.depth, contact.resistance
-            found.noise[rows], found.shared[rows] = 0.0, contact.shared
-            found.noise[rows, 1, 1] = contact.noise**2
+            depth, resistance = found.parameters.T
+            depth[rows], resistance[rows] = contact.depth, contact.resistance
+            np.copyto(found.noise, 0, where=self.sound[:, None, None])
+            np.copyto(found.shared, contact.shared, where=self.sound[:, None, None])
+            found.noise[:, 1, 1][rows] = contact.noise**2
         return found

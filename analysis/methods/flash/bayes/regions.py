@@ -42,7 +42,7 @@ class Region:
         self._hypothesis, self._pooled, self._number = maps.hypotheses[kind], pooled, number
         self._setup, self._members = self._hypothesis.shared.setup, members
         self._data = self._hypothesis.family.project(pooled, number + _FIRST)
-        start = np.median(maps.fits[kind].nodes[members], axis=0, keepdims=True)
+        start = np.median(maps.fits[kind].nodes.take(members, axis=0), axis=0, keepdims=True)
         self.fit = self._hypothesis.fit(self._data, start)
 
     @property
@@ -94,8 +94,8 @@ class Region:
             Flag.MISFIT
         )
         common = [
-            sum(bit for bit in Flag if np.mean(column & bit.value > 0) > 0.5)
-            for column in pixel_flags[self._members].T
+            sum(bit for bit in Flag if np.count_nonzero(column & bit.value) > column.size / 2)
+            for column in pixel_flags.T.take(self._members, axis=1)
         ]
         return [Flag(int(own[n]) | common[n]) for n in range(2)]
 

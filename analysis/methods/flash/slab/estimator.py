@@ -164,7 +164,9 @@ class FlashSlab(FlashEstimator[SlabSetup]):
         """Describe the mean curve and its fit, both as rises above the baseline."""
         samples, at, one = found.fit.samples, found.fit.values, np.ones(1)
         age = samples.age - at["flash_time"]
-        curves = Curves(age, samples.spread, one, samples.weight, (), one, 1, np.zeros(1, bool))
+        curves = Curves(
+            age, samples.spread, one, samples.weight, np.zeros((0, 1)), one, 1, np.zeros(1, bool)
+        )
         fitted = found.model.readings(at, samples.hum)
         overlay = samples.value - at["baseline"], fitted - at["baseline"]
         return self._curve_arrays(curves, ["mean"], [overlay])

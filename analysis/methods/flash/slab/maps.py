@@ -59,8 +59,8 @@ class PixelFits:
         glow = model.glow(at)
         # All that the plate leaves of the mean curve is drift, which every pixel has too.
         drift = curves.pooled([pixels]).mean(np.arange(1))[:, 0] - model.rise(at) - glow
-        offsets = zip(curves.totals, curves.count * (drift - drift[0]), strict=True)
-        curves = replace(curves, totals=tuple(total - offset for total, offset in offsets))
+        offsets = curves.count * (drift - drift[0])
+        curves = replace(curves, totals=curves.totals - offsets[:, None])
 
         def shapes(rate: Any, biot: Any) -> Floats:
             return model.rise({**at, "log_rate": np.log(rate), "biot": biot}) + glow

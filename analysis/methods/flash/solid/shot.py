@@ -126,7 +126,7 @@ class Shot:
             variance / block**2 * (own + 1 / curves.weight[0]),
             early,
             block,
-            replace(curves, earlier=recent, totals=()),
+            replace(curves, earlier=recent, totals=np.zeros((0, 0))),
             merging,
         )
 
