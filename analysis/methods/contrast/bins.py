@@ -3,14 +3,40 @@
 from itertools import pairwise
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.processing.binning import add_differences
+from photherm.analysis.processing.parallel import in_chunks
 
 _PER_OCTAVE = 8  # bins: a polynomial in ln t is straight enough over 9 % in time
 _WIDE_BINS = 128  # at most, so that at least 64 follow the lowest harmonics
+# Room for two billion frames. Rows that stay empty are never touched, and so take no memory.
+_MOST_BINS = _WIDE_BINS + 24 * _PER_OCTAVE
+_READINGS_AT_ONCE = 2**21  # a millisecond of work, which is worth handing to a thread
+
+
+@numba.njit(cache=True, nogil=True)
+def _add_to_rows(
+    frames: NDArray[Any],
+    rows: NDArray[np.intp],
+    origin: NDArray[Any],
+    totals: NDArray[np.float32],
+    start: int,
+    stop: int,
+) -> None:
+    """Add some pixels of each frame, less ``origin``, to its row. ``rows[0]`` is the last used."""
+    zero = origin[start:stop]
+    for n in range(len(frames)):
+        frame, total = frames[n, start:stop], totals[rows[n + 1], start:stop]
+        if rows[n + 1] == rows[n]:
+            for pixel in range(zero.size):
+                total[pixel] += frame[pixel] - zero[pixel]
+        else:
+            for pixel in range(zero.size):
+                total[pixel] = frame[pixel] - zero[pixel]
 
 
 class ContrastBins:
@@ -24,12 +50,17 @@ class ContrastBins:
         # Differences from one frame keep single precision exact for counts.
         wide = first.dtype.itemsize > 2 and first.dtype != np.float32
         self.origin = first.astype(float if wide else np.float32)
-        self.totals: list[NDArray[np.float32]] = []
+        self._totals = np.empty((_MOST_BINS, first.size), np.float32)
         self.edges = [0]
         self.time: list[float] = []
         self._widest = 1
         self._cold = np.zeros(first.size)
         self._cold_frames = 0
+
+    @property
+    def totals(self) -> NDArray[np.float32]:
+        """The sums (bin, pixel) of the frames, each less `origin`."""
+        return self._totals[: len(self.edges) - 1]
 
     def add_cold(self, frames: NDArray[Any]) -> None:
         """Take frames (time, pixel) that precede the heating."""
@@ -41,35 +72,43 @@ class ContrastBins:
         for total in self.totals:
             self._cold += total
         self._cold_frames += len(self.time)
-        self.totals, self.edges, self.time, self._widest = [], [0], [], 1
+        self.edges, self.time, self._widest = [0], [], 1
 
     def add(self, time: Floats, frames: NDArray[Any]) -> None:
         """Take frames (time, pixel) that follow the heating."""
-        done = 0
-        while done < len(time):
-            if len(self.time) == self.edges[-1]:
-                self._open_bin()
-            stop = done + self.edges[-1] - len(self.time)
-            add_differences(frames[done:stop], self.origin, self.totals[-1])
-            self.time += time[done:stop].tolist()
-            done = stop
+        while len(time):
+            if len(self.time) == _WIDE_BINS * self._widest:
+                self._widen()
+            room = _WIDE_BINS * self._widest - len(self.time)
+            self._fill(time[:room], frames[:room])
+            time, frames = time[room:], frames[room:]
+
+    def _fill(self, time: Floats, frames: NDArray[Any]) -> None:
+        numbers = len(self.time) + np.arange(-1, len(time))
+        self.time += time.tolist()
+        while self.edges[-1] < len(self.time):
+            self.edges.append(self.edges[-1] + self._width(self.edges[-1]))
+        rows = np.searchsorted(self.edges, numbers, "right") - 1
+        in_chunks(
+            lambda part: _add_to_rows(
+                frames, rows, self.origin, self._totals, part.start, part.stop
+            ),
+            self.origin.size,
+            _READINGS_AT_ONCE // len(time) + 1,
+        )
 
     def _width(self, start: int) -> int:
         return min(1 << max((start // _PER_OCTAVE).bit_length() - 1, 0), self._widest)
 
-    def _open_bin(self) -> None:
-        if self.edges[-1] == _WIDE_BINS * self._widest:
-            self._widest *= 2
-            totals, edges = self.totals, self.edges
-            self.totals, self.edges = [], [0]
-            for start in edges[:-1]:
-                if start == self.edges[-1]:
-                    self.totals.append(totals.pop(0))
-                    self.edges.append(start + self._width(start))
-                else:
-                    self.totals[-1] += totals.pop(0)
-        self.totals.append(np.zeros(self.origin.size, np.float32))
-        self.edges.append(self.edges[-1] + self._width(self.edges[-1]))
+    def _widen(self) -> None:
+        """Merge the widest bins in pairs."""
+        self._widest *= 2
+        narrow, self.edges = self.edges, [0]
+        while self.edges[-1] < narrow[-1]:
+            self.edges.append(self.edges[-1] + self._width(self.edges[-1]))
+        kept = 2 * len(self.edges) - len(narrow) - 1
+        for row in range(kept, len(self.edges) - 1):
+            np.add(*self._totals[2 * row - kept :][:2], out=self._totals[row])
 
     @property
     def times(self) -> list[Floats]:
@@ -83,6 +122,5 @@ class ContrastBins:
 
     def means(self, pixels: slice) -> NDArray[np.float32]:
         """Return the means (bin, pixel) of some pixels, less `origin`."""
-        means = np.array([total[pixels] for total in self.totals])
-        means /= np.diff(np.minimum(self.edges, len(self.time))).astype(np.float32)[:, None]
-        return means
+        count = np.diff(np.minimum(self.edges, len(self.time))).astype(np.float32)
+        return self.totals[:, pixels] / count[:, None]
