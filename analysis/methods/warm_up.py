@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.result import Result
 from photherm.analysis.inputs.heating import PulseSetup
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.methods import registry
+from photherm.analysis.methods.estimator import Estimator
 from photherm.analysis.onset.pulse_detector import PulseDetector
 from photherm.analysis.processing.compiling import announce_compiling
 
@@ -67,6 +69,16 @@ def _filmed(rise: Floats, dtype: np.dtype[Any]) -> NDArray[Any]:
     return (min(np.iinfo(dtype).max, np.iinfo(np.int16).max) // 4 + noisy).astype(dtype)
 
 
+class _Idle(Estimator[Setup]):
+    """Uses the kernels that every estimator has."""
+
+    def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
+        """The frames have been watched and converted by now, which is all that is wanted."""
+
+    def compute(self) -> Result:
+        return self.make_result({}, {})
+
+
 def _rehearse(method: str, setup: Setup, dtype: np.dtype[Any], unit: str) -> None:
     setup, time, rise = _toy_spots(setup) if isinstance(setup, PulseSetup) else _toy_cooling(setup)
     frames = _filmed(rise, dtype)
@@ -74,19 +86,20 @@ def _rehearse(method: str, setup: Setup, dtype: np.dtype[Any], unit: str) -> Non
         detector = PulseDetector()
         for n in range(2):
             detector.begins(time[n], frames[n])
-    estimator = registry.make_estimator(method, setup, unit)
+    is_built_in = str(registry.find_method(method).estimator).startswith(f"{registry.__package__}.")
+    estimator = registry.make_estimator(method, setup, unit) if is_built_in else _Idle(setup, unit)
     estimator.update(time, frames)
     estimator.preview()
 
 
 def warm_up(method: str, table: Mapping[str, Any], dtype: DTypeLike, unit: str) -> None:
-    """Compile or load what a built-in method needs for such a setup and such frames.
+    """Compile or load what a method needs for such a setup and such frames.
 
-    It does so once in a process. Others' methods are left alone: they may not expect a toy movie.
+    It does so once in a process. Others' methods may not expect a toy movie, so for them only the
+    kernels that all methods share are made ready.
     """
-    path = registry.find_method(method).estimator
     key = method, frozenset(table), np.dtype(dtype), unit
-    if key in _warmed or not str(path).startswith(f"{registry.__package__}."):
+    if key in _warmed:
         return
     announce_compiling()
     general = {name: value for name, value in table.items() if name not in _OF_THE_REAL_MOVIE}

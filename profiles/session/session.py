@@ -22,6 +22,7 @@ from photherm.analysis.core.trials import Trials
 from photherm.analysis.inputs.settings import read_toml
 from photherm.analysis.methods.registry import parse_setup
 from photherm.analysis.methods.warm_up import warm_up
+from photherm.analysis.processing.compiling import announce_compiling
 from photherm.analysis.runs.data_folder import DataFolder
 from photherm.analysis.runs.journal import RUN_FORMAT
 from photherm.analysis.runs.scan_ids import last_scan_id, next_scan_id
@@ -283,6 +284,7 @@ class Session:
     def _prepare(self, md: Mapping[str, Any]) -> dict[str, Any]:
         """Complete a start document, and have its methods' kernels ready before anything fires."""
         start = self._complete(md)
+        announce_compiling()  # a virtual sample has kernels too
         if "setup" in start and "camera" in self.devices and "vendor_camera" not in start:
             sensor = self.camera.source.sensor
             for method in start.get("methods", ()):

@@ -1,4 +1,4 @@
-"""No kernel of the analysis is compiled, or even loaded, once a run has begun."""
+"""No kernel, of a method or a virtual sample, is compiled or loaded once the camera has started."""
 
 import sys
 
@@ -9,10 +9,13 @@ from safety_benches import PLANS, tiny
 
 from photherm import plans
 from photherm.analysis.methods import warm_up
+from photherm.analysis.methods.registry import all_methods
 from photherm.analysis.processing import compiling
+from photherm.simulators.instruments.camera import SimulatedCamera
 
 FREE = {"trigger_line": None}
 BAND = {"band": [3e-6, 5e-6]}
+SLAB = {"face": "front", "thickness": 1e-3}
 SPOTS = [(5e-3, 5e-3), (6e-3, 5e-3)]
 SMALL = {"camera": {"source": {"width": 32, "height": 32}}, "galvo": {"centre": [3e-3, 3e-3]}}
 LINE = {"pixel_size": "3 mm", "frame_rate": 50, "source": {"width": 32, "height": 32}}
@@ -31,6 +34,8 @@ CASES = {
     "flash-bayes in counts": ("flash", small_flash(FREE), flash("flash-bayes", **BAND)),
     "flash-asymptotic": ("flash", small_flash(), flash("flash-asymptotic")),
     "tsr": ("flash", small_flash(), flash("tsr")),
+    "flash-slab": ("flash", small_flash(), flash("flash-slab", **SLAB)),
+    "a user's method on a solid sample": ("flash-solid", small_flash(), flash("frames")),
     "spots": ("spots", tiny("spots", camera=FREE), laser(plans.spot_list, SPOTS, power=0.04)),
     "spots in counts": (
         "spots",
@@ -48,7 +53,7 @@ CASES = {
 
 
 def kernels():
-    modules = [m for name, m in list(sys.modules.items()) if name.startswith("photherm.analysis.")]
+    modules = [m for name, m in list(sys.modules.items()) if name.startswith("photherm.")]
     found = (item for module in modules for item in vars(module).values())
     return {item for item in found if isinstance(item, numba.core.dispatcher.Dispatcher)}
 
@@ -58,13 +63,22 @@ def ready():
 
 
 @pytest.mark.parametrize(("bench", "overrides", "plan"), CASES.values(), ids=CASES)
-def test_every_kernel_is_ready_before_the_camera_starts(open_session, bench, overrides, plan):
+def test_every_kernel_is_ready_before_the_camera_starts(
+    open_session, monkeypatch, bench, overrides, plan
+):
+    monkeypatch.setitem(all_methods(), "frames", lambda recording: len(recording))
     for kernel in kernels():
         if kernel._can_compile:  # one with a signature was compiled as it was imported
             kernel._reset_overloads()
     warm_up._warmed.clear()
     session, before = open_session(bench, overrides), []
-    session.RE.msg_hook = lambda m: before.append(ready()) if m.command == "kickoff" else None
+    start = SimulatedCamera.start
+
+    def start_and_look(*arguments, **options):
+        start(*arguments, **options)
+        before.append(ready())
+
+    monkeypatch.setattr(SimulatedCamera, "start", start_and_look)
     session.RE(plan(session))
     assert not any(result.failure for result in session.results)
     assert before[0]
