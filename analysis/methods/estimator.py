@@ -17,7 +17,11 @@ from photherm.analysis.core.value import Value
 from photherm.analysis.inputs.plausibility import implausible_inputs, implausible_results
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.models.camera_response import CameraResponse
-from photherm.analysis.processing.clipping.last_check import LastClippingCheck, names_clipping
+from photherm.analysis.processing.clipping.saturation import (
+    Clipping,
+    ClippingWatch,
+    names_clipping,
+)
 from photherm.analysis.processing.linear_frames import LinearFrames
 from photherm.analysis.processing.parallel import side_by_side
 from photherm.analysis.processing.pixel_selection import PixelChoice
@@ -112,7 +116,8 @@ class Estimator(ABC, Generic[SetupT]):
         self._latest = -np.inf
         self._pixels = PixelChoice(setup)
         self._linear = LinearFrames(self.response, self._heating_start())
-        self._last_check = LastClippingCheck(setup.saturation)
+        self._clipping_watch = ClippingWatch(setup.saturation, setup.origin)
+        self._raw_type: np.dtype[Any] = np.dtype(float)
 
     def _heating_start(self) -> float:
         """Return the time up to which the sample is at ambient, or infinity if it is unknown."""
@@ -147,9 +152,8 @@ class Estimator(ABC, Generic[SetupT]):
         self.shape = block.shape[1], block.shape[2]
         self.first_time, self.last_time = min(self.first_time, seconds[0]), seconds[-1]
         block = np.ascontiguousarray(block, block.dtype.newbyteorder("="))
-        side_by_side(
-            block, lambda: self._take(seconds, block), lambda: self._last_check.add(seconds, block)
-        )
+        self._raw_type, watch = block.dtype, self._clipping_watch
+        side_by_side(block, lambda: self._take(seconds, block), lambda: watch.add(seconds, block))
         self.frames += seconds.size
 
     def _take(self, time: Floats, frames: NDArray[Any]) -> None:
@@ -175,9 +179,20 @@ class Estimator(ABC, Generic[SetupT]):
                 error.args = (" ".join([f"{str(error).rstrip('.')}.", *clipping]),)
             raise
 
+    def clipping(self) -> Clipping:
+        """Return the clipping so far. Its levels are readings as the camera gave them."""
+        return self._clipping_watch.result()
+
+    def linear_reading(self, reading: float) -> float | NDArray[Any]:
+        """Return what `add_frames` gets for a camera's ``reading``, in all pixels or in each."""
+        kept = np.inf if self.setup.saturation is None else self.setup.saturation
+        if self.converts_counts or not self.response.curvature or reading >= kept:
+            return reading
+        return np.ravel(self._linear.convert(np.full((1, *self.shape), reading, self._raw_type)))
+
     def _unnamed_clipping(self, said: Iterable[str]) -> list[str]:
         """Return warnings of clipping in the frames, unless the method has told of it."""
-        return [] if names_clipping(said) else self._last_check.warnings()
+        return [] if names_clipping(said) else self._clipping_watch.everything().warnings
 
     def preview(self) -> Result:
         """Return what is shown live while frames still come. By default that is `result`."""

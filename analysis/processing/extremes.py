@@ -1,22 +1,10 @@
-"""The highest and lowest readings of frames. Counts are read once for both."""
+"""The highest and lowest readings of each pixel. Counts are read once for both."""
 
 from typing import Any
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
-
-
-@numba.njit(cache=True, nogil=True)
-def _of_each_frame(frames: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    highest, lowest = np.empty(len(frames), frames.dtype), np.empty(len(frames), frames.dtype)
-    for n in range(len(frames)):
-        frame = frames[n]
-        high = low = frame[0]
-        for pixel in range(frame.size):
-            high, low = max(high, frame[pixel]), min(low, frame[pixel])
-        highest[n], lowest[n] = high, low
-    return highest, lowest
 
 
 @numba.njit(cache=True, nogil=True)
@@ -32,13 +20,6 @@ def _widen(frames: NDArray[Any], highest: NDArray[Any], lowest: NDArray[Any]) ->
 
 def _are_plain_counts(frames: NDArray[Any]) -> bool:
     return bool(frames.dtype == np.uint16 and frames.flags.c_contiguous)
-
-
-def frame_extremes(frames: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return the highest and lowest reading of each frame (time, pixel), passing over NaN."""
-    if _are_plain_counts(frames):
-        return _of_each_frame(frames)
-    return np.fmax.reduce(frames, 1), np.fmin.reduce(frames, 1)
 
 
 def widen_extremes(frames: NDArray[Any], highest: NDArray[Any], lowest: NDArray[Any]) -> None:

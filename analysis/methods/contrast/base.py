@@ -20,11 +20,11 @@ from photherm.analysis.onset.streaming_jump import JumpWatch
 from photherm.analysis.plotting import pixel_curves
 from photherm.analysis.processing.clipping.saturation import (
     Clipping,
-    ClippingWatch,
     clipping_level,
     clipping_warning,
+    pixels_warning,
 )
-from photherm.analysis.processing.parallel import in_chunks, serial_blas, side_by_side
+from photherm.analysis.processing.parallel import in_chunks, serial_blas
 
 ContrastSetupT = TypeVar("ContrastSetupT", bound=ContrastSetup)
 T = TypeVar("T")
@@ -78,16 +78,13 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
     def __init__(self, setup: ContrastSetupT, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._bins: ContrastBins | None = None
-        self._jump, self._clipping = JumpWatch(), ClippingWatch(setup.saturation)
+        self._jump = JumpWatch()
         self._dtype: np.dtype[Any] = np.dtype(float)
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         self._dtype, flat = frames.dtype, frames.reshape(len(frames), -1)
         if flat.dtype == np.float16:
             flat = flat.astype(np.float32)
-        side_by_side(flat, lambda: self._bin(time, flat), lambda: self._clipping.add(time, flat))
-
-    def _bin(self, time: Floats, flat: NDArray[Any]) -> None:
         bins = self._bins = self._bins or ContrastBins(flat[0])
         found, cold, hot = self._jump.add(time, flat), 0, 0
         if (flash := self.setup.flash_time) is not None:
@@ -188,12 +185,12 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
         alive = np.isfinite(high) & np.isfinite(low) & (high > low)
         if not alive.any():
             raise NoSignalError("no pixel changes after the flash; check the recording")
-        level = clipping_level(high + bins.origin, self.setup.saturation, self._dtype)
-        seen = self._clipping.result()
+        piled = clipping_level(high + bins.origin, self.setup.saturation, self._dtype)
+        seen = self.clipping()
         soft = bool(seen.top and seen.top.soft)
         # Means are kept in single precision, so that of clipped readings may fall just short.
-        level = min(level, seen.level)
-        level -= _ROUNDING * abs(level) if np.isfinite(level) else 0
+        level = np.fmin(piled, self.linear_reading(seen.level))
+        level *= 1 - _ROUNDING * np.sign(level)
         clipped, first, warnings = high + bins.origin >= level, 0, seen.warnings
         if clipped.mean() > _WIDELY:
             clips = [
@@ -212,7 +209,7 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
                     *Clipping(None, seen.floor).warnings,
                 ]
         if (clipped & alive).any() and not warnings:
-            warnings = [clipping_warning(f"in {np.count_nonzero(clipped & alive)} pixels")]
+            warnings = [pixels_warning(np.count_nonzero(clipped & alive))]
         # Neither soft clipping nor a clipped baseline can be cut out.
         clipped |= soft or bool(seen.floor)
         flags = clipped * Flag.SATURATED.value | ~alive * Flag.NO_SIGNAL.value

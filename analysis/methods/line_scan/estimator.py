@@ -22,9 +22,9 @@ from photherm.analysis.methods.line_scan.setup import LineScanSetup
 from photherm.analysis.methods.line_scan.track import Track, find_track
 from photherm.analysis.processing.clipping.saturation import (
     Clipping,
-    ClippingWatch,
     clipping_level,
     clipping_warning,
+    pixels_warning,
 )
 
 _FEWEST_AGES = 6  # an early window and a late one
@@ -97,13 +97,11 @@ class LineScan(Estimator[LineScanSetup]):
     def __init__(self, setup: LineScanSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._bins: LineBins | None = None
-        self._clipping = ClippingWatch(setup.saturation)
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         flat = frames.reshape(len(frames), -1)
         if flat.dtype == np.float16:
             flat = flat.astype(np.float32)
-        self._clipping.add(time, flat)
         self._bins = self._bins or LineBins(flat[0])
         self._bins.add(time, flat)
 
@@ -168,11 +166,12 @@ class LineScan(Estimator[LineScanSetup]):
         self, bins: LineBins, track: Track
     ) -> tuple[NDArray[np.uint8], Floats, Floats, list[str]]:
         """Return the flags, the ages that the other pixels share, their frames, and warnings."""
-        seen = self._clipping.result()
+        seen = self.clipping()
         warnings, lag = seen.warnings, self.setup.detector_lag
         first = max(_PASSAGE * track.rise_time, _FIRST_FRAME * self._step, _LAG_SETTLED * lag)
         peaks = bins.peak + bins.origin
-        clipped = peaks >= min(clipping_level(peaks, self.setup.saturation, bins.dtype), seen.level)
+        piled = clipping_level(peaks, self.setup.saturation, bins.dtype)
+        clipped = peaks >= np.fmin(piled, self.linear_reading(seen.level))
         held = bins.peak_times[1] - track.arrival + _PEAK_HELD * self._step
         if (clipped & track.crossed).sum() > _WIDELY * track.crossed.sum():
             first = max(
@@ -182,7 +181,7 @@ class LineScan(Estimator[LineScanSetup]):
             soft = bool(seen.top and seen.top.soft)
             warnings = [clipping_warning(detail, soft=soft), *Clipping(None, seen.floor).warnings]
         elif (count := np.count_nonzero(clipped & track.crossed)) and not warnings:
-            warnings = [clipping_warning(f"in {count} pixels")]
+            warnings = [pixels_warning(count)]
         left = self.last_time - track.arrival
         last, longest = left[track.crossed].min(), left[track.crossed].max()
         if last < max(_SHORTEST_SHARE * longest, _LEAST_SPAN * first):

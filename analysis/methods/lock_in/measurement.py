@@ -21,8 +21,7 @@ from photherm.analysis.methods.lock_in.setup import PeriodicSetup
 from photherm.analysis.methods.lock_in.steady import ALMOST, FEWEST_PERIODS, settled
 from photherm.analysis.methods.lock_in.sums import HALVES
 from photherm.analysis.methods.lock_in.wave_fit import WaveFit, Waves
-from photherm.analysis.processing.clipping.pixels import pixel_clipping, watched_pixels
-from photherm.analysis.processing.clipping.saturation import ClippingWatch
+from photherm.analysis.processing.clipping.pixels import pixel_clipping
 from photherm.analysis.processing.parallel import serial_blas
 
 SetupT = TypeVar("SetupT", bound=PeriodicSetup)
@@ -83,19 +82,17 @@ class PeriodicEstimator(Estimator[SetupT]):
         super().__init__(setup, unit)
         self._harmonics = harmonics
         self._demodulator = Demodulator(setup, harmonics)
-        self._clipping = ClippingWatch(setup.saturation)
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         self._demodulator.add(time, frames)
-        self._clipping.add(time, watched_pixels(frames))
 
     def measure(self) -> Measurement:
         """Refine the period, and fit every pixel."""
         self._check_length()
         assert self._demodulator.sums is not None
-        peaks = self._demodulator.sums.peak
+        peaks, seen = self._demodulator.sums.peak, self.clipping()
         saturated, flag, clipping = pixel_clipping(
-            self._clipping, peaks, self.setup.saturation, peaks.dtype
+            seen, self.linear_reading(seen.level), peaks, self.setup.saturation, peaks.dtype
         )
         try:
             with serial_blas:

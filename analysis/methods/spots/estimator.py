@@ -20,7 +20,7 @@ from photherm.analysis.methods.spots.series import SpotSeries
 from photherm.analysis.methods.spots.setup import SpotsSetup
 from photherm.analysis.methods.spots.tracking.tracks import WAIT
 from photherm.analysis.processing.budget import Budget
-from photherm.analysis.processing.clipping.saturation import ClippingWatch, clipping_warning
+from photherm.analysis.processing.clipping.saturation import clipping_warning
 from photherm.analysis.processing.robust_noise import robust_std
 
 SPOT = ("spot",)
@@ -98,14 +98,12 @@ class Spots(Estimator[SpotsSetup]):
     def __init__(self, setup: SpotsSetup, unit: str = "counts") -> None:
         super().__init__(setup, unit)
         self._series = SpotSeries(setup, self.response, self._published)
-        self._clipping = ClippingWatch(setup.saturation)
         self._moved = {
             name: SpotSeries(moved, self.response, self._published)
             for name, moved in _moved_setups(setup)
         }
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
-        self._clipping.add(time, frames)
         for series in (self._series, *self._moved.values()):
             series.add(time, frames)
 
@@ -145,7 +143,7 @@ class Spots(Estimator[SpotsSetup]):
 
     def compute(self) -> Result:
         spots, camera = self._series.result()
-        clipping = self._clipping.result()
+        clipping = self.clipping()
         if not any(spot.estimates for spot in spots):
             raise NoSignalError(". ".join([self._why_nothing_is_seen(), *clipping.warnings]))
         if clipping.floor or (clipping.top and clipping.top.soft):  # neither can be cut out

@@ -8,12 +8,8 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.step.setup import StepSetup
 from photherm.analysis.processing.binning import SKIPPED, TimeBins
-from photherm.analysis.processing.clipping.pixels import (
-    PixelClipping,
-    pixel_clipping,
-    watched_pixels,
-)
-from photherm.analysis.processing.clipping.saturation import ClippingWatch
+from photherm.analysis.processing.clipping.pixels import PixelClipping, pixel_clipping
+from photherm.analysis.processing.clipping.saturation import Clipping
 from photherm.analysis.processing.frozen_frames import FrozenFrames
 
 # A bin spans 12 % of the heating so far, over which the rise is nearly a parabola.
@@ -32,23 +28,21 @@ class StepBins:
         self._setup = setup
         self.bins = TimeBins()
         self.frozen = FrozenFrames()
-        self._watch = ClippingWatch(setup.saturation)
         self._dtype: np.dtype[Any] = np.dtype(float)
 
     def add(self, time: Floats, frames: NDArray[Any]) -> None:
         """Take frames (time, y, x)."""
         pixels, age = frames.reshape(len(time), -1), time - self._setup.heating_start
         frozen = self.frozen.mark(pixels)
-        self._watch.add(time[~frozen], watched_pixels(frames)[~frozen])
         self._dtype = pixels.dtype
         knee = _KNEE * self._setup.bar.length**2
         distance = np.log1p(np.abs(age) / knee)
         index = np.where(age > 0, distance // _GROWTH, -1 - distance // _BASELINE_GROWTH)
         self.bins.add(np.where(frozen, SKIPPED, index), age, pixels)
 
-    def clipping(self) -> PixelClipping:
-        """Return the pixels that have clipped, and what to say of it."""
-        return pixel_clipping(self._watch, self.bins.peaks(), self._setup.saturation, self._dtype)
+    def clipping(self, seen: Clipping, level: float | NDArray[Any]) -> PixelClipping:
+        """Return the pixels that reach the ``level`` of what was ``seen``, and what to say."""
+        return pixel_clipping(seen, level, self.bins.peaks(), self._setup.saturation, self._dtype)
 
     def rise(self) -> Floats:
         """Return the latest image less the earliest; NaN where a pixel was ever not a number."""

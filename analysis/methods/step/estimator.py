@@ -150,7 +150,8 @@ class _BarEstimator(Estimator[StepSetup]):
         bins = self._bins.bins
         if sum(key >= 0 for key in bins) < _FEWEST_BINS:
             raise NoSignalError("too few frames follow heating_start; check it, or record longer")
-        clipping = self._bins.clipping()
+        seen = self.clipping()
+        clipping = self._bins.clipping(seen, self.linear_reading(seen.level))
         try:
             stations, arrays, notes = self._stations(clipping.saturated)
             reading = self._readings(stations)

@@ -20,7 +20,7 @@ _FEWEST_PILED = 5  # equal readings; fewer occur by chance
 _PILE, _LEVELS = 3, 8  # a pile is this many times as high as any of so many next readings
 _NEAR = 3.0  # standard deviations of the noise
 _LEAST_PILED_SHARE = 0.2  # of the readings that near: clipping fewer moves their mean by < 0.1 σ
-_FEWEST_HELD = 4  # successive equal readings, which no rounded peak with steep sides gives
+FEWEST_HELD = 4  # successive equal readings, which no rounded peak with steep sides gives
 _CORNER_STEPS, _CORNER_SHARE = 4, 0.002  # a side is steep beyond these steps, and share of range
 _FLAT = 0.03  # of the range: the band in which readings count as a plateau
 _MIDDLE, _FAR = 0.15, 0.7  # of the range, from the plateau: where the noise is taken as normal
@@ -42,33 +42,29 @@ class Rail(NamedTuple):
     clipped: Mask
 
 
-def find_top(curve: Floats, stated: float | None = None) -> Rail | None:
-    """Return where a curve clips at the top, if it does or if it passes a ``stated`` level."""
+def find_rail(
+    curve: Floats, *, floor: bool = False, stated: float | None = None, hard_only: bool = False
+) -> Rail | None:
+    """Return where a curve clips at its top, if it does or if it passes a ``stated`` level.
+
+    For the ``floor``, give the curve negated.
+    """
     if (depth := _depth(curve)) is None:
         return None
-    top = float(np.nanmax(curve))
+    top = float(curve[depth == 0][0])
     if stated is not None and top >= stated:
         return Rail(stated, False, curve >= stated)
-    step = float(np.diff(np.unique(depth[np.isfinite(depth)])).min())
-    if _piles_up(depth, step) or _has_corner(depth, step):
+    # Counts that were turned into kelvin are coarsest at the bottom, so the step is taken there.
+    levels = np.unique(depth[np.isfinite(depth)])
+    step = float(np.diff(levels[: _LEVELS + 1] if floor else levels).min())
+    if _piles_up(depth, step) or (not floor and _has_corner(depth, step)):
         return Rail(top, False, depth == 0)
-    if _falls_quiet(depth, step, _QUIETER_TOP) or _lingers_after_jump(depth):
+    if hard_only:
+        return None
+    quiet = _falls_quiet(depth, step, _QUIETER_FLOOR if floor else _QUIETER_TOP)
+    if quiet or (not floor and _lingers_after_jump(depth)):
         flat = depth < _FLAT
         return Rail(float(curve[flat].min()), True, flat)
-    return None
-
-
-def find_floor(curve: Floats) -> Rail | None:
-    """Return where a curve clips at the bottom, if it does."""
-    if (depth := _depth(-curve)) is None:
-        return None
-    # Counts that were turned into kelvin are coarsest at the bottom, so the step is taken there.
-    step = float(np.diff(np.unique(depth[np.isfinite(depth)])[: _LEVELS + 1]).min())
-    if _piles_up(depth, step):
-        return Rail(float(np.nanmin(curve)), False, depth == 0)
-    if _falls_quiet(depth, step, _QUIETER_FLOOR):
-        flat = depth < _FLAT
-        return Rail(float(curve[flat].max()), True, flat)
     return None
 
 
@@ -101,22 +97,22 @@ def _piles_up(depth: Floats, step: float) -> bool:
     """Say whether many readings share the extreme value, although noise should scatter them."""
     if (piled := np.count_nonzero(depth == 0)) < _FEWEST_PILED:
         return False
+    if piled <= _PILE * np.unique(depth[depth > 0], return_counts=True)[1][:_LEVELS].max():
+        return False
     noise, _ = _true_noise(depth, (depth > 0) & (depth < 1), step)
-    counts = np.unique(depth[depth > 0], return_counts=True)[1]
-    near = np.count_nonzero(depth < _NEAR * noise)
-    return bool(noise and piled > max(_PILE * counts[:_LEVELS].max(), _LEAST_PILED_SHARE * near))
+    return bool(noise and piled > _LEAST_PILED_SHARE * np.count_nonzero(depth < _NEAR * noise))
 
 
 def _has_corner(depth: Floats, step: float) -> bool:
     """Say whether the curve is still steep where it meets or leaves a run of highest readings."""
-    if (held := np.count_nonzero(depth == 0)) < _FEWEST_HELD:
+    if (held := np.count_nonzero(depth == 0)) < FEWEST_HELD:
         return False
     # A rounded peak that lasts long has sides too gentle to change from one reading to the next.
-    lasting = held > _FEWEST_HELD**2
+    lasting = held > FEWEST_HELD**2
     steep = max(0 if lasting else _CORNER_STEPS * step, _CORNER_SHARE)
     for side in (depth, depth[::-1]):
-        nearby = sliding_window_view(side, 2 * _FEWEST_HELD)
-        before = nearby[(nearby[:, _FEWEST_HELD:] == 0).all(axis=1), :_FEWEST_HELD]
+        nearby = sliding_window_view(side, 2 * FEWEST_HELD)
+        before = nearby[(nearby[:, FEWEST_HELD:] == 0).all(axis=1), :FEWEST_HELD]
         if (-np.diff(before) > steep).all(axis=1).any():
             return True
     return False

@@ -7,14 +7,10 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.processing.clipping.saturation import (
-    ClippingWatch,
+    Clipping,
     clipping_level,
-    clipping_warning,
+    pixels_warning,
 )
-
-# The peaks show hard clipping anywhere, so a few pixels do for the rest. A prime number of them
-# does not line up in columns.
-_WATCHED_PIXELS = 13
 
 
 class PixelClipping(NamedTuple):
@@ -25,21 +21,22 @@ class PixelClipping(NamedTuple):
     warnings: list[str]
 
 
-def watched_pixels(frames: NDArray[Any]) -> NDArray[Any]:
-    """Return the readings (time, pixel) to give to a `ClippingWatch`, from frames (time, y, x)."""
-    size = frames[0].size
-    chosen = np.unique(((np.arange(_WATCHED_PIXELS) + 0.5) * size / _WATCHED_PIXELS).astype(int))
-    return frames.reshape(len(frames), size)[:, chosen]
-
-
 def pixel_clipping(
-    watch: ClippingWatch, peaks: NDArray[Any], stated: float | None, dtype: np.dtype[Any]
+    found: Clipping,
+    level: float | NDArray[Any],
+    peaks: NDArray[Any],
+    stated: float | None,
+    dtype: np.dtype[Any],
 ) -> PixelClipping:
-    """Join what a watch has seen with each pixel's highest reading, and the ``stated`` level."""
-    found = watch.result()
-    saturated = peaks >= min(found.level, clipping_level(peaks, stated, dtype))
+    """Join the clipping that was ``found`` with each pixel's highest reading.
+
+    ``level`` is that of the clipping in the unit of the ``peaks``, for all pixels or for each, and
+    ``stated`` is the setup's.
+    """
+    limit = np.fmin(level, clipping_level(peaks, stated, dtype))
+    saturated = (peaks.ravel() >= limit).reshape(peaks.shape)
     warnings = found.warnings
     if saturated.any() and not found.top:
-        warnings.append(clipping_warning(f"in {saturated.sum()} pixels"))
+        warnings.append(pixels_warning(int(saturated.sum())))
     incurable = found.floor or (found.top and found.top.soft)
     return PixelClipping(saturated, found.flag if incurable else Flag(0), warnings)

@@ -1,6 +1,7 @@
 """Finding that a detector clips, hard or softly, at the top or the baseline, and saying so."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,18 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
-from photherm.analysis.processing.clipping.curve import Rail, find_floor, find_top
+from photherm.analysis.processing.clipping.followed import Extremes
+from photherm.analysis.processing.clipping.signs import Clipped, Signs
 from photherm.analysis.processing.clipping.traces import Traces
-from photherm.analysis.processing.extremes import frame_extremes
 
 # The highest readings of converters of 12, 14, 15 and 16 bits.
 _FULL_SCALES = (2**12 - 1, 2**14 - 1, 2**15 - 1, 2**16 - 1)
 _LEVELS = 8  # readings just under the highest, which show how many pixels share one by chance
 _PILE = 4  # times as many pixels as that share a clipped reading
 _PROBES = 29  # pixels that are followed: a prime, so that they do not line up in columns
-# Soft clipping is judged by statistics, which one pixel among many may meet by chance.
-_LEAST_SOFT_SHARE = 0.2
+_MOST_READINGS = 2**19  # four megabytes, which hold 17 000 frames of the probes
+OR_DEAD = "If a pixel is dead or faulty instead, list it in bad_pixels."
+"""Follows a warning about single pixels, since a fault of theirs can look just like clipping."""
 
 
 def clipping_warning(detail: str = "", *, baseline: bool = False, soft: bool = False) -> str:
@@ -42,27 +44,14 @@ def clipping_warning(detail: str = "", *, baseline: bool = False, soft: bool = F
     return f"{what} {how}{where}{' ' if detail else ''}{detail}. {remedy}"
 
 
-@dataclass(frozen=True)
-class Clipped:
-    """Clipping at one end of the detector's range.
+def pixels_warning(count: int) -> str:
+    """Word a warning about pixels that are only known to have reached the highest reading."""
+    return f"{clipping_warning(f'in {count} pixel' + 's' * (count > 1))} {OR_DEAD}"
 
-    Attributes
-    ----------
-    level
-        The reading, in the frames' unit, from which on readings are clipped.
-    soft
-        Whether it sets in gradually, so that readings short of ``level`` are too small as well.
-    share
-        Of the pixels that clip at some time. It is zero if only a few in an image do.
-    first, last
-        The times of the first and last frames that clip, in seconds.
-    """
 
-    level: float
-    soft: bool
-    share: float
-    first: float
-    last: float
+def names_clipping(messages: Iterable[str]) -> bool:
+    """Say whether any of the messages tells of clipping, as `clipping_warning` words it."""
+    return any(" clips " in message for message in messages)
 
 
 @dataclass(frozen=True)
@@ -88,19 +77,19 @@ class Clipping:
     @property
     def warnings(self) -> list[str]:
         """A warning for each end that clips."""
-        return [
-            clipping_warning(
-                f"near a reading of {end.level:.6g}, between {end.first:.4g} and {end.last:.4g} s",
-                baseline=end is self.floor,
-                soft=end.soft,
-            )
-            for end in (self.top, self.floor)
-            if end
-        ]
+        return [_worded(end, end is self.floor) for end in (self.top, self.floor) if end]
+
+
+def _worded(end: Clipped, baseline: bool) -> str:
+    detail = f"near a reading of {end.level:.6g}, between {end.first:.4g} and {end.last:.4g} s"
+    if end.pixel is None:
+        return clipping_warning(detail, baseline=baseline, soft=end.soft)
+    detail = f"in the pixel {list(end.pixel)}, {detail}"
+    return f"{clipping_warning(detail, baseline=baseline, soft=end.soft)} {OR_DEAD}"
 
 
 class ClippingWatch:
-    """Follows a few pixels, and each frame's highest and lowest readings, to see any clipping.
+    """Follows a few pixels across the image, and those around its extremes, to see any clipping.
 
     Its memory is bounded, and what it finds does not depend on the size of the blocks.
 
@@ -108,45 +97,55 @@ class ClippingWatch:
     ----------
     stated
         The setup's ``saturation``, in the unit of the frames that it will be given.
+    origin
+        The column and row, in the camera's image, of the frames' first pixel.
     """
 
-    def __init__(self, stated: float | None = None) -> None:
-        self._stated = stated
-        self._traces = Traces()
+    def __init__(self, stated: float | None = None, origin: tuple[int, int] = (0, 0)) -> None:
+        self._stated, self._origin = stated, origin
+        self._traces = Traces(_MOST_READINGS)
+        self._probes = np.zeros(0, np.intp)
+        self._extremes: Extremes | None = None
+        self._found: Clipping | None = Clipping()
 
     def add(self, time: Floats, frames: NDArray[Any]) -> None:
-        """Take frames (time, y, x) or (time, pixel), and their times in seconds."""
+        """Take frames (time, y, x), or scattered pixels (time, pixel), and their times (s)."""
         if not len(frames):
             return
         flat = frames.reshape(len(frames), -1)
-        if flat.shape[1] > 1:
-            chosen = np.unique(((np.arange(_PROBES) + 0.5) * flat.shape[1] / _PROBES).astype(int))
-            flat = np.c_[flat[:, chosen], *frame_extremes(flat)]
-        self._traces.add(time, flat)
+        if not self._probes.size:
+            places = (np.arange(_PROBES) + 0.5) * flat.shape[1] / _PROBES
+            self._probes = np.unique(places.astype(np.intp))
+            if frames[0].ndim > 1 and flat.shape[1] > 1:
+                self._extremes = Extremes(frames[0])
+        if self._extremes:
+            self._extremes.add(time, flat)
+        self._traces.add(time, flat[:, self._probes])
+        self._found = None
+
+    def everything(self) -> Clipping:
+        """Return all clipping in the frames so far, even if only one pixel has it."""
+        if self._found is None:
+            patches = self._extremes.patches() if self._extremes else {}
+            signs = Signs(self._traces.time, self._traces.readings, patches, self._stated)
+            self._found = Clipping(self._placed(signs.at(1)), self._placed(signs.at(-1)))
+        return self._found
+
+    def _placed(self, end: Clipped | None) -> Clipped | None:
+        if end is None or end.pixel is None:
+            return end
+        return replace(end, pixel=(end.pixel[0] + self._origin[0], end.pixel[1] + self._origin[1]))
 
     def result(self) -> Clipping:
-        """Return the clipping in the frames so far."""
-        time, curves = self._traces.time, list(self._traces.readings.T)
-        if not curves:
-            return Clipping()
-        if len(curves) == 1:  # a single pixel is its own highest and lowest reading
-            curves *= 3
-        *pixels, highest, lowest = curves
-        tops = [find_top(curve, self._stated) for curve in (*pixels, highest)]
-        floors = [find_floor(curve) for curve in (*pixels, lowest)]
-        return Clipping(_combined(time, tops, min), _combined(time, floors, max))
+        """Return the clipping that a method should act on.
 
-
-def _combined(time: Floats, rails: list[Rail | None], innermost: Any) -> Clipped | None:
-    """Sum up the pixels' rails. The last one is that of the frames' extreme readings."""
-    share = float(np.mean([rail is not None for rail in rails[:-1]]))
-    found = [rail for rail in rails if rail and (share >= _LEAST_SOFT_SHARE or not rail.soft)]
-    if not found:
-        return None
-    hard = [rail for rail in found if not rail.soft]
-    times = time[np.logical_or.reduce([rail.clipped for rail in found])]
-    level = innermost(rail.level for rail in hard or found)
-    return Clipped(level, not hard, share, float(times[0]), float(times[-1]))
+        That is a hard top, whose readings can be left out, and any other kind that is widespread.
+        """
+        top, floor = self.everything().top, self.everything().floor
+        return Clipping(
+            top if top and (top.share or not top.soft) else None,
+            floor if floor and floor.share else None,
+        )
 
 
 def clipping_level(peaks: NDArray[Any], stated: float | None, dtype: np.dtype[Any]) -> float:
@@ -157,15 +156,15 @@ def clipping_level(peaks: NDArray[Any], stated: float | None, dtype: np.dtype[An
     """
     if stated is not None:
         return stated
-    finite = peaks[np.isfinite(peaks)]
+    known = np.isfinite(peaks)
+    finite = peaks if known.all() else peaks[known]
     if not finite.size:
         return np.inf
     top = float(finite.max())
     if top in _FULL_SCALES or (dtype.kind in "ui" and top == np.iinfo(dtype).max):
         return top
-    at_top, lower = np.count_nonzero(finite == top), finite[finite < top]
-    if at_top < _LEVELS or not lower.size:
+    if (at_top := np.count_nonzero(finite == top)) < _LEVELS:
         return np.inf
-    _, counts = np.unique(lower, return_counts=True)
+    _, counts = np.unique(finite[finite < top], return_counts=True)
     piled = counts.size >= _LEVELS and at_top > _PILE * counts[-_LEVELS:].max()
     return top if piled else np.inf

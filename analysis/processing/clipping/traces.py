@@ -26,14 +26,14 @@ class Traces:
         """Take readings (time, curve)."""
         if not self._seen:
             columns = 1 + readings.shape[1]
-            self._rows = np.zeros((self._most_readings // columns, columns))
+            self._rows = np.empty((self._most_readings // columns, columns), order="F")
         while self._seen + len(time) > len(self._rows) * self._stride:
             thinned = self._rows[: self._kept : 2].copy()
             self._kept, self._stride = len(thinned), 2 * self._stride
             self._rows[: self._kept] = thinned
         wanted = slice(-self._seen % self._stride, None, self._stride)
-        rows = np.c_[time[wanted], readings[wanted]]
-        self._rows[self._kept : self._kept + len(rows)] = rows
+        rows = self._rows[self._kept : self._kept + len(time[wanted])]
+        rows[:, 0], rows[:, 1:] = time[wanted], readings[wanted]
         self._kept, self._seen = self._kept + len(rows), self._seen + len(time)
 
     @property
@@ -43,5 +43,5 @@ class Traces:
 
     @property
     def readings(self) -> Floats:
-        """Their readings (time, curve)."""
+        """Their readings (time, curve), with each curve in one piece of memory."""
         return self._rows[: self._kept, 1:]

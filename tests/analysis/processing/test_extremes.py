@@ -3,15 +3,13 @@ import pytest
 
 from photherm.analysis import Recording, analyze
 from photherm.analysis.processing import parallel
-from photherm.analysis.processing.extremes import frame_extremes, widen_extremes
+from photherm.analysis.processing.extremes import widen_extremes
 
 
 @pytest.mark.parametrize("count", [1, 4, 7])
 @pytest.mark.parametrize("dtype", [np.uint16, np.int32, float])
 def test_extremes_are_numpys(count, dtype):
     frames = np.random.default_rng(count).integers(0, 2**16, (count, 5, 9)).astype(dtype)
-    found = frame_extremes(frames.reshape(count, -1))
-    np.testing.assert_array_equal(found, [frames.max((1, 2)), frames.min((1, 2))])
     highest, lowest = frames[0].copy(), frames[0].copy()
     widen_extremes(frames, highest, lowest)
     np.testing.assert_array_equal([highest, lowest], [frames.max(0), frames.min(0)])

@@ -66,7 +66,7 @@ class Flash3D(FlashEstimator[SolidSetup]):
 
     def compute(self) -> Result:
         conditions, flags = self._conditions()
-        survey, clipping = Survey(conditions), self._bins.clipping()
+        survey, clipping = Survey(conditions), self.clipping()
         joint = survey.run()
         scene, misfit = joint.scene, _sound_misfit(joint)
         # Hard clipping has been cut out of the curves; any other kind bends all of them.

@@ -1,0 +1,133 @@
+"""The signs of clipping in many pixels at once: they lose their noise, or all read alike.
+
+Readings are (time, pixel).
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from photherm.analysis.core.arrays import Floats, Mask
+
+FEWEST_PIXELS = 9
+"""With fewer, noise cannot be told from what the pixels share, and most may agree by chance."""
+_MOST = 0.5  # of the pixels: noise never makes more read alike, and keeps more apart
+_FEWEST_STEPS, _MOST_STEPS = 5, 24  # between frames; they give the noise to 15 % and to 7 %
+_FEWEST_FAR_STEPS = 10  # where the signal is strong, it takes up several of the singular values
+_RANK = 0.75  # the singular value so far down the list is clear of the signal's
+_EVEN = 2.5  # noise's singular values fall by less from the middle of the list to there
+_AT_THE_END = 0.03  # of the range: narrow enough that a soft detector is most compressed in it
+_BANDS = (0.08, 0.25, 0.5, np.inf)  # of the range, from the end: where the noise may be normal
+_CHANCE = 3.0  # four standard deviations of the logarithm of a noise, times √(differences)
+# Of the range, in readings that are not whole counts: less may be the rounding of their digits.
+_LEAST_NOISE = 2e-4
+_LEVELS = 8  # readings next to an end, among which two differ by a single step
+_COARSER = 30.0  # a camera's counts are at most so much coarser in kelvin at one end than the other
+
+
+def flat_frames(readings: Floats, *, floor: bool) -> Mask | None:
+    """Mark frames, however few, in which pixels that otherwise differ share the highest reading."""
+    readings = readings[:, np.ptp(readings, axis=0) > 0]
+    if readings.shape[1] < FEWEST_PIXELS:
+        return None
+    flat = (readings == readings.max()).mean(axis=1) > _MOST
+    if flat.all() or not flat.any():
+        return None
+    distinct = (np.diff(np.sort(readings[~flat]), axis=1) > 0).mean(axis=1)
+    if np.median(distinct) <= _MOST:
+        return None
+    if not floor:
+        return flat
+    # A lost frame is blank, and a computed movie starts from an even temperature without noise.
+    steps = ~flat[1:] & ~flat[:-1]
+    if flat.sum() == 1 or steps.sum() < _FEWEST_FAR_STEPS:
+        return None
+    noise, even = _own_noise(readings[::-1], steps[::-1])
+    return flat if even and noise > _rounding([readings], float(np.ptp(readings))) / 2 else None
+
+
+def _own_noise(readings: Floats, steps: Mask) -> tuple[float, bool]:
+    """Return the noise that the pixels do not share, and whether it is as even as noise is.
+
+    A signal, a source's flicker and a shaking spot fill only the first few singular values of
+    the ``steps`` from frame to frame. Noise alone spreads those of an m by n matrix almost evenly
+    between √m + √n and √m − √n (Marchenko and Pastur, 1967).
+    """
+    at = np.flatnonzero(steps)[:_MOST_STEPS]
+    changes = (readings[at + 1] - readings[at]) / np.sqrt(2)
+    values = np.linalg.svd(changes, compute_uv=False)
+    short, long = np.sqrt(sorted(changes.shape))
+    rank = int(_RANK * values.size)
+    noise = values[rank] / (long + short * (1 - 2 * (rank + 0.5) / values.size))
+    return float(noise), bool(values[values.size // 2] < _EVEN * values[rank])
+
+
+def _within(depth: Floats, low: float, high: float) -> Mask:
+    """Mark the steps from frame to frame that begin and end between two depths."""
+    inside = (depth >= low) & (depth <= high)
+    return np.asarray(inside[1:] & inside[:-1])
+
+
+def quiet_frames(
+    groups: Sequence[Floats], depth: Floats, depths: Sequence[Floats], span: float, quieter: float
+) -> tuple[Mask, bool] | None:
+    """Find frames at an end of the range in which the first group of pixels has lost its noise.
+
+    Parameters
+    ----------
+    groups
+        The readings of some groups of pixels.
+    depth
+        How far the first group's median lies from that end in each frame, as a share of ``span``.
+    depths
+        The same for each group, but of its quartile that is nearer to the end.
+    span
+        The range of the movie's readings.
+    quieter
+        The factor by which noise may fall towards this end without any clipping.
+
+    Returns
+    -------
+    tuple or None
+        A mask of those frames, and whether they have any noise left.
+    """
+    readings = groups[0]
+    if len(depth) <= _FEWEST_STEPS:
+        return None
+    reach = np.sort(np.maximum(depth[1:], depth[:-1]))
+    limit = max(reach[_FEWEST_STEPS - 1], min(reach[:_MOST_STEPS][-1], _AT_THE_END))
+    if limit > _BANDS[1]:
+        return None
+    steps = _within(depth, -np.inf, limit)
+    quiet, _ = _own_noise(readings, steps)
+    count = min(int(steps.sum()), _MOST_STEPS) * readings.shape[1]
+    least = quieter * quiet * np.exp(_CHANCE / np.sqrt(count))
+    noises = []
+    for group, far in zip(groups, depths, strict=True):
+        for low, high in pairwise(_BANDS):
+            # A band that is crossed too quickly is widened towards the far end.
+            bands = (_within(far, max(low, limit), end) for end in (high, np.inf))
+            band = next((each for each in bands if each.sum() >= _FEWEST_FAR_STEPS), None)
+            if band is not None:
+                noises.append(_own_noise(group, band))
+                if noises[-1][0] <= least:
+                    return None
+    if not any(even for _, even in noises):
+        return None
+    if min(noises)[0] <= _rounding(groups, span) * max(quieter / 2, 1):
+        return None
+    return depth <= max(limit, _AT_THE_END), bool(np.ptp(readings[:-1][steps][:_MOST_STEPS]))
+
+
+def _rounding(groups: Sequence[Floats], span: float) -> float:
+    """Return the step between readings. Rounding can hide a noise of half as much altogether."""
+    gaps = np.concatenate([np.diff(np.sort(group, axis=0), axis=0).ravel() for group in groups])
+    step = float(gaps[gaps > 0].min(initial=span))
+    if all((group == np.rint(group)).all() for group in groups):
+        return step
+    # Counts that were turned into kelvin are coarser at one end.
+    levels = [np.diff(np.unique(curve)) for curve in groups[0].T]
+    ends = [(gap[:_LEVELS].min(), gap[-_LEVELS:].min()) for gap in levels if gap.size >= _LEVELS]
+    coarsest = float(np.min(ends, axis=0).max()) if ends else 0.0
+    return max(step, min(coarsest, _COARSER * step), _LEAST_NOISE * span)
