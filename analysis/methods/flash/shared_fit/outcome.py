@@ -12,13 +12,21 @@ from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import variable
 from photherm.analysis.methods.flash.curves import Curves
+from photherm.analysis.methods.flash.shared_fit.paint import middle_of_valley
 from photherm.analysis.methods.flash.shared_fit.problem import Problem
-from photherm.analysis.methods.flash.shared_fit.unknowns import CURVATURE, SetupT, Unknowns
+from photherm.analysis.methods.flash.shared_fit.unknowns import (
+    CURVATURE,
+    PAINT_HEAT,
+    SetupT,
+    Unknowns,
+)
 from photherm.analysis.processing.flagging import is_determined
 
 _STEP = 1e-4  # deviations of a guess, for derivatives
 _SURPRISE = 4.0  # deviations from a guess that call for a warning
 _NOISE = "shared_fit"
+_VAGUE_DEPTH = 0.01  # from this relative uncertainty on, one depth in seven is over 1.5 % off
+_MAIN_CAUSE = 0.5  # of an uncertainty: what is smaller adds under a seventh to it
 _UNEVEN_MATERIAL = 1e-3  # a conductivity changes by this share over about a kelvin
 # Each value that is reported: its unit, and the powers of the inputs whose product it is.
 _PRODUCTS: dict[str, tuple[str, dict[str, float]]] = {
@@ -65,7 +73,8 @@ class Shared(Generic[SetupT]):
     @staticmethod
     def of(raw: Curves, problem: Problem, point: Floats) -> "Shared[Any]":
         """Apply a solved problem to the curves of all pixels."""
-        found, sources = problem.posterior(point)
+        point, stretch = middle_of_valley(problem, point)
+        found, sources = problem.posterior(point, stretch)
         drift = found if problem.drift.size else None
         shared = point[: problem.shared]
         setup, curvature = problem.unknowns.at(shared)
@@ -153,12 +162,13 @@ class Shared(Generic[SetupT]):
             return {}
         values, count = {}, self._point.size
         for name, (unit, powers) in _PRODUCTS.items():
-            slopes = self._unknowns.spreads * [powers.get(key, 0) for key in self._unknowns.names]
+            slopes = self._unknowns.slopes(powers)
             if not slopes.any() or (name == "diffusivity" and not self.sound):
                 continue
             value = float(np.prod([self._input(key) ** power for key, power in powers.items()]))
             stds = {
-                source: value * float(np.sqrt(max(slopes @ spread[:count, :count] @ slopes, 0)))
+                source: value
+                * float(np.sqrt(np.maximum(slopes @ spread[:count, :count] @ slopes, 0)))
                 for source, spread in self._sources.items()
             }
             noise = stds.pop(_NOISE)
@@ -193,6 +203,34 @@ class Shared(Generic[SetupT]):
             "uncertainty: the results are pulled towards it."
             for guess, far in zip(self._unknowns.guesses, self._point, strict=True)
             if abs(far) > _SURPRISE
+        ]
+
+    @property
+    def _paint_as_depth(self) -> float:
+        """The uncertainty of the thickness of first layer that holds as much heat as the paint."""
+        if self._unknowns is None or not (paint := self.setup.coating):
+            return 0.0
+        slopes = self._unknowns.slopes(PAINT_HEAT)
+        share = np.sqrt(slopes @ self._total[: slopes.size, : slopes.size] @ slopes)
+        heat = paint.thickness * paint.heat_capacity
+        return float(share * heat / self.setup.layers[0].heat_capacity)
+
+    def paint_warnings(self, values: Mapping[str, Value]) -> list[str]:
+        """Say what would help, if the paint leaves one of the depths among ``values`` vague."""
+        limit = self._paint_as_depth / _MAIN_CAUSE
+        shares = {
+            name: each.std / each.value
+            for name, each in values.items()
+            if name.endswith("_depth") and each.value > 0 and each.std < limit
+        }
+        if max(shares.values(), default=0) < _VAGUE_DEPTH:
+            return []
+        name, first = max(shares, key=shares.__getitem__), self.curves.age[self.curves.age > 0][0]
+        return [
+            f"The paint limits the depths: {name} is uncertain by {100 * shares[name]:.1f} %. From "
+            f"the first frame on, {1e3 * first:.2g} ms after the flash, the paint looks much like "
+            "more of the first layer. Filming faster helps most. So do a stronger flash, and "
+            "measuring the paint's thickness and heat_capacity, to give [coating] a smaller _std."
         ]
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
-from photherm.analysis.core.arrays import Floats
+from photherm.analysis.core.arrays import TINY, Floats
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
-from photherm.analysis.methods.flash.shared_fit.unknowns import Unknowns
+from photherm.analysis.methods.flash.shared_fit.unknowns import PAINT_HEAT, Unknowns
 from photherm.analysis.methods.flash.stack_model import Behind, air_resistance
 
 _STEP = 1e-5  # for derivatives: far above rounding, far below any curvature
@@ -22,7 +22,11 @@ _FURTHEST = 6.0  # deviations from a guess, beyond which the guess would mean no
 _LOOSE = 0.1  # pulls a depth or resistance that the data leave open gently to the axis's middle
 _GRID = (28, 16)  # depths and resistances from which a group's search may start
 BINS_THAT_ERR_TOGETHER = 8
-"""An error of the model is smooth, so about this many neighbouring bins share it."""
+"""An error of the model is smooth, so up to this many neighbouring bins share it."""
+_SMOOTH_SPAN = (
+    0.57  # in ln t: the width of that many bins, once frames are dense enough to fill them
+)
+_HELD = 1e-3  # in a logarithm: far less than the data leave open, wherever a value is held
 _MOST_STEPS, _SETTLED = 40, 1e-4  # a step that gains less than this share of χ² is the last
 
 
@@ -42,6 +46,8 @@ class Problem:
         The factor (group, 1) that is in ``error`` because the model does not fit that group.
     walls
         The groups of a single plate that have air behind them, whatever lies ``behind`` the others.
+    held
+        A value at which `paint_heat` times the point is kept.
     """
 
     groups: Groups
@@ -53,11 +59,17 @@ class Problem:
     gain: Floats
     widening: Floats = field(default_factory=lambda: np.ones((1, 1)))
     walls: tuple[int, ...] = ()
+    held: float | None = None
 
     @property
     def shared(self) -> int:
         """How many of a point's numbers are the shared unknowns."""
         return len(self.unknowns.names)
+
+    @cached_property
+    def paint_heat(self) -> Floats:
+        """The change with a point of the logarithm of the paint's heat capacity per area."""
+        return np.append(self.unknowns.slopes(PAINT_HEAT), np.zeros(2 * len(self.error)))
 
     @cached_property
     def _limits(self) -> tuple[Floats, Floats]:
@@ -118,7 +130,10 @@ class Problem:
     def residuals(self, point: Floats) -> Floats:
         """Return those of the data, then those of the drift's prior and of the point's."""
         centre, firmness = self._prior
-        return np.append(self._solve(*self._curves(point))[1], (point - centre) * firmness)
+        held = [] if self.held is None else [(self.paint_heat @ point - self.held) / _HELD]
+        return np.concatenate(
+            [self._solve(*self._curves(point))[1], (point - centre) * firmness, held]
+        )
 
     def _slopes(self, point: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the data's residuals' change with the point, the model, and its basis."""
@@ -139,10 +154,12 @@ class Problem:
             columns[:, own] = block_diag(*slope(own)[..., None])
         return columns, model, basis
 
-    def _jacobian(self, point: Floats) -> Floats:
+    def jacobian(self, point: Floats) -> Floats:
+        """Return the change of the residuals with the point."""
         columns, _, basis = self._slopes(point)
         columns = self._beyond_fixed(columns)
-        return np.vstack([columns - basis @ (basis.T @ columns), np.diag(self._prior[1])])
+        held = [] if self.held is None else [self.paint_heat / _HELD]
+        return np.vstack([columns - basis @ (basis.T @ columns), np.diag(self._prior[1]), *held])
 
     def start(self, shared: Floats) -> Floats:
         """Return a point with each group at the best node of a coarse grid."""
@@ -178,7 +195,7 @@ class Problem:
         found = least_squares(
             self.residuals,
             np.clip(point, low, high),
-            self._jacobian,
+            self.jacobian,
             (low, high),
             ftol=_SETTLED,
             max_nfev=_MOST_STEPS,
@@ -207,14 +224,26 @@ class Problem:
         column = self._beyond_fixed((pattern / (self.gain * self.error)).reshape(-1, 1))[:, 0]
         basis = self._solve(*self._curves(point))[2]
         column = np.r_[column - basis @ (basis.T @ column), np.zeros(point.size)]
-        design = np.c_[self._jacobian(point), column]
+        design = np.c_[self.jacobian(point), column]
         row = np.linalg.pinv(design)[-1]
         return float(row @ self.residuals(point)), float(np.linalg.norm(row))
 
-    def posterior(self, point: Floats) -> tuple[Floats, dict[str, Floats]]:
+    def _smooth_errors(self) -> Floats:
+        """Return the factor on each datum's error for the neighbours that share it.
+
+        The first frames lie so far apart in ln t that each errs alone.
+        """
+        time = np.log(np.maximum(self.groups.parts.age, TINY))
+        together = (np.abs(time - time[:, None]) < _SMOOTH_SPAN / 2).sum(axis=1)
+        smooth_share = 1 - (self.groups.noise / self.gain / self.error * self.widening) ** 2
+        others = np.minimum(together, BINS_THAT_ERR_TOGETHER) - 1
+        return np.asarray(np.sqrt(1 + others * smooth_share.clip(0)).ravel())
+
+    def posterior(self, point: Floats, stretch: float) -> tuple[Floats, dict[str, Floats]]:
         """Return the drift of each bin, and how errors move the shared unknowns and that drift.
 
-        The second holds, for each source of error, independent columns of one deviation.
+        The second holds, for each source of error, independent columns of one deviation. What
+        they leave open of the paint's heat, and of all that goes with it, grows by ``stretch``.
         """
         columns, model, _ = self._slopes(point)
         linear = np.c_[self._padded(block_diag(*model[..., None])), self._fixed]
@@ -231,10 +260,10 @@ class Problem:
         moves = np.linalg.solve(triangle, basis.T)
         patterns = self.drift / sizes[modes]
         moves = np.vstack([moves[: self.shared], patterns @ moves[point.size :][modes]])
+        if (heat := self.paint_heat[: self.shared] @ moves[: self.shared]).any():
+            moves += (stretch - 1) * np.outer(moves @ heat, heat) / (heat @ heat)
         data, drift, guesses = np.split(moves, [self.error.size, len(linear)], axis=1)
-        smooth_share = 1 - (self.groups.noise / self.gain / self.error * self.widening).ravel() ** 2
-        data = data * np.sqrt(1 + (BINS_THAT_ERR_TOGETHER - 1) * smooth_share.clip(0))
         sources = {name: guesses[:, [n]] for n, name in enumerate(self.unknowns.names)}
-        sources["shared_fit"] = np.c_[data, guesses[:, self.shared :]]
+        sources["shared_fit"] = np.c_[data * self._smooth_errors(), guesses[:, self.shared :]]
         sources["image_drift"] = drift
         return patterns @ found[modes, 0], sources

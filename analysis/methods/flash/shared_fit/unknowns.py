@@ -1,5 +1,6 @@
 """The inputs that the whole image shares, as guesses that the data may improve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -13,8 +14,10 @@ from photherm.analysis.models.camera_response import CameraResponse
 SetupT = TypeVar("SetupT", bound=StackSetup)
 
 CURVATURE = "curvature"
+PAINT_HEAT = {"coating.thickness": 1, "coating.heat_capacity": 1}
+"""The powers of the inputs whose product is the paint's heat capacity per area."""
 _OF_A_LAYER = ("thickness", "conductivity", "heat_capacity")
-_WIDEST_GUESS = 1.0  # in the logarithm: an uncertainty as large as the value itself
+_WIDEST_GUESS = 1.0  # in the logarithm: a factor of e either way, beyond which is no guess
 _STILL_AIR_SPREAD = 0.3  # convection and radiation together give about 6 to 15 W/m²/K
 # With no calibration, the slope of the counts is guessed to grow by this share up to the first
 # frame's peak, within a factor of e² at one deviation: anything from a faint flash to 100 K.
@@ -33,7 +36,8 @@ class Guess:
     def of(cls, name: str, value: float, std: float) -> "Guess":
         """Read a value and its uncertainty. A value of zero means one smaller than that."""
         value = value or std / 2
-        return cls(name, value, min(std / value, _WIDEST_GUESS))
+        spread = np.sqrt(np.log1p((std / value) ** 2))  # of a log-normal with that relative std
+        return cls(name, value, min(float(spread), _WIDEST_GUESS))
 
 
 def _guesses(table: Any, prefix: str, keys: tuple[str, ...]) -> list[Guess]:
@@ -86,6 +90,10 @@ class Unknowns(Generic[SetupT]):
         self.names = [guess.name for guess in self.guesses]
         self.spreads = np.array([guess.spread for guess in self.guesses])
         self._latest = (guessed := np.zeros(len(self.names))), self._built(guessed)
+
+    def slopes(self, powers: Mapping[str, float]) -> Floats:
+        """Return the change with a point of the logarithm of a product of powers of inputs."""
+        return np.asarray(self.spreads * [powers.get(name, 0) for name in self.names])
 
     def values(self, point: Floats) -> dict[str, float]:
         """Return each input's value at a point."""
