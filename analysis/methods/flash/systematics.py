@@ -54,6 +54,11 @@ def find_departures(pooled: Curves, pixel: int, shapes: Floats) -> dict[str, Flo
     return {name: found[n] / amplitude * patterns[n] for n, name in enumerate(_CAUSES) if clear[n]}
 
 
+def is_departure(source: str) -> bool:
+    """Say whether an entry of a budget is one of the departures."""
+    return source in _CAUSES
+
+
 def _share(value: Value, source: str) -> float:
     return value.inputs.get(source, 0.0) / abs(value.value) if abs(value.value) > 0 else 0.0
 

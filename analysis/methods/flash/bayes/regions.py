@@ -1,5 +1,6 @@
 """The values of a region, from a fit to the mean curve of its core."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,7 +21,7 @@ from photherm.analysis.methods.flash.bayes.maps import (
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.setup import BayesSetup
 from photherm.analysis.methods.flash.stack_model import Behind
-from photherm.analysis.methods.flash.systematics import systematic_error_flag
+from photherm.analysis.methods.flash.systematics import is_departure, systematic_error_flag
 from photherm.analysis.processing.budget import Budget
 
 QUANTITIES = {
@@ -85,7 +86,14 @@ class Region:
     @property
     def depth_std(self) -> float:
         """The whole uncertainty of the depth, in metres."""
-        return float(np.linalg.norm([self.fit.std[0, 0], *self._inputs["depth"].values()]))
+        return self.depth_stds[1]
+
+    @property
+    def depth_stds(self) -> tuple[float, float]:
+        """The uncertainty of the depth in metres, without and with departures from the model."""
+        noise, inputs = self.fit.std[0, 0], self._inputs["depth"]
+        plain = [std for source, std in inputs.items() if not is_departure(source)]
+        return math.hypot(noise, *plain), math.hypot(noise, *inputs.values())
 
     def _flags(self, pixel_flags: NDArray[np.uint8], sound: bool) -> list[Flag]:
         """Flag depth and resistance by the region's own fit, and as most of its pixels are."""
