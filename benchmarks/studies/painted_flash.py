@@ -1,75 +1,85 @@
 """The accuracy of flash-bayes under random paints, cameras and frame rates, on four samples.
 
-Run it as ``python -m benchmarks.studies.painted_flash [SHOTS]``.
+Run it as ``python -m benchmarks.studies.painted_flash [SHOTS [FIRST_SEED]]``.
 """
 
-import sys
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.studies.painted_movies import PAINT_GUESS, SAMPLES, Sample, film, layer, setup_of
+from benchmarks.studies.painted_bound import depth_bounds
+from benchmarks.studies.painted_shots import Errors, Shot, shots_asked_for
 from photherm.analysis import analyze
 
 _SHOTS = 12  # on each sample
-_BANDS = [(3e-6, 5e-6), (3.7e-6, 4.8e-6), (1.5e-6, 5.4e-6), (8e-6, 12e-6)]
-_CAMERAS = ("calibrated", "uncalibrated", "bolometer")
-_NAMES = ("depth", "resistance")
+_DEPTH_LIMIT = 1.5  # per cent, for the error and for the stated uncertainty
+_TELLING = 0.5  # per cent: under this bound, each pixel's own noise is a good part of the error
+_FASTER = 4  # times the frame rate
 
 
-def _shot(sample: Sample, seed: int) -> tuple[Any, Any, dict[str, Any]]:
-    """Film with a random paint and camera. In every other shot the conductivity is a guess."""
-    random = np.random.default_rng(seed)
-    paint = layer(*np.exp(random.uniform(np.log([1e-5, 0.18, 1.2e6]), np.log([4e-5, 1.0, 2.4e6]))))
-    camera = _CAMERAS[seed % len(_CAMERAS)]
-    band = None if camera == "bolometer" else _BANDS[random.integers(len(_BANDS))]
-    lag = 0.0 if band else random.uniform(0.006, 0.014)
-    rate = float(random.choice([50, 100, 200] if band else [30, 50, 60]))
-    drift = float(random.choice([0, 0.015, 0.03]))
-    movie, labels = film(sample, paint=paint, band=band, lag=lag, drift=drift, rate=rate, seed=seed)
-    setup = setup_of(sample, band, calibrated=camera == "calibrated") | {"coating": PAINT_GUESS}
-    if lag:
-        setup |= {"detector_lag": lag * random.uniform(0.8, 1.2), "detector_lag_std": 0.2 * lag}
-    if seed % 2:
-        top, *behind = sample.layers
-        guess = top["conductivity"] * random.uniform(0.8, 1.2)
-        setup["layers"] = [{**top, "conductivity": guess, "conductivity_std": 0.2 * guess}, *behind]
-    return movie, labels, setup
+class Score(NamedTuple):
+    """How one shot went. ``flagged`` is in per cent of the defects' pixels."""
+
+    shot: Shot
+    flagged: float
+    depth: Errors
+    resistance: Errors
+    bound: float
+    warned: bool
+
+    @property
+    def misses(self) -> bool:
+        return max(self.depth.rms, self.depth.std) > _DEPTH_LIMIT
 
 
-def scores(sample: Sample, seed: int) -> list[float]:
-    """Return the share of defect pixels that are flagged, then three figures for each quantity.
+def _bound(shot: Shot) -> float:
+    return 100 * float(depth_bounds(shot).max())
 
-    They are the worst defect's rms error over its pixels, the worst region's error in stated
-    uncertainties, and the largest stated uncertainty of a region. Shares are in per cent.
-    """
-    movie, labels, setup = _shot(sample, seed)
-    result = analyze("flash-bayes", movie, setup)
-    figures = [100 * float((result.data["flag"].to_numpy() != 0)[labels > 0].mean())]
-    for name, truths in zip(_NAMES, np.array(sample.defects).T, strict=True):
-        rows = [(0.0, 0.0, 0.0)]
-        for label, truth in enumerate(truths, 1):
-            if np.isfinite(truth):
-                errors = result.data[name].to_numpy()[labels == label] / truth - 1
-                region = np.bincount(result.data["region"].to_numpy()[labels == label]).argmax()
-                value = result.values[f"region_{region}_{name}"]
-                rms = np.sqrt(np.nanmean(errors**2))
-                rows.append(
-                    (100 * rms, abs(value.value - truth) / value.std, 100 * value.std / truth)
-                )
-        figures += np.max(rows, axis=0).tolist()
-    return figures
+
+def score(shot: Shot) -> Score:
+    """Film a shot, analyse it, and compare the result with the truth."""
+    movie, labels = shot.filmed
+    result = analyze("flash-bayes", movie, shot.setup)
+    flagged = 100 * float((result.data["flag"].to_numpy() != 0)[labels > 0].mean())
+    errors = shot.errors(result, "depth"), shot.errors(result, "resistance")
+    warned = any("paint limits the depths" in warning for warning in result.warnings)
+    return Score(replace(shot), flagged, *errors, _bound(shot), warned)  # a copy, without frames
+
+
+def _print_misses(scores: list[Score]) -> None:
+    print(f"\nShots whose depth or its uncertainty is over {_DEPTH_LIMIT} %, in per cent:")
+    print(f"seed   Hz  lag ms    rms    std  Cramér-Rao bound  {_FASTER} times faster  warned")
+    for each in filter(lambda each: each.misses, scores):
+        shot, faster = each.shot, _bound(replace(each.shot, rate=_FASTER * each.shot.rate))
+        print(
+            f"{shot.seed:4} {shot.rate:4.0f} {1e3 * shot.lag:7.0f} {each.depth.rms:6.2f} "
+            f"{each.depth.std:6.2f} {each.bound:17.2f} {faster:15.2f}  {each.warned}"
+        )
+    others = sum(each.warned and not each.misses for each in scores)
+    print(f"The warning also came in {others} other shots of the {len(scores)}.")
+    hard = [(each.depth.rms, each.depth.std, each.bound) for each in scores]
+    if hard := [row for row in hard if row[-1] > _TELLING]:
+        error, std, bound = np.sqrt(np.mean(np.square(hard), axis=0))
+        print(
+            f"Over the {len(hard)} shots with a bound above {_TELLING} %, the rms of the errors is "
+            f"{error:.2f} %, of the uncertainties {std:.2f} % and of the bounds {bound:.2f} %."
+        )
 
 
 def main() -> None:
-    """Print the median and the worst of each figure, for each sample."""
-    shots = int(sys.argv[1]) if sys.argv[1:] else _SHOTS
+    """Print the median and the worst of each figure, then the shots that miss the limit."""
     figures = ("rms %", "in std", "std %")
-    print("median / worst: flagged %,", ", ".join(f"{n} {f}" for n in _NAMES for f in figures))
-    for number, (name, sample) in enumerate(SAMPLES.items()):
-        table = np.array([scores(sample, number * shots + seed) for seed in range(shots)])
+    columns = [f"{name} {figure}" for name in ("depth", "resistance") for figure in figures]
+    print("median / worst: flagged %,", ", ".join(columns))
+    scores = []
+    for name, shots in shots_asked_for(_SHOTS):
+        found = [score(shot) for shot in shots]
+        table = np.array([[each.flagged, *each.depth, *each.resistance] for each in found])
         pairs = zip(np.median(table, axis=0), table.max(axis=0), strict=True)
         print(f"{name:28}", "  ".join(f"{middle:.2f} / {worst:.2f}" for middle, worst in pairs))
+        scores += found
+    _print_misses(scores)
 
 
 if __name__ == "__main__":

@@ -3,8 +3,9 @@
 They share no code with the estimators. Heat flows in depth only.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from photherm.simulators.samples.solvers.column import Column
 Table = Mapping[str, Any]
 
 AMBIENT, HEAT_LOSS = 293.15, 10.0
-_COUNTS_PER_KELVIN, _AT_AMBIENT, _NOISE, _OFFSETS = 100.0, 4000.0, 2.0, 15.0  # as a cooled camera
+COUNTS_PER_KELVIN, _AT_AMBIENT, NOISE, _OFFSETS = 100.0, 4000.0, 2.0, 15.0  # as a cooled camera
 _FRAMES_BEFORE, _TILE, _BORDER = 20, 12, 2
 _SECOND_RADIATION = 14387.77  # µm K
 PAINT_GUESS = {
@@ -78,14 +79,19 @@ SAMPLES = {
 }
 
 
-def _column(sample: Sample, paint: Table | None, defect: tuple[float, float] | None) -> Column:
+def zones(sample: Sample) -> Iterator[tuple[list[Table], float]]:
+    """Yield the layers of the sound area and of each defect, and the first one's resistance."""
     top, *behind = sample.layers
-    depth, resistance = defect or (top["thickness"], sample.contact)
-    if defect and not behind and np.isfinite(resistance):
-        behind = [{**top, "thickness": top["thickness"] - depth}]
+    yield [top, *behind], sample.contact
+    for depth, resistance in sample.defects:
+        rest = [{**top, "thickness": top["thickness"] - depth}] if np.isfinite(resistance) else []
+        yield [{**top, "thickness": depth}, *(behind or rest)], resistance if rest else 0.0
+
+
+def _column(paint: Table | None, layers: list[Table], resistance: float) -> Column:
     front = [paint] if paint else []
-    layers = [Layer(**each) for each in (*front, {**top, "thickness": depth}, *behind)]
-    return Column(layers, [0.0] * len(front) + [resistance] + [0.0] * len(behind), HEAT_LOSS)
+    resistances = [0.0] * len(front) + [resistance] + [0.0] * (len(layers) - 1)
+    return Column([Layer(**each) for each in (*front, *layers)], resistances, HEAT_LOSS)
 
 
 def _seen(column: Column, age: Floats, lag: float) -> Floats:
@@ -97,6 +103,7 @@ def _seen(column: Column, age: Floats, lag: float) -> Floats:
     return np.where(age > 0, modes @ column.weights, 0)
 
 
+@cache
 def counts_of(band: tuple[float, float]) -> CubicSpline:
     """Return the counts of a camera that is linear in the radiance of a band, by temperature."""
     kelvin = np.linspace(270, 520, 51)
@@ -108,13 +115,34 @@ def counts_of(band: tuple[float, float]) -> CubicSpline:
     ]
     curve = CubicSpline(kelvin, glow)
     return CubicSpline(
-        kelvin, _AT_AMBIENT + _COUNTS_PER_KELVIN * (glow - curve(AMBIENT)) / curve(AMBIENT, 1)
+        kelvin, _AT_AMBIENT + COUNTS_PER_KELVIN * (glow - curve(AMBIENT)) / curve(AMBIENT, 1)
     )
+
+
+def frame_times(sample: Sample, rate: float) -> Floats:
+    """Return the times of the frames. The flash, at zero, falls midway between two."""
+    return (np.arange(round(sample.duration * rate)) - _FRAMES_BEFORE + 0.5) / rate
+
+
+def labels_of(sample: Sample) -> NDArray[np.int64]:
+    """Return each pixel's defect: a row of squares in a sound area, which is 0."""
+    tile = np.pad(np.ones((_TILE - 2 * _BORDER,) * 2, int), _BORDER)
+    return np.hstack([tile * (n + 1) for n in range(len(sample.defects))] or [0 * tile])
+
+
+def lamp(labels: NDArray[np.int64]) -> Floats:
+    """Return the share of the fluence that reaches each column of pixels."""
+    return np.linspace(0.75, 1, labels.shape[1])
+
+
+def flicker_spectrum(frames: int) -> Floats:
+    """Return the amplitudes of 1/f noise over four times so many frames."""
+    return np.asarray(np.r_[0, np.arange(1, 2 * frames + 1) ** -0.5])
 
 
 def _flicker(random: np.random.Generator, frames: int) -> Floats:
     """Return 1/f noise of standard deviation one, cut from a longer stretch."""
-    amplitudes = np.r_[0, np.arange(1, 2 * frames + 1) ** -0.5]
+    amplitudes = flicker_spectrum(frames)
     noise = np.fft.irfft(amplitudes * (random.normal(size=(amplitudes.size, 2)) @ [1, 1j]))[:frames]
     return np.asarray(noise / noise.std())
 
@@ -136,16 +164,14 @@ def film(
     by which other flashes preceded this one.
     """
     random = np.random.default_rng(seed)
-    time = (np.arange(round(sample.duration * rate)) - _FRAMES_BEFORE + 0.5) / rate
-    tile = np.pad(np.ones((_TILE - 2 * _BORDER,) * 2, int), _BORDER)
-    labels = np.hstack([tile * (n + 1) for n in range(len(sample.defects))] or [0 * tile])
-    columns = [_column(sample, paint, defect) for defect in (None, *sample.defects)]
+    time, labels = frame_times(sample, rate), labels_of(sample)
+    columns = [_column(paint, *zone) for zone in zones(sample)]
     curves = np.array([sum(_seen(c, time + lead, lag) for lead in (0, *earlier)) for c in columns])
-    light = np.linspace(0.75, 1, labels.shape[1]) * random.uniform(0.97, 1.03, labels.shape)
+    light = lamp(labels) * random.uniform(0.97, 1.03, labels.shape)
     rise = curves.T[:, labels] * sample.fluence * light
-    counts = counts_of(band)(AMBIENT + rise) if band else _AT_AMBIENT + _COUNTS_PER_KELVIN * rise
-    counts += random.normal(0, _OFFSETS, labels.shape) + random.normal(0, _NOISE, rise.shape)
-    counts += (_COUNTS_PER_KELVIN * drift * _flicker(random, time.size))[:, None, None]
+    counts = counts_of(band)(AMBIENT + rise) if band else _AT_AMBIENT + COUNTS_PER_KELVIN * rise
+    counts += random.normal(0, _OFFSETS, labels.shape) + random.normal(0, NOISE, rise.shape)
+    counts += (COUNTS_PER_KELVIN * drift * _flicker(random, time.size))[:, None, None]
     return Recording.from_arrays(time, np.rint(counts).astype(np.uint16)), labels
 
 
@@ -155,7 +181,7 @@ def setup_of(
     """Return what a lab would know of a sample and a camera, but for the paint and the lag."""
     setup = {"pixel_size": 3e-4, "flash_time": 0.0, "heat_loss": HEAT_LOSS, "layers": sample.layers}
     if band is None:
-        return {**setup, "kelvin_per_count": 1 / _COUNTS_PER_KELVIN}
+        return {**setup, "kelvin_per_count": 1 / COUNTS_PER_KELVIN}
     readings = [[float(counts_of(band)(kelvin)), kelvin] for kelvin in (AMBIENT, AMBIENT + 80)]
     return {**setup, "band": band, "ambient": AMBIENT} | (
         {"blackbody": readings} if calibrated else {}
