@@ -149,3 +149,10 @@ class Value:
         inputs = {name: _number(std) for name, std in stored["inputs"].items()}
         value, noise = _number(stored["value"]), _number(stored["noise"])
         return cls(value, noise, stored["unit"], inputs, stored["flag"])
+
+
+def leading_values(values: Mapping[str, Value], count: int) -> list[str]:
+    """Word the first few values that have a number: trusted ones first, the background's last."""
+    known = [name for name, value in values.items() if math.isfinite(value.value)]
+    known.sort(key=lambda name: (bool(values[name].flag), name.startswith("background")))
+    return [f"{name} {values[name].with_flag}" for name in known[:count]]

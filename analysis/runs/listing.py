@@ -1,14 +1,13 @@
 """What a list of runs says of each, and finding runs by a part of a name."""
 
 import json
-import math
 from collections.abc import Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import Any
 
 import h5py
 
-from photherm.analysis.core.value import Value
+from photherm.analysis.core.value import Value, leading_values
 from photherm.analysis.inputs.metadata import TEXT_KEYS
 from photherm.analysis.runs.data_folder import StoredRun
 
@@ -32,9 +31,7 @@ def headline(summary: Mapping[str, Any]) -> str:
     if summary["failure"]:
         return f"{summary['method']}: no result"
     values = {name: Value.from_json(value) for name, value in summary["values"].items()}
-    known = [name for name, value in values.items() if math.isfinite(value.value)]
-    known.sort(key=lambda name: bool(values[name].flag) or name.startswith("background"))
-    shown = ", ".join(f"{name} {values[name].with_flag}" for name in known[:_HEADLINES])
+    shown = ", ".join(leading_values(values, _HEADLINES))
     return f"{summary['method']}: {shown}" if shown else str(summary["method"])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.result import Result
+from photherm.analysis.core.value import leading_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +49,7 @@ class Scene:
 
     def headline(self, count: int) -> str:
         """Return the result's first few values, trusted ones first."""
-        values = list(self.result.values.items()) if self.result else []
-        values.sort(key=lambda named: (bool(named[1].flag), named[0].startswith("background")))
-        return ";  ".join(
-            f"{name} {value}" + (f" [{value.flag}]" if value.flag else "")
-            for name, value in values[:count]
-        )
+        return ";  ".join(leading_values(self.result.values if self.result else {}, count))
 
 
 class Screen(Protocol):
