@@ -36,6 +36,7 @@ _PULSE_TOLERANCE = 0.1  # of a stated length, since no real pulse is square
 _SURE = 3.0  # standard deviations
 _ALONE = 3.0  # times any other sudden change: interference repeats, but the pulse comes once
 _EDGE = 0.3  # of its largest step: where a spike begins
+_FOOT, _HALF = 0.15, 0.5  # of a hump's height; the first is as low as its noise allows
 
 
 class _Spike(NamedTuple):
@@ -77,6 +78,27 @@ def _spike(
     return _Spike(Bracket(float(time[first]), float(time[first + 1])), float(width), bool(whole))
 
 
+def _hump(time: Floats, signal: Floats, noise: float, half: int, half_time: float) -> _Spike | None:
+    """Return a pulse whose edges span many frames, from its lone fall before frame ``half``."""
+    smooth = running_median(signal)
+    ends = np.searchsorted(time, time + _LONGEST_SPIKE * half_time, side="right")
+    spans = np.c_[np.arange(time.size), ends].ravel()
+    falls = smooth - np.minimum.reduceat(np.r_[smooth, 0], spans)[::2]
+    peak = int(falls[:half].argmax())
+    own = np.abs(time - time[peak]) <= _LONGEST_SPIKE * half_time
+    if falls[peak] < max(CLEAR_RISE * noise, _ALONE * falls[~own].max(initial=0)):
+        return None
+    heights = (smooth - smooth[peak]) / falls[peak] + 1
+    fallen = time[peak + int(np.argmax(heights[peak:] < _HALF))]
+    low, middle = (np.flatnonzero(heights[:peak] < level) for level in (_FOOT, _HALF))
+    if low.size < _FEWEST_RISING:
+        return _Spike(Bracket(float(time[0]), float(time[1])), float(fallen - time[0]), False)
+    foot, risen = low[-1], time[middle[-1] + 1]
+    # A flank takes less time to reach its foot than from there to half its height.
+    start = Bracket(float(time[foot] - (risen - time[foot + 1])), float(time[foot + 1]))
+    return _Spike(start, float(fallen - risen), True)
+
+
 def _fit_shape(
     time: Floats, signal: Floats, middle: float, half_time: float, pulse: float
 ) -> tuple[RiseFit, float]:
@@ -111,7 +133,8 @@ def rear_face(time: Floats, signal: Floats, noise: float, pulse: float, *, known
     if high - half < _FEWEST_RISING:
         raise NoSignalError("the rear face warms faster than the frames follow")
     half_time = float(time[high] - time[half]) / _BETWEEN_LEVELS
-    spike, since = _spike(time, signal, noise, half, half_time), (time - time[half]) / half_time
+    curve = time, signal, noise, half, half_time
+    spike, since = _spike(*curve) or _hump(*curve), (time - time[half]) / half_time
     used = (since > _WINDOW[0]) & (since < _WINDOW[1]) & (spike_weights(signal) > 0)
     if spike:
         end = spike.between.after + min(max(2 * spike.width, pulse), _LONGEST_SPIKE * half_time)

@@ -26,7 +26,7 @@ _ADVICE = {
 # All three only delay the heat, and a rear face cannot tell them apart.
 _REAR_DELAY = (
     "a delay, from the pulse's length, the detector's lag or a paint; add flash_duration, "
-    "detector_lag or a [coating] table"
+    "detector_lag or a [coating] table. A beam that lights the face unevenly looks much the same"
 )
 
 

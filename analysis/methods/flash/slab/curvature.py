@@ -6,7 +6,8 @@ import numpy as np
 
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
-from photherm.analysis.methods.flash.slab.mean_fit import MeanFit, MeanFitter
+from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
+from photherm.analysis.methods.flash.slab.mean_fitter import MeanFitter
 from photherm.analysis.methods.flash.slab.prior_fit import Unknown
 from photherm.analysis.methods.flash.slab.samples import Samples
 from photherm.analysis.methods.flash.slab.setup import SlabSetup

@@ -60,7 +60,7 @@ class FlashSlab(FlashEstimator[SlabSetup]):
     def compute(self) -> Result:
         if turned := self._turned_over():
             return turned
-        clipping = self._bins.clipping()
+        clipping = self.clipping()
         try:
             return self._of_curve(clipping) if self.shape == (1, 1) else self._of_image(clipping)
         except InputError as error:

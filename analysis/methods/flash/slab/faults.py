@@ -8,8 +8,17 @@ from photherm.analysis.methods.flash.slab.prior_fit import PriorFit, Unknown
 # 20 % at two deviations and 95 % at four.
 _HALF_BELIEVED, _BELIEF_POWER = 2.5, 6
 _NEGLIGIBLE = 1e-2  # of its uncertainty: a prior this narrow fixes a fault at zero
-# Of the rise, over the recording. A laser-flash furnace may drift this much unseen.
-_USUAL_DRIFT = {"front": 0.0, "rear": 0.02}
+# Of the rise, over the recording. An instrument that leaves a misfit may hide such a drift in it.
+USUAL_DRIFT = {"front": 0.0, "rear": 0.02}
+
+
+def _odds(score: float) -> float:
+    return float((score / _HALF_BELIEVED) ** _BELIEF_POWER)
+
+
+def belief(score: float) -> float:
+    """Return the share that counts of a fault which shows by ``score`` standard deviations."""
+    return _odds(score) / (1 + _odds(score))
 
 
 def _faults(fit: PriorFit) -> list[list[str]]:
@@ -19,19 +28,28 @@ def _faults(fit: PriorFit) -> list[list[str]]:
     return groups + [[name] for name in ("glow", "drift", "step") if name in fit.free]
 
 
-def believed(fit: PriorFit, face: str) -> dict[str, Unknown]:
+def believed(fit: PriorFit, least_drift: float, drift_doubt: float) -> dict[str, Unknown]:
     """Narrow each fault's prior towards zero, the more the less clearly the data show it.
 
     A test that a fault passes or fails would make the result jump between repeats. The faults are
     judged in turn, so that two which look alike do not both give way.
+
+    Parameters
+    ----------
+    fit
+        With wide priors on its faults.
+    least_drift
+        The share of the rise that is allowed for as a drift, whether or not one shows.
+    drift_doubt
+        The factor by which a drift is less certain than the fit says.
     """
     dropped: dict[str, Unknown] = {}
     for names in _faults(fit):
         score = np.sqrt(np.mean([(fit.values[name] / fit.std(name)) ** 2 for name in names]))
-        factor = max((score / _HALF_BELIEVED) ** (_BELIEF_POWER / 2), _NEGLIGIBLE)
+        factor = max(_odds(score) ** 0.5, _NEGLIGIBLE)
         if names == ["drift"]:
-            usual = _USUAL_DRIFT[face] * fit.unknowns["drift"].scale / fit.std("drift")
-            factor = max(factor, usual)
+            least = least_drift * fit.unknowns["drift"].scale / fit.std("drift")
+            factor = max(_odds(score / drift_doubt) ** 0.5, least, _NEGLIGIBLE)
         fit = fit.narrowed({n: min(factor * fit.std(n), fit.unknowns[n].std) for n in names})
         if factor == _NEGLIGIBLE:
             dropped |= dict.fromkeys(names, Unknown(0.0, 0.0))

@@ -10,6 +10,7 @@ from photherm.analysis.core.value import Value
 from photherm.analysis.methods.flash.slab.causes import Cause
 from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
 from photherm.analysis.methods.flash.slab.model import COATING
+from photherm.analysis.methods.flash.slab.pulse import shape_error
 from photherm.analysis.processing.budget import Budget
 from photherm.analysis.processing.flagging import determined
 
@@ -20,8 +21,9 @@ _MOST_UNCERTAIN = 0.1  # the same for all that the curve leaves open, noise or n
 # Real instruments leave a few tenths of a per cent of the rise. Twice that is worth a warning.
 _NOTABLE_MISFIT, _BAD_MISFIT = 0.005, 0.01
 # What an unstated cause may move the value by before it is named, and before the value is flagged.
-# Every rear-face instrument has a little delay, and is good to a few per cent with it.
-_NOTABLE_SHIFT, _BAD_SHIFT = {"front": 0.002, "rear": 0.01}, {"front": 0.02, "rear": 0.05}
+# Every rear-face instrument has a little delay, and an uneven beam passes for much more, so there
+# only the misfit itself sets the flag.
+_NOTABLE_SHIFT, _BAD_SHIFT = {"front": 0.002, "rear": 0.01}, {"front": 0.02, "rear": np.inf}
 # The variance that a cause adds, over the square of its shift. Much else looks like a delay on a
 # rear face, so there the truth is taken to be anywhere within that shift.
 _CAUSE_VARIANCE = {"front": 1.0, "rear": 1 / 3}
@@ -30,15 +32,21 @@ _NOTABLE_FAULT = 0.02  # of the rise: a drift, step or glow that the user should
 _CROSSED = 0.25  # the Fourier number at which a rear face has made five sixths of its rise
 _UNLIKELY_BIOT = 1.0  # on a front face; it takes a thick insulator or a furnace
 _SMALL_BIOT = 0.05  # known to this, a Biot number says that the loss is small, even if it is zero
-# Half-rise times by which an uneven beam, or another fault that noise may hide, shifts a flash
-# that is timed by the shape of a rear face's rise.
-_SHAPE_ERROR = 0.02
-_SHORT_PULSE = 1e-3  # seconds; the lamps and lasers of flash instruments last 0.1 to 10 ms
+_CENTRE = {"flash_time": 1.0, "flash_duration": 0.5}  # the time of the middle of the pulse
 _STILL_RISING = 1e-3  # of the rise, from the last bin but one to the last
 _AROUND_HALF = 0.2  # of the rise: the readings that time its half
 _STATED = ("flash_time", "flash_duration", "pulse_shape")
 _STATED_CAMERA = ("detector_lag", "integration_time", "curvature")
 _STATED_PAINT = (*COATING, "heat_capacity")
+
+
+def _counted_once(departures: dict[str, float]) -> dict[str, float]:
+    """Return what each of several measures of one departure adds to those before it.
+
+    The parts add up, in quadrature, to the largest of the measures.
+    """
+    squares = np.maximum.accumulate([0.0, *np.square(list(departures.values()))])
+    return dict(zip(departures, np.sqrt(np.diff(squares)).tolist(), strict=True))
 
 
 class Headline:
@@ -48,29 +56,42 @@ class Headline:
         self._found, self._cause = found, cause
         self._setup, self._fit, self._at = found.model.setup, found.fit, found.fit.values
 
-    def _value(self, value: float, unit: str, gradient: dict[str, float]) -> Value:
+    def _value(
+        self, value: float, unit: str, gradient: dict[str, float], window: float = 0.0
+    ) -> Value:
         """Split the uncertainty of a sum of unknowns among noise, misfit and the setup's inputs."""
         data, priors = self._fit.shares(gradient)
         inputs = {
             name: priors.pop(name, 0.0) for name in (*_STATED, *_STATED_CAMERA, *_STATED_PAINT)
         }
-        inputs["flash_time"] = float(np.hypot(inputs["flash_time"], self._shape_error(gradient)))
-        inputs["pulse_shape"] = float(np.hypot(inputs["pulse_shape"], priors.pop("pulse_delay", 0)))
-        share = self._fit.scatter[0] / self._found.inflation
-        inputs["misfit"] = data * (1 - share) ** 0.5
-        scatter = float(np.linalg.norm([data * share**0.5, *priors.values()]))
+        timing = "flash_time" if "flash_time" in self._fit.free else "flash_duration"
+        inputs[timing] = float(np.hypot(inputs[timing], self._shape_error(gradient)))
+        share = self._found.misfit_share
+        departures = {"window": window, "misfit": data * share**0.5}
+        if pulse := self._found.pulse:
+            source = "pulse_shape" if self._setup.flash_duration else "flash_duration"
+            departures[source] = float(np.hypot(pulse.moves(gradient), inputs.pop("pulse_shape")))
+        if self._cause:
+            shift = _CAUSE_VARIANCE[self._setup.face] ** 0.5 * self._cause.shift
+            departures["unstated_setting"] = shift * abs(gradient.get("log_rate", 0.0))
+        for name, std in _counted_once(departures).items():
+            inputs[name] = float(np.hypot(inputs.get(name, 0.0), std))
+        scatter = float(np.linalg.norm([data * (1 - share) ** 0.5, *priors.values()]))
         return Value(value, scatter, unit, {name: std for name, std in inputs.items() if std})
 
     def _shape_error(self, gradient: dict[str, float]) -> float:
-        """Return what a sum of unknowns takes on from `_SHAPE_ERROR`."""
+        """Return what a sum of unknowns takes on from `shape_error`."""
         fit = self._fit
-        if self._setup.face != "rear" or "flash_time" not in fit.free:
+        if self._setup.face != "rear" or not _CENTRE.keys() & fit.free:
             return 0.0
-        column = fit.covariance[fit.free.index("flash_time")]
-        variance = fit.std("flash_time") ** 2
-        slope = column @ [gradient.get(name, 0.0) for name in fit.free] / variance
-        by_shape = 1 - variance / self._setup.flash_time_std**2
-        return float(abs(slope) * by_shape * _SHAPE_ERROR * PARKER / self._found.rate)
+        # The shape times the pulse's centre, however that is shared between its start and length.
+        centre = np.array([_CENTRE.get(name, 0.0) for name in fit.free])
+        column = fit.covariance @ centre
+        slope = column @ [gradient.get(name, 0.0) for name in fit.free] / (column @ centre)
+        before = np.linalg.norm(centre * [fit.unknowns[name].std for name in fit.free])
+        by_shape = 1 - column @ centre / before**2
+        error = shape_error((column @ centre) ** 0.5, self._found.rate)
+        return float(abs(slope) * by_shape * error)
 
     def _with_given(self, value: Value, rate: float) -> Value:
         """Add the uncertainty of the thickness, or diffusivity, that turned a/L² into a value."""
@@ -82,15 +103,8 @@ class Headline:
         """Return the diffusivity or thickness, its flags, and the reasons for them."""
         _, unit, power = self._setup.quantity
         size = float(self._setup.measured(self._found.rate))
-        value = self._value(size, unit, {"log_rate": power * size})
-        doubts = {"window": self._found.window_std("log_rate")}
-        if self._cause:
-            # The misfit and the window stand for the same cause, so it counts only beyond them.
-            counted = (value.inputs.get("misfit", 0) / power / size) ** 2 + doubts["window"] ** 2
-            square = _CAUSE_VARIANCE[self._setup.face] * self._cause.shift**2
-            doubts["unstated_setting"] = max(square - counted, 0) ** 0.5
-        inputs = {name: power * size * doubt for name, doubt in doubts.items() if doubt}
-        value = replace(value, inputs={**value.inputs, **inputs})
+        window = power * size * self._found.window_std("log_rate")
+        value = self._value(size, unit, {"log_rate": power * size}, window)
         flag = Flag(0)
         warnings: list[str] = []
         for bit, warning in (*self._misfits(), *self._limits(), *self._faults(), *self._pulse()):
@@ -100,6 +114,11 @@ class Headline:
         value = replace(value, value=float(determined(size, value.noise)))
         return self._with_given(value, self._found.rate), flag, warnings
 
+    @property
+    def _names_cause(self) -> bool:
+        cause = self._cause
+        return bool(cause and cause.likely and cause.effect > _NOTABLE_SHIFT[self._setup.face])
+
     def _misfits(self) -> list[tuple[Flag, str]]:
         found, face, notes = self._found, self._setup.face, []
         if found.misfit > _NOTABLE_MISFIT:
@@ -108,7 +127,7 @@ class Headline:
                 "The uncertainty is widened to match, but a systematic error can exceed it."
             )
             notes.append((Flag.MISFIT if found.misfit > _BAD_MISFIT else Flag(0), text))
-        if (cause := self._cause) and cause.likely and cause.effect > _NOTABLE_SHIFT[face]:
+        if (cause := self._cause) and self._names_cause:
             name, _, power = self._setup.quantity
             text = (
                 f"The curve departs from a plain plate's. The likely cause is {cause.advice}. That "
@@ -131,18 +150,30 @@ class Headline:
         return [(Flag.POORLY_DETERMINED, note) for note in notes]
 
     def _pulse(self) -> list[tuple[Flag, str]]:
-        """Warn if a rear face rises so fast that a pulse of unstated length may matter."""
-        name, _, power = self._setup.quantity
-        shift = power * _SHORT_PULSE / 2 * self._found.rate / PARKER
-        stated = {"flash_duration", "flash_duration_std"} & self._setup.model_fields_set
-        named = self._cause and self._cause.likely and self._cause.effect > _NOTABLE_SHIFT["rear"]
-        if self._setup.face != "rear" or stated or named or shift < _NOTABLE_SHIFT["rear"]:
+        """Warn if the pulse's length differs from the setup's, or was left out and matters."""
+        if not (pulse := self._found.pulse):
             return []
-        text = (
-            "flash_duration was not given, so the pulse was taken to have no length. Each "
-            f"millisecond of it moves the {name} by about {100 * shift:.1f} %, which the "
-            "uncertainty may not cover. Add flash_duration, even if it is 0."
-        )
+        name, _, power = self._setup.quantity
+        stated = self._setup.flash_duration
+        # Half of a pulse's length delays the half-rise time.
+        effect = abs(pulse.length - stated) / 2 * self._found.rate / PARKER
+        doubt = pulse.moves({"log_rate": 1.0})
+        if pulse.is_shown and effect > _NOTABLE_SHIFT["rear"]:
+            given = f"is {1e3 * stated:.3g} ms" if stated else "was not given"
+            text = (
+                f"flash_duration {given}, but the rise is timed as after a square pulse of "
+                f"{1e3 * pulse.length:.3g} ms, which was fitted. The pulse may have that length or "
+                "a lopsided shape; if a detector's lag or a paint delays the rise, add "
+                "detector_lag or a [coating] table."
+            )
+        elif not stated and doubt > _NOTABLE_SHIFT["rear"] and not self._names_cause:
+            text = (
+                "flash_duration was not given, and the curve does not settle it. A usual pulse "
+                f"may move the {name} by {100 * power * doubt:.2g} %, which its uncertainty allows "
+                "for. Add flash_duration, even if it is 0."
+            )
+        else:
+            return []
         return [(Flag(0), text)]
 
     def _shows(self, fault: str) -> bool:
@@ -175,9 +206,7 @@ class Headline:
 
     def biot(self, shared: Flag) -> Value:
         """Return the Biot number, with the flags that it shares with the main value."""
-        value = self._value(self._at["biot"], "1", {"biot": 1.0})
-        if window := self._found.window_std("biot"):
-            value = replace(value, inputs={**value.inputs, "window": window})
+        value = self._value(self._at["biot"], "1", {"biot": 1.0}, self._found.window_std("biot"))
         poor = Flag.POORLY_DETERMINED if value.std > TOLERANCES[1] * value.value else Flag(0)
         flag = poor | shared & ~Flag.POORLY_DETERMINED
         size = value.value if value.std < _SMALL_BIOT else determined(value.value, value.noise)
@@ -191,6 +220,8 @@ class Headline:
             if name in self._fit.free:
                 origin = self._setup.flash_time if name == "flash_time" else 0.0
                 values[name] = self._value(origin + at[name], "s", {name: 1.0})
+        if (pulse := self._found.pulse) and pulse.is_shown:
+            values["flash_duration"] = Value(pulse.length, pulse.shifts["flash_duration"], "s")
         if transit := float(self._found.model.coating(at)[0]):
             gradient = dict(zip(COATING, (2 * transit, -transit, transit), strict=True))
             values["coating_transit_time"] = self._value(transit, "s", gradient)
@@ -227,11 +258,15 @@ class Headline:
         _, unit, power = self._setup.quantity
         size = float(self._setup.measured(PARKER / time)) if time > 0 else np.nan
         per_second = power * size / time
-        timing = self._fit.shares({"flash_time": per_second, "flash_duration": per_second / 2})
+        gradient = {"flash_time": per_second, "flash_duration": per_second / 2}
+        timing = self._fit.shares(gradient)
         doubt = float(np.linalg.norm([timing[0], *timing[1].values()]))
+        length = self._found.pulse.moves(gradient) if self._found.pulse else 0.0
         rising = fitted[-1] - fitted[-2] > _STILL_RISING * fitted[-1]
         flag = "the maximum was not reached" if rising else clipped.words
-        inputs = {"flash_time": doubt} if doubt else {}
+        inputs = {
+            n: std for n, std in {"flash_time": doubt, "flash_duration": length}.items() if std
+        }
         value = Value(size, float(per_second * noise / slope), unit, inputs, flag)
         value = replace(value, value=float(determined(size, value.std)))
         return self._with_given(value, PARKER / abs(time))

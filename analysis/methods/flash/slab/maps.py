@@ -13,7 +13,8 @@ from photherm.analysis.methods.flash.curve_family import Axis, CurveFamily
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.pixel_fits import family_rises
 from photherm.analysis.methods.flash.slab.headline import TOLERANCES
-from photherm.analysis.methods.flash.slab.mean_fit import LEAST_SIGNIFICANCE, MeanFit
+from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
+from photherm.analysis.methods.flash.slab.mean_fitter import LEAST_SIGNIFICANCE
 from photherm.analysis.methods.flash.slab.model import PlateModel
 from photherm.analysis.models.camera_response import CameraResponse
 

@@ -21,7 +21,6 @@ _OF_THE_RESPONSE = (
     *_OF_THE_PLATE,
     "coupling",
     "pulse_shape",
-    "pulse_delay",
     "integration_time",
     "heat_capacity",
     *COATING,
@@ -81,10 +80,9 @@ class PlateModel:
         rise = time * transfer(p, stack, at["biot"], self.setup.face)
         if step := at.get("step", 0.0):
             rise = rise + self._direct_radiation(p, at, step)
-        shape, delay = at.get("pulse_shape", 0.0), at.get("pulse_delay", 0.0)
-        if shape or delay:
-            width = p * at["flash_duration"]
-            rise = rise * (1 - delay * width + (shape / 24 + delay**2 / 2) * width**2)
+        if shape := at.get("pulse_shape", 0.0):
+            # A square pulse has a variance of D²/12, and a variance σ² multiplies by 1 + p²σ²/2.
+            rise = rise * (1 + shape * (p * at["flash_duration"]) ** 2 / 24)
         response = self._response
         if (exposure := at.get("integration_time", 0.0)) != response.setup.integration_time:
             response = CameraResponse(self.setup.model_copy(update={"integration_time": exposure}))

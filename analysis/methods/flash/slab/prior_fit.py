@@ -75,6 +75,12 @@ class PriorFit:
             return 0.0
         return float(np.diag(self.covariance)[self.free.index(name)] ** 0.5)
 
+    def unbounded(self, name: str) -> float:
+        """Return, to first order, the value that an unknown would take if it had no bounds."""
+        return float(
+            self.values[name] + self.std(name) ** 2 * self._gradient[self.free.index(name)]
+        )
+
     def shares(self, gradient: Mapping[str, float]) -> tuple[float, dict[str, float]]:
         """Return what the data and each prior add to the uncertainty of a sum of unknowns."""
         row = np.array([gradient.get(name, 0.0) for name in self.free]) @ self.covariance

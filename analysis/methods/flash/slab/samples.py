@@ -56,7 +56,8 @@ class Samples:
     def of_image(cls, pooled: Curves) -> Self:
         """Take the bins of a mean over pixels."""
         value, size = pooled.mean(np.arange(1))[:, 0], pooled.age.size
-        weight = 1 / (pooled.variance[0] / pooled.weight + (_LEAST_NOISE * np.ptp(value)) ** 2)
+        least = (_LEAST_NOISE * np.ptp(value)) ** 2 * pooled.weight.mean()
+        weight = pooled.weight / (pooled.variance[0] + least)
         return cls(pooled.age, pooled.spread, value, weight, np.ones(size), np.zeros((size, 0)))
 
     @classmethod
@@ -91,11 +92,12 @@ class Samples:
         gain = response.gain(value - response.origin(baseline), curvature)
         return replace(self, value=value, weight=self.weight * gain**2).only(np.isfinite(value))
 
-    def with_wander(self, residuals: Floats) -> Self:
+    def with_wander(self, residuals: Floats, share: float) -> Self:
         """Add to every variance the wander that a fit's ``residuals`` show from bin to bin.
 
         A camera's 1/f drift does not average out, and is about alike in all bins of a logarithmic
         axis. Weighed by their frames alone, the long late bins would be believed too much.
+        A ``share`` below one moves the weights only that far, on a logarithmic scale.
         """
         squares = np.diff(residuals, 2) ** 2
         variance = np.convolve(1 / self.weight, _SECOND_DIFFERENCE**2, "valid")
@@ -108,8 +110,8 @@ class Samples:
         if excess(0.0) <= 0:
             return self
         wander = brentq(excess, 0.0, squares.max(), xtol=np.finfo(float).tiny, rtol=_LEAST_NOISE)
-        weight = 1 / (1 / self.weight + _CHANCE_SCATTER * wander)
-        return replace(self, weight=weight, wander=float(np.mean(1 - weight / self.weight)))
+        kept = 1 / (1 + _CHANCE_SCATTER * wander * self.weight)
+        return replace(self, weight=self.weight * kept**share, wander=share * (1 - kept.mean()))
 
     def only(self, kept: NDArray[Any]) -> Self:
         """Return the samples that a mask picks."""

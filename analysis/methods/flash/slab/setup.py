@@ -50,6 +50,12 @@ class SlabSetup(CoatedSetup):
             raise ValueError("give either thickness or diffusivity: the other is what is measured")
         return self
 
+    def to_table(self) -> dict[str, Any]:
+        """Return the settings. For a rear face, a pulse that was left open stays so."""
+        left_open = {"flash_duration", "flash_duration_std"} - self.model_fields_set
+        table = super().to_table()
+        return {k: v for k, v in table.items() if self.face == "front" or k not in left_open}
+
     @property
     def quantity(self) -> tuple[str, str, float]:
         """The name and unit of what is measured, and the size of its exponent in a/L²."""

@@ -3,11 +3,10 @@
 ``log_rate``, ``biot``, ``amplitude``, ``baseline``
     ln(a/L²), the Biot number and the scale of the readings. The data alone decide these.
 ``flash_time``, ``flash_duration``, ``detector_lag``, ``integration_time``
-    In seconds, the first counted from the setup's own. Each is fitted if it has an uncertainty.
+    In seconds, the first counted from the setup's own. Each is fitted if it has an uncertainty,
+    and on a rear face the pulse's length is judged as `pulse` describes if it has none.
 ``pulse_shape``
     The share by which the pulse's variance in time exceeds a square one's.
-``pulse_delay``
-    The share of the pulse's length by which its centre of energy follows its middle.
 ``coating.*``, ``heat_capacity``
     Logarithms of the paint's properties, and of the plate's heat capacity.
 ``curvature``
@@ -18,8 +17,11 @@
 
 import math
 
+import numpy as np
+
 from photherm.analysis.inputs.materials import Coating
 from photherm.analysis.methods.flash.slab.prior_fit import Unknown
+from photherm.analysis.methods.flash.slab.pulse import Pulse, is_judged
 from photherm.analysis.methods.flash.slab.samples import Samples
 from photherm.analysis.methods.flash.slab.setup import SlabSetup
 
@@ -30,8 +32,9 @@ _SHORT = 0.1  # of the diffusion time: a delay that changes the whole curve
 # Solids hold 1.2 to 4 MJ/m³/K. The plate's own matters only for the weight of a coating on it.
 _USUAL_HEAT_CAPACITY, _HEAT_CAPACITY_SPREAD = 2.2e6, 0.4
 _GUESSED = 0.3  # the relative uncertainty of a paint's property that is given without one
-_PULSE_SHAPE = 0.3  # a triangle has half the variance of a square pulse, and a tail adds some
-_PULSE_DELAY = 0.08  # a triangle that peaks at a quarter of its length is early by this much
+# Of a pulse of the stated length, and of one that proves to have another. A triangle has half the
+# variance of a square pulse with the same centre, and an exponential decay three times as much.
+_PULSE_SHAPES = (0.3, 1.0)
 _LARGEST_STEP = 0.5  # of the rise; samples that pass more light than that must be coated
 _EITHER = Unknown(0.5, 0.5, 1.0, 0.0, 1.0)  # a share of which nothing is known
 # The pulse's remains fade in about this share of the diffusion time, within a factor of e or so.
@@ -49,16 +52,23 @@ def plate_unknowns(setup: SlabSetup, time: float, height: float) -> dict[str, Un
     }
     for name in ("flash_duration", "detector_lag", "integration_time"):
         unknowns[name] = Unknown(getattr(setup, name), getattr(setup, f"{name}_std"), short, 0.0)
-    if setup.face == "rear" and setup.flash_duration:
-        unknowns["pulse_shape"] = Unknown(0.0, _PULSE_SHAPE)
-        if not setup.flash_duration_std:  # a length that is fitted moves the centre by itself
-            unknowns["pulse_delay"] = Unknown(0.0, _PULSE_DELAY)
+    if is_judged(setup):
+        unknowns["flash_duration"] = Unknown(setup.flash_duration, time, short, 0.0)
+        unknowns["pulse_shape"] = Unknown(0.0, _PULSE_SHAPES[1])
+    elif setup.face == "rear" and setup.flash_duration:
+        unknowns["pulse_shape"] = Unknown(0.0, _PULSE_SHAPES[0])
     if setup.coating:
         unknowns |= coating_unknowns(setup, setup.coating)
     return unknowns | {
         "amplitude": Unknown(0.0, _WIDE * height, height, 0.0),
         "baseline": Unknown(0.0, _WIDE * height, height),
     }
+
+
+def pulse_unknowns(pulse: Pulse) -> dict[str, Unknown]:
+    """Return the unknowns of a pulse whose length has been judged."""
+    shape = float(np.interp(pulse.belief, (0, 1), _PULSE_SHAPES))
+    return {"flash_duration": Unknown(pulse.length, 0.0), "pulse_shape": Unknown(0.0, shape)}
 
 
 def coating_unknowns(setup: SlabSetup, coating: Coating) -> dict[str, Unknown]:

@@ -62,7 +62,7 @@ def test_a_front_face_with_heat_loss_gives_diffusivity_and_biot(first):
 
 def test_a_known_diffusivity_gives_the_thickness():
     setup = {"flash_time": 0, "face": "rear", "diffusivity": "20 mm^2/s", "diffusivity_std": 4e-7}
-    thickness = analyze("flash-slab", shot(), setup).values["thickness"]
+    thickness = analyze("flash-slab", shot(), setup | {"flash_duration": 0}).values["thickness"]
     assert thickness.value == pytest.approx(2e-3, rel=0.003)
     assert thickness.inputs == {"diffusivity": pytest.approx(2e-5, rel=0.02)}
 

@@ -90,6 +90,15 @@ def test_a_drift_that_the_image_shares_widens_the_maps_and_flags_nothing():
     check(analyze("flash-slab", movie(drift=0.015 * pink / pink.std()), SETUP | LINEAR), 0.06)
 
 
+def test_the_ripple_of_a_coarse_simulation_is_not_taken_for_a_drift():
+    rise = 6000 * Column([PLATE], [], 10).pulse_response(TIME, 1e-3)
+    ripple = 1 + 0.005 * np.abs(np.sin(2.5 * np.log(np.abs(TIME))))
+    frames = AMBIENT + (rise * ripple)[:, None, None] * np.ones((2, 2))
+    values = analyze("flash-slab", Recording.from_arrays(TIME, frames, unit="K"), SETUP).values
+    assert abs(values["diffusivity"].value - DIFFUSIVITY) < 2 * values["diffusivity"].std
+    assert values["biot"].value == pytest.approx(BIOT, rel=0.1)
+
+
 @pytest.mark.parametrize("stated", [True, False])
 def test_the_heat_of_earlier_flashes_does_not_bias_the_biot_number(stated):
     setup = SETUP | LINEAR | ({"earlier_flashes": [120, 240]} if stated else {})

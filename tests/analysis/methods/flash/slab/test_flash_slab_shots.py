@@ -66,6 +66,14 @@ def test_the_pulses_own_spike_times_the_flash_unless_the_readings_begin_within_i
     assert abs(score(run(replace(shot, before=-0.001), timed=False), shot)) < 3
 
 
+@pytest.mark.parametrize("stated", [True, False])
+def test_a_long_pulses_glare_times_the_flash_though_it_has_no_sharp_edge(stated):
+    shot = replace(METAL, glare=0.8, triangular=True, noise=0.02)
+    result = analyze("flash-slab", shot.recording(), shot.setup(timed=False, stated=stated))
+    assert "the pulse's spike" in result.warnings[0]
+    assert abs(score(result, shot)) < 2
+
+
 @pytest.mark.parametrize("path", ["exchange", "absorbed"])
 def test_the_step_of_a_translucent_sample_is_modelled(path):
     result = run(replace(CERAMIC, **{path: 0.1}))
@@ -167,7 +175,45 @@ def test_a_detector_of_negative_polarity_gives_the_same_value(shot, timed):
     ("shot", "matters"), [(replace(METAL, pulse=0.01), True), (CERAMIC, False)]
 )
 def test_an_unstated_pulse_is_named_where_the_rise_is_fast(shot, matters):
-    setup = {"face": "rear", "thickness": shot.thickness, "flash_time": 0}
+    setup = shot.setup(stated=False)
     for stated in ({}, {"flash_duration": 0}):
         said = "".join(analyze("flash-slab", shot.recording(), setup | stated).warnings)
         assert ("flash_duration was not given" in said) == (matters and not stated)
+
+
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize(
+    "pulse",
+    [{"pulse": 0.022}, {"pulse": 0.044, "triangular": True, "peak": 0.1}, {"tail": 0.0145}],
+    ids=["square", "early peak", "tail"],
+)
+def test_a_fast_disc_is_right_without_the_pulses_length(pulse, timed):
+    shot = Shot(58e-6, noise=0.005, **pulse)
+    result = analyze("flash-slab", shot.recording(), shot.setup(timed=timed, stated=False))
+    assert abs(score(result, shot)) < 2
+    assert result.values["diffusivity"].std < 0.02 * 58e-6
+    assert "flash_duration" in result.values
+
+
+def test_an_uneven_beam_does_not_pass_for_a_pulse():
+    shot = Shot(uneven=0.1, noise=0.001, pulse=0.0)
+    result = analyze("flash-slab", shot.recording(), shot.setup(stated=False))
+    assert "flash_duration" not in result.values
+    assert "flash_duration" not in result.provenance["setup"]
+    assert abs(score(result, shot)) < 2
+
+
+def test_a_shot_that_the_model_fits_is_as_certain_as_a_plain_fit_makes_it():
+    shot = Shot(pulse=0.0)
+    time = shot.curve()[0]
+
+    def plain(log_rate, biot):
+        changed = replace(shot, biot=biot, noise=0.0).curve()[1] + 3
+        return np.interp(time * np.exp(log_rate), time, changed)
+
+    step, middle = 1e-3, plain(0, shot.biot)
+    slopes = [(plain(-step, shot.biot) - middle) / step, plain(0, 2 * shot.biot) - middle]
+    design = np.c_[*slopes, middle, np.ones(time.size)] / shot.noise
+    least = np.linalg.inv(design.T @ design)[0, 0] ** 0.5 * shot.diffusivity
+    stds = [run(shot, seed).values["diffusivity"].std for seed in range(3)]
+    assert np.median(stds) == pytest.approx(least, rel=0.1)
