@@ -17,7 +17,11 @@ from photherm.analysis.methods.estimator import MAP, Estimator, estimate, variab
 from photherm.analysis.models.camera_response import RAW_UNITS, CameraResponse
 from photherm.analysis.models.count_curve import CountCurve, from_blackbody
 from photherm.analysis.processing.clipping.saturation import clipping_level, clipping_warning
-from photherm.analysis.processing.clipping.still_scene import StillPixels, still_clipping
+from photherm.analysis.processing.clipping.still_scene import (
+    StillPixels,
+    lone_clipping,
+    still_clipping,
+)
 from photherm.analysis.processing.rectangle import middle_window, window
 from photherm.analysis.processing.robust_noise import robust_std
 
@@ -197,7 +201,8 @@ class BlackbodyReadings(Estimator[BlackbodySetup]):
             warnings += [warning for present, _, warning in problems if present]
         if not any(Flag.SATURATED in flag for flag in flags):
             # In kelvin, a hot blackbody is many times less noisy than a cool one.
-            clipping = still_clipping([each.still for each in readings], hard_only=not self._raw)
-            if clipping:
+            scenes = [each.still for each in readings]
+            if clipping := still_clipping(scenes, hard_only=not self._raw):
                 return [flag | Flag.SATURATED for flag in flags], warnings + clipping
+            warnings += lone_clipping(scenes)  # which the mean leaves out, so it earns no flag
         return flags, warnings

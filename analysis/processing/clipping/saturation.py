@@ -19,6 +19,9 @@ _LEVELS = 8  # readings just under the highest, which show how many pixels share
 _PILE = 4  # times as many pixels as that share a clipped reading
 _PROBES = 29  # pixels that are followed: a prime, so that they do not line up in columns
 _MOST_READINGS = 2**19  # four megabytes, which hold 17 000 frames of the probes
+_OR_THE_BASELINE = (
+    "A clipped baseline would give the curve the same shape, so check the offset too."
+)
 OR_DEAD = "If a pixel is dead or faulty instead, list it in bad_pixels."
 """Follows a warning about single pixels, since a fault of theirs can look just like clipping."""
 
@@ -82,10 +85,10 @@ class Clipping:
 
 def _worded(end: Clipped, baseline: bool) -> str:
     detail = f"near a reading of {end.level:.6g}, between {end.first:.4g} and {end.last:.4g} s"
-    if end.pixel is None:
-        return clipping_warning(detail, baseline=baseline, soft=end.soft)
-    detail = f"in the pixel {list(end.pixel)}, {detail}"
-    return f"{clipping_warning(detail, baseline=baseline, soft=end.soft)} {OR_DEAD}"
+    place = f"in the pixel {list(end.pixel)}, " if end.pixel else ""
+    warning = clipping_warning(place + detail, baseline=baseline, soft=end.soft)
+    rival = OR_DEAD if end.pixel else _OR_THE_BASELINE if end.either_end else ""
+    return f"{warning} {rival}".strip()
 
 
 class ClippingWatch:

@@ -45,6 +45,8 @@ class Clipped:
         The times of the first and last frames that clip, in seconds.
     pixel
         The column and row of the one pixel in which it was seen, if no others show it.
+    either_end
+        Whether clipping at the other end would explain the readings as well.
     """
 
     level: float
@@ -53,6 +55,7 @@ class Clipped:
     first: float
     last: float
     pixel: tuple[int, int] | None = None
+    either_end: bool = False
 
 
 class _Pixels:
