@@ -14,8 +14,6 @@ from photherm.analysis.methods.flash.setup import CoatedSetup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.processing.binning import SKIPPED, TimeBins, logarithmic_key
 from photherm.analysis.processing.clipping.saturation import (
-    Clipping,
-    ClippingWatch,
     clipping_level,
     clipping_warning,
 )
@@ -34,7 +32,7 @@ _MARGIN = 1e-9  # seconds; keeps out a frame that coincides with the flash, what
 _SMOOTH_SPANS, _SETTLED_LAGS = 4, 5
 # Up to this share of the image, flagging the pixels that clip costs less than dropping frames.
 _FEW_PIXELS = 0.05
-_WATCHED_PIXELS, _SAMPLED_PIXELS = 61, 1021  # primes, so that the pixels share no column
+_SAMPLED_PIXELS = 1021  # a prime, so that the pixels share no column
 _ROUNDING_VARIANCE = 1 / 12  # of a reading that is rounded to steps of one
 _FLOAT_PRECISION = 1e-7  # of a reading that is stored in 32 bits
 _SPARED_PARTS = 3  # at most one in so many bins is left out for clipping; the fit needs the rest
@@ -60,7 +58,6 @@ class FlashBins:
         self._noise = NoiseGauge(self._is_smooth)
         self._dtype: np.dtype[Any] = np.dtype(float)
         self._probe = FlashProbe(setup)
-        self._clipping = ClippingWatch(setup.saturation)
 
     def _is_smooth(self, first: float, last: float) -> bool:
         settled = 2 * self._setup.flash_duration + _SETTLED_LAGS * self._setup.detector_lag
@@ -70,7 +67,6 @@ class FlashBins:
         """Take frames (time, y, x)."""
         age, flat = time - self._setup.flash_time, frames.reshape(len(frames), -1)
         self._dtype = frames.dtype
-        watched = flat[:, :: 1 + flat.shape[1] // _WATCHED_PIXELS]
         if flat.dtype != np.uint16:
             flat = flat.astype(float, copy=False)
         since_end, exposure = age - self._setup.flash_duration, self._setup.integration_time
@@ -79,15 +75,10 @@ class FlashBins:
         keys[~used] = np.where(age[~used] < -exposure / 2 - _MARGIN, _BEFORE, SKIPPED)
 
         def watch() -> None:
-            self._clipping.add(time, watched)
             self._noise.add(age, flat)
             self._probe.add(age, flat)
 
         side_by_side(flat, lambda: self._bins.add(keys, age, flat), watch)
-
-    def clipping(self) -> Clipping:
-        """Return the clipping, hard or soft, that some sixty pixels across the image show."""
-        return self._clipping.result()
 
     def curves(self, *, front: bool = True) -> Curves:
         """Return the curves so far, linear in temperature as far as the camera is known."""

@@ -123,7 +123,7 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         causes = likely_causes(
             self.setup, prepared.raw, prepared.pixels, self.shape, self._raw_unit
         )
-        return causes or self._bins.clipping().warnings
+        return causes or self.clipping().warnings
 
     def _doubts(
         self, prepared: Prepared[StackSetupT], verdict: Verdict, values: Mapping[str, Value]
