@@ -58,7 +58,8 @@ def region_members(
 ) -> tuple[dict[str, NDArray[np.intp]], list[str]]:
     """Return the pixels that stand for each of the largest regions, by name, and a warning.
 
-    They are those of its core that sideways flow has spared, if there are any.
+    They are those of its core that sideways flow has spared, if there are any. The background
+    keeps its whole core, which has no contrast and so has gained no heat to speak of.
     """
     members = np.where(cores, labels, -1)
     sizes = np.bincount(members[members >= 0], minlength=1)
@@ -67,7 +68,9 @@ def region_members(
     for label in listed:
         core = np.flatnonzero(members == label)
         spared = core[~spoilt[core]]
-        groups[f"region_{label}" if label else "background"] = spared if spared.size else core
+        groups[f"region_{label}" if label else "background"] = (
+            spared if label and spared.size else core
+        )
     too_many = np.count_nonzero(sizes) > len(listed)
     note = f"Only the {MOST_REGIONS} largest regions are listed; the maps hold all."
     return groups, [note] if too_many else []
@@ -163,7 +166,7 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         drift, course = shared.drift_report(self.scale, self.unit)
         values, doubts = self._doubts(prepared, verdict, values)
         warnings = [*self.setup.assumptions, *shared.curves.warnings, *shared.warnings]
-        warnings += [*doubts, *notes]
+        warnings += [*doubts, *shared.paint_warnings(values), *notes]
         if count := np.count_nonzero(verdict.sideways):
             warnings.append(SIDEWAYS_WARNING.format(count=count))
         maps = {

@@ -26,7 +26,6 @@ from photherm.analysis.methods.flash.pixel_fits import pixel_fits
 from photherm.analysis.methods.flash.setup import BayesSetup
 from photherm.analysis.methods.flash.sideways import spoilt_by_sideways_flow
 from photherm.analysis.methods.flash.stack_estimator import (
-    WIDESPREAD,
     Prepared,
     StackEstimator,
     Verdict,
@@ -36,6 +35,8 @@ from photherm.analysis.processing.parallel import meanwhile
 from photherm.analysis.processing.regions import find_regions
 
 _LEAST_CONTRAST = 0.02  # in the heat retained: what a sound layer's own tolerance brings
+# Sideways flow spoils the fits near edges. A fault of the setup spoils more than this share.
+_MOST_FITS = 0.75
 
 
 class FlashBayes(StackEstimator[BayesSetup]):
@@ -50,7 +51,7 @@ class FlashBayes(StackEstimator[BayesSetup]):
         pooled = curves.pooled([pixels[group] for group in groups.values()])
         regions = {name: Region(maps, groups[name], pooled, n) for n, name in enumerate(groups)}
         if (background := regions.get("background")) and background.is_sound:
-            maps.mark_sound(labels.ravel()[pixels] == 0, background.fit, background.depth_std)
+            maps.mark_sound(labels.ravel()[pixels] == 0, background.fit, *background.depth_stds)
         sideways &= ~maps.sound
         with meanwhile(lambda: pixel_fits(self, curves, pixels, maps.rises())) as pixel_curves:
             estimates = maps.estimates()
@@ -88,7 +89,7 @@ class FlashBayes(StackEstimator[BayesSetup]):
         """Return the image's labels, and which fitted pixels are cores and spoilt sideways."""
         pixels, shared = prepared.pixels, prepared.shared
         contrast = self._image(pixels, maps.retained)
-        if maps.misfit.mean() > WIDESPREAD and prepared.raw.age[0] < 0:
+        if maps.misfit.mean() > _MOST_FITS and prepared.raw.age[0] < 0:
             # Fits that fail say less about where the defects are than the readings themselves.
             contrast = self._image(pixels, np.log(shared.curves.early_and_retained(pixels)[1]))
         labels, cores = find_regions(contrast, _LEAST_CONTRAST)

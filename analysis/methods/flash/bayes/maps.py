@@ -151,11 +151,13 @@ class PixelMaps:
         """Find the pixels in which the first hypothesis gives a resistance that is not flagged."""
         return np.asarray(self.hypotheses[0].flags(self.fits[0], self.fits[0].std)[:, 1] == 0)
 
-    def mark_sound(self, background: Mask, pooled: Fit, depth_std: float) -> None:
+    def mark_sound(self, background: Mask, pooled: Fit, least: float, whole: float) -> None:
         """Find the pixels of the ``background`` that are like its mean curve, fitted as ``pooled``.
 
         In a stack, depth and contact resistance look alike in one pixel. There the sound pixels
-        take the depth of their mean, uncertain by ``depth_std``, and fit the contact alone.
+        take the depth of their mean and fit the contact alone. That depth is uncertain by
+        ``least``, or by ``whole`` with its departures from the model. Maps leave those out, but a
+        sound pixel keeps them as far as its own fit was uncertain anyway.
         """
         hypothesis, fit, depth = self.hypotheses[-1], self.fits[-1], pooled.parameters[0, 0]
         if hypothesis.behind is Behind.AIR:
@@ -167,11 +169,14 @@ class PixelMaps:
             return
         resistance, std, chi_square = hypothesis.family.fit_near(self._data[0], pooled.nodes[0])
         self.sound = background & self._simpler_fits_as_well(chi_square, fit) & ~fit.misfit
-        along_valley = depth_std * np.array([1, -1 / self._setup.layers[0].conductivity])
+        along_valley = np.array([1, -1 / self._setup.layers[0].conductivity])
+        variance: Any = least**2
+        if whole > least:
+            own = (fit.std[:, 1] ** 2 - std**2) / along_valley[1] ** 2
+            variance = np.minimum(fit.std[:, 0] ** 2, own).clip(least**2, whole**2)
+        shared = np.multiply.outer(np.outer(along_valley, along_valley), variance).T
         contact = np.maximum(resistance[self.sound], 0)
-        self._contact = _Contact(
-            depth, contact, std[self.sound], np.outer(along_valley, along_valley)
-        )
+        self._contact = _Contact(depth, contact, std[self.sound], shared)
 
     def _shared_covariances(self, number: int) -> Floats:
         """Return what the shared fit leaves open of the pixels that follow one hypothesis."""
