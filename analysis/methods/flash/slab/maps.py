@@ -10,8 +10,9 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.flash.curve_family import Axis, CurveFamily
+from photherm.analysis.methods.flash.curve_fits import Projection
 from photherm.analysis.methods.flash.curves import Curves
-from photherm.analysis.methods.flash.pixel_fits import family_rises
+from photherm.analysis.methods.flash.pixel_fits import family_rises, shown_bins
 from photherm.analysis.methods.flash.slab.headline import TOLERANCES
 from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
 from photherm.analysis.methods.flash.slab.mean_fitter import LEAST_SIGNIFICANCE
@@ -25,6 +26,7 @@ _BIOTS = Axis(0.0, 10.0, 40, knee=0.02)
 _ROOM = 3.0  # a pixel's a/L² may be at least this many times the mean curve's
 _MARGIN = 1e-9  # seconds, so that rounding does not drop the window's first bin
 _OPEN = 0.5  # a pixel's window starts where the mean curve's is half open
+_CHUNK = 4096  # pixels, whose curves take a few megabytes
 
 
 def shared_share(found: MeanFit, value: Value) -> float:
@@ -37,6 +39,35 @@ def shared_share(found: MeanFit, value: Value) -> float:
     return float(np.linalg.norm([value.noise, *parts]) / found.model.setup.measured(found.rate))
 
 
+def _part(
+    curves: Curves, bins: NDArray[np.intp], pixels: slice | NDArray[np.intp], offsets: Floats
+) -> Curves:
+    """Return some bins of some pixels, with an offset taken off each bin's totals."""
+    of_bins = {name: getattr(curves, name)[bins] for name in ("age", "spread", "count", "weight")}
+    totals = np.subtract(curves.totals[:, pixels][bins], offsets[:, None])
+    variance, saturated = curves.variance[pixels], curves.saturated[pixels]
+    return replace(curves, totals=totals, variance=variance, saturated=saturated, **of_bins)
+
+
+def _projected(
+    family: CurveFamily,
+    curves: Curves,
+    bins: NDArray[np.intp],
+    pixels: NDArray[np.intp],
+    offsets: Floats,
+) -> Projection:
+    """Project a `_part` of the curves a few pixels at a time, so that it is never copied whole."""
+
+    def project(some: slice) -> tuple[Floats, ...]:
+        part = _part(curves, bins, pixels[some], offsets)
+        data = family.project(part, np.arange(part.variance.size))
+        return data.inside, data.outside, data.whole
+
+    parts = [project(slice(n, n + _CHUNK)) for n in range(0, pixels.size, _CHUNK)]
+    inside, outside, whole = map(np.concatenate, zip(*parts, strict=True))
+    return Projection(inside, outside, whole, curves.variance[pixels], curves.degrees_of_freedom)
+
+
 class PixelFits:
     """Fits a/L², the Biot number, amplitude and baseline to some ``pixels`` of linear ``curves``.
 
@@ -47,7 +78,7 @@ class PixelFits:
     flags, quality
         As in a result's maps.
     curves, rises
-        What was fitted, without the shared drift, and the fits, for `pixel_fits`.
+        The bins that a report shows, without the shared drift, and their fits, for `pixel_fits`.
     """
 
     def __init__(
@@ -55,23 +86,26 @@ class PixelFits:
     ) -> None:
         at, setup, window = found.fit.values, found.model.setup, found.fit.samples
         opened = window.age[(found.fourier > 0) & (window.taper >= _OPEN)][0]
-        curves = curves.since(opened - 2 * window.spread[window.age == opened][0] - _MARGIN)
-        model = PlateModel(setup, response, curves.age, curves.spread)
+        start = opened - 2 * window.spread[window.age == opened][0] - _MARGIN
+        kept = np.flatnonzero((curves.age < 0) | (curves.age >= start))
+        mean = curves.pooled([pixels]).since(start)
+        model = PlateModel(setup, response, mean.age, mean.spread)
         glow = model.glow(at)
         # All that the plate leaves of the mean curve is drift, which every pixel has too.
-        drift = curves.pooled([pixels]).mean(np.arange(1))[:, 0] - model.rise(at) - glow
-        offsets = curves.count * (drift - drift[0])
-        curves = replace(curves, totals=curves.totals - offsets[:, None])
+        drift = mean.mean(np.arange(1))[:, 0] - model.rise(at) - glow
+        offsets = mean.count * (drift - drift[0])
 
         def shapes(rate: Any, biot: Any) -> Floats:
             return model.rise({**at, "log_rate": np.log(rate), "biot": biot}) + glow
 
-        first, last = curves.age[curves.age > 0][[0, -1]]
+        first, last = mean.age[mean.age > 0][[0, -1]]
         fastest = min(max(1 / first, _ROOM * found.rate), _FASTEST / last)
         rates = Axis(_SLOWEST[setup.face] / last, fastest, _RATES)
-        family = CurveFamily(shapes, rates, _BIOTS, curves.weight)
-        fit = family.fit(data := family.project(curves, pixels))
-        self.curves, self.rises = curves, family_rises(family, curves, data, fit)
+        family = CurveFamily(shapes, rates, _BIOTS, mean.weight)
+        fit = family.fit(data := _projected(family, curves, kept, pixels, offsets))
+        self.rises = family_rises(family, mean, data, fit)
+        shown = np.r_[np.flatnonzero(mean.age < 0), shown_bins(mean)]
+        self.curves = _part(curves, kept[shown], slice(None), offsets[shown])
         faint = fit.significance < LEAST_SIGNIFICANCE
         self.rate: Floats = np.where(faint, np.nan, fit.determined()[:, 0])
         self.relative_std: Floats = fit.std[:, 0] / fit.parameters[:, 0]
