@@ -14,6 +14,9 @@ from photherm.analysis.formats.movie import Movie
 from photherm.analysis.formats.units import time_scale
 from photherm.analysis.inputs.read_options import ReadOptions
 
+# The years 1995 to 2060. Seconds since midnight are as large, but seldom all lie within one second.
+_SERIAL_DATES = (34700, 58440)
+
 
 def _clock_times(table: Table, cells: list[str], time_unit: str | None) -> Floats:
     if all(is_ambiguous(cell) for cell in cells if is_clock(cell)) and not time_unit:
@@ -38,6 +41,17 @@ def _check_order(table: Table, stamps: Floats, cells: list[str], rows: Floats) -
             "not; check the order, the rounding, time_column and the decimal mark. If the table "
             "has no column of times, or only a coarse one, give frame_rate"
         )
+
+
+def _unitless_warning(stamps: Floats) -> str:
+    """Say that times are taken as seconds, and whether they look like days since 1900."""
+    known = stamps[np.isfinite(stamps)]
+    if known.size and np.ptp(known) < 1 and _SERIAL_DATES[0] < known[0] < _SERIAL_DATES[1]:
+        return (
+            "The times have no unit and are taken as seconds, but they look like a spreadsheet's "
+            "dates, which count days; if so, give time_unit as 'days'."
+        )
+    return "The times have no unit and are taken as seconds; else give time_unit."
 
 
 def _stated_unit(table: Table) -> str:
@@ -71,7 +85,7 @@ def read_curve(table: Table, options: ReadOptions) -> Movie:
     elif time is not None:
         stamps = values[:, -1] * time_scale(unit(time), options.time_unit, table.path)
         if not (unit(time) or options.time_unit):
-            warnings.append("The times have no unit and are taken as seconds; else give time_unit.")
+            warnings.append(_unitless_warning(stamps))
     kept = whole_rows(values[:, : len(signals)]) & (stamps is None or np.isfinite(stamps))
     if not kept.all():
         line = table.lines[int(kept.argmin())]

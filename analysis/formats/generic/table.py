@@ -65,6 +65,11 @@ def find_delimiter(lines: Sequence[str]) -> str:
         return stated[1]
     filled = [line[:400] for line in lines if line.strip()]
     sample = filled[len(filled) // 2 :: max(1, len(filled) // 40)]
+    # A lone column beside an empty one: "21.500," must not pass for a number with a decimal comma.
+    for delimiter in ";|,":
+        ends = (line.rstrip().partition(delimiter) for line in sample)
+        if sample and all(is_number(cell) and mark and not rest for cell, mark, rest in ends):
+            return delimiter
 
     def score(delimiter: str) -> float:
         rows = [[cell for cell in split(line, delimiter)[:8] if cell] for line in sample]

@@ -151,7 +151,9 @@ def _is_image(table: Table, options: ReadOptions) -> bool:
     told = options.time_column or options.signal_column or options.sensor_columns
     if told or time_columns(headings(table)):
         return False
-    if options.frame_rate and len(table.rows) > _MOST_ROWS_PER_COLUMN * len(table.rows[0]):
+    rows, columns = len(table.rows), len(table.rows[0])
+    is_narrow = columns <= _MOST_COLUMNS_OF_A_CURVE < rows
+    if options.frame_rate and (is_narrow or rows > _MOST_ROWS_PER_COLUMN * columns):
         return False
     width = min(len(row) for row in table.rows[-3:])
     if (
