@@ -27,7 +27,7 @@ _REACH = 3  # widths, beyond which a Gaussian blur has nothing left
 _NARROWEST, _WIDEST = 0.4, 4.0
 # Pixels of blur that a focused lens stays under. A wider edge needs no diffusion length to match:
 # that of a small defect, which empties early, is much narrower than the recording's.
-_LENS_WIDTH = 1.2
+LENS_WIDTH = 1.2
 # The resistance rests on the latest frames, when the heat has spread further than on average.
 _LATE_SPREAD = 1.2
 _WIDEST_SPREAD = 1.5  # the most that `Edge.leak` has room for in its window
@@ -147,7 +147,7 @@ def spoilt_by_sideways_flow(
         if edge.width == _WIDTHS[0] or not pixels.size:
             continue
         width = np.sqrt(max(edge.width**2 - (setup.blur or 0) ** 2, 0))
-        flows = width > _LENS_WIDTH
+        flows = width > LENS_WIDTH
         if setup.pixel_size:
             ratio = width * setup.pixel_size / _diffusion_length(curves, pixels, setup)
             flows = (flows or ratio > _NARROWEST) and ratio < _WIDEST

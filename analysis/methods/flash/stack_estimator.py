@@ -118,10 +118,10 @@ class StackEstimator(FlashEstimator[StackSetupT]):
     def _causes(
         self, prepared: Prepared[StackSetupT], verdict: Verdict, departs: bool
     ) -> list[str]:
-        """Name what the setup may have left out, if the model fails throughout the image."""
+        """Name what the setup may have left out, if the model fails for many pixels or a mean."""
         misfit = (verdict.flags & Flag.MISFIT.value > 0) & ~verdict.sideways
         shortened = prepared.shared.curves.age.size < prepared.raw.age.size
-        if not (departs or shortened or misfit.mean() > WIDESPREAD):
+        if not (departs or shortened or prepared.shared.strained or misfit.mean() > WIDESPREAD):
             return []
         causes = likely_causes(
             self.setup, prepared.raw, prepared.pixels, self.shape, self._raw_unit

@@ -84,11 +84,6 @@ class Region:
         }
 
     @property
-    def depth_std(self) -> float:
-        """The whole uncertainty of the depth, in metres."""
-        return self.depth_stds[1]
-
-    @property
     def depth_stds(self) -> tuple[float, float]:
         """The uncertainty of the depth in metres, without and with departures from the model."""
         noise, inputs = self.fit.std[0, 0], self._inputs["depth"]

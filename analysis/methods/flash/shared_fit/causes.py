@@ -26,6 +26,9 @@ _EXPLAINS = 0.2
 # If the fit is still not perfect, it must leave less: a free paint also takes up four fifths of the
 # slight misfit that sideways flow and an uneven lamp leave on a laminate.
 _EXPLAINS_IN_PART = 0.1
+# Where edges are sharp, a cause that leaves only noise need only shrink the mean square residual to
+# this share. A cause that is not there leaves about two thirds of it, or more.
+_EXPLAINS_FAINT = 0.4
 _LEAST_EXCESS = 0.5  # mean square residual above one that is no different from a perfect fit
 _HANDBOOK_SPREAD = 0.25  # by which a tabulated conductivity may miss a real sample's
 # A measured diffusivity contradicts the setup's beyond these deviations, and matters beyond this
@@ -78,24 +81,43 @@ def likely_causes(
         added = {key: value for cause in causes for key, value in missing[cause].items()}
         trial = setup.model_copy(update=added)
         parts = replace(early, response=CameraResponse(trial, unit))
-        return max(quick_misfit(replace(groups, parts=parts), trial, drift) - 1, _LEAST_EXCESS)
+        return quick_misfit(replace(groups, parts=parts), trial, drift) - 1
 
-    named = fewest_causes(tuple(missing), excess)
+    named = fewest_causes(tuple(missing), excess, sharp=groups.sharp)
     return [f"A likely cause of the misfit is {_ADVICE[cause]}." for cause in named]
 
 
+def _explains(before: float, after: float, added: int, *, sharp: bool) -> bool:
+    """Say whether so many ``added`` causes take enough off the excess of the misfit."""
+    if sharp and added == 1 and before > 0 >= after and after + 1 < _EXPLAINS_FAINT * (before + 1):
+        return True
+    if after > _LEAST_EXCESS:
+        return after < before * min(_EXPLAINS**added, _EXPLAINS_IN_PART)
+    return before * _EXPLAINS**added > _LEAST_EXCESS
+
+
 def fewest_causes(
-    candidates: tuple[str, ...], excess: Callable[[tuple[str, ...]], float]
+    candidates: tuple[str, ...], excess: Callable[[tuple[str, ...]], float], *, sharp: bool = False
 ) -> tuple[str, ...]:
-    """Return the causes that are each worth naming, given the misfit that a set of them leaves."""
+    """Return the causes that are each worth naming.
+
+    Parameters
+    ----------
+    candidates
+        The names of all causes that are possible.
+    excess
+        Gives the mean square residual, less one, that a set of them leaves.
+    sharp
+        No heat flows sideways, so even a faint misfit needs a cause.
+    """
     named: tuple[str, ...] = ()
     left = excess(named)
     for count in range(1, len(candidates) + 1):
-        share = _EXPLAINS ** (count - len(named))
-        if share * left < _LEAST_EXCESS:
+        added = count - len(named)
+        if not _explains(left, -1.0, added, sharp=sharp):  # not even a fit without any residual
             break
         misfit, causes = min((excess(each), each) for each in combinations(candidates, count))
-        if misfit < left * (min(share, _EXPLAINS_IN_PART) if misfit > _LEAST_EXCESS else share):
+        if _explains(left, misfit, added, sharp=sharp):
             named, left = causes, misfit
     return named
 
@@ -121,5 +143,6 @@ def material_warnings(setup: StackSetup, measured: Value | None) -> list[str]:
         f"At its stated thickness the sound area has a diffusivity of {measured}, which is "
         f"{100 * (measured.value / stated - 1):+.0f} % from the first layer's in the setup. Depths "
         "and resistances rest on the setup's, and may be off by half as much or more. Add "
-        "conductivity_std to that layer to have it fitted, or correct its thickness."
+        "conductivity_std to that layer to have it fitted, or correct its thickness. A paint that "
+        "is missing from the setup has the same effect."
     ]

@@ -121,8 +121,9 @@ def quick_misfit(groups: Groups, setup: SetupT, drift: Floats) -> float:
     """Return the least mean square residual of the groups, as their geometric mean."""
     problem = replace(_problem(groups, setup, drift), sound=False, walls=())
     point = _rough_solution(problem)
-    problem = problem.weighted(point, _MODEL_ERROR)
-    return float(np.exp(np.log(problem.misfits(problem.solve(point))).mean()))
+    point = problem.weighted(point, _MODEL_ERROR).solve(point)
+    # Weighted anew, since a wild curvature flattens the curves, and old errors would dwarf them.
+    return float(np.exp(np.log(problem.weighted(point, _MODEL_ERROR).misfits(point)).mean()))
 
 
 def _settled_from_guesses(problem: Problem) -> Solution:

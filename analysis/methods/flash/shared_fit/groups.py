@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.setup import StackSetup
-from photherm.analysis.methods.flash.sideways import measure_edges
+from photherm.analysis.methods.flash.sideways import LENS_WIDTH, measure_edges
 from photherm.analysis.processing.regions import find_regions
 from photherm.analysis.processing.robust_noise import robust_std
 
@@ -44,10 +44,13 @@ class Groups:
         Raw curves of pixels that were lit alike, which can be converted for any curvature.
     shares
         The weight (part, group) of each part in its group's mean.
+    sharp
+        No region's edge is wider than a lens makes it, so no heat is seen to flow sideways.
     """
 
     parts: Curves
     shares: Floats
+    sharp: bool
 
     @classmethod
     def find(
@@ -58,10 +61,11 @@ class Groups:
         early[pixels], heat[pixels] = linear.early_and_retained(pixels)
         contrast = np.log(heat)
         if not np.isfinite(contrast).any():
-            return cls._pool(raw, [pixels])
+            return cls._pool(raw, [pixels], sharp=False)
         labels = find_regions(contrast.reshape(shape), _LEAST_CONTRAST)[0]
         leak = np.zeros(shape)
-        for edge in measure_edges(heat.reshape(shape), labels, setup):
+        edges = list(measure_edges(heat.reshape(shape), labels, setup))
+        for edge in edges:
             leak[edge.window] += edge.leak(_SPREAD)
         names = np.where(np.isfinite(contrast), labels.ravel(), -1)
         sizes = np.bincount(names[names >= 0])
@@ -71,16 +75,17 @@ class Groups:
             for label in (0, *largest)
             if sizes[label]
         ]
-        return cls._pool(raw, [group[np.argsort(early[group])] for group in groups if group.size])
+        groups = [group[np.argsort(early[group])] for group in groups if group.size]
+        return cls._pool(raw, groups, sharp=all(edge.width < LENS_WIDTH for edge in edges))
 
     @classmethod
-    def _pool(cls, raw: Curves, groups: list[Pixels]) -> Self:
+    def _pool(cls, raw: Curves, groups: list[Pixels], *, sharp: bool) -> Self:
         split = [np.array_split(group, min(_PARTS, group.size)) for group in groups]
         parts = [(number, part) for number, each in enumerate(split) for part in each]
         shares = np.zeros((len(parts), len(groups)))
         for row, (number, part) in enumerate(parts):
             shares[row, number] = part.size / groups[number].size
-        return cls(raw.pooled([part for _, part in parts]), shares)
+        return cls(raw.pooled([part for _, part in parts]), shares, sharp)
 
     @cached_property
     def _readings(self) -> Floats:

@@ -25,8 +25,11 @@ from photherm.analysis.processing.flagging import is_determined
 _STEP = 1e-4  # deviations of a guess, for derivatives
 _SURPRISE = 4.0  # deviations from a guess that call for a warning
 _NOISE = "shared_fit"
+_STRAINED = 3.0  # a group's errors are widened so much once its χ² is 2.5 times that of noise
 _VAGUE_DEPTH = 0.01  # from this relative uncertainty on, one depth in seven is over 1.5 % off
-_MAIN_CAUSE = 0.5  # of an uncertainty: what is smaller adds under a seventh to it
+# The paint's heat is blamed from this share of a depth's uncertainty on. It does more harm than
+# its own share, since it also blurs the conductivity that the sound area measures.
+_MAIN_CAUSE = 1 / 3
 _UNEVEN_MATERIAL = 1e-3  # a conductivity changes by this share over about a kelvin
 # Each value that is reported: its unit, and the powers of the inputs whose product it is.
 _PRODUCTS: dict[str, tuple[str, dict[str, float]]] = {
@@ -60,12 +63,15 @@ class Shared(Generic[SetupT]):
         The counts that were taken off each bin, if the image drifts.
     sound
         The fit found a sound area, whose thickness is the first layer's.
+    strained
+        The mean curve of some region does not follow the model, though its pixels may seem to.
     """
 
     setup: SetupT
     curves: Curves
     drift: Floats | None = None
     sound: bool = False
+    strained: bool = False
     _unknowns: Unknowns[SetupT] | None = None
     _point: Floats = field(default_factory=lambda: np.zeros(0))
     _sources: Mapping[str, Floats] = field(default_factory=dict)
@@ -80,7 +86,10 @@ class Shared(Generic[SetupT]):
         setup, curvature = problem.unknowns.at(shared)
         spreads = {name: moves @ moves.T for name, moves in sources.items() if moves.size}
         curves = raw.linearised(curvature, drift)
-        return Shared(setup, curves, drift, problem.sound, problem.unknowns, shared, spreads)
+        strained = bool(problem.widening.max() > _STRAINED)
+        return Shared(
+            setup, curves, drift, problem.sound, strained, problem.unknowns, shared, spreads
+        )
 
     @property
     def fitted(self) -> bool:

@@ -13,6 +13,7 @@ from photherm.analysis.methods.registry import make_estimator, parse_setup
 
 POCKETS = movies.SAMPLES["polycarbonate on aluminium"]
 CARBON = movies.SAMPLES["delaminated carbon plate"]
+GLASS = movies.SAMPLES["glass composite on steel"]
 WALL = movies.SAMPLES["thinned PMMA wall"]
 PAINT = movies.layer(3e-5, 0.7, 2e6)
 GUESS = {"coating": movies.PAINT_GUESS}
@@ -107,6 +108,25 @@ def test_what_the_setup_leaves_out_is_named_with_its_key(faults, keys):
     causes = [warning for warning in result.warnings if "likely cause" in warning]
     assert len(causes) == len(keys)
     assert all(key in cause for key, cause in zip(keys, causes, strict=True))
+
+
+def test_a_lag_is_not_taken_for_a_curvature_that_flattens_the_curves():
+    movie, _ = movies.film(GLASS, lag=0.0129, drift=0.015, seed=14)
+    result = analyze("flash-bayes", movie, movies.setup_of(GLASS))
+    (cause,) = (warning for warning in result.warnings if "likely cause" in warning)
+    assert "detector_lag" in cause
+
+
+def test_a_departure_leaves_sound_pixels_no_less_certain_than_their_own_fits():
+    movie, labels = movies.film(POCKETS)
+    frames = movie.read(0, len(movie)) - np.maximum(movie.time, 0)[:, None, None] / 25
+    drifting = Recording.from_arrays(movie.time, frames)
+    result = analyze("flash-bayes", drifting, movies.setup_of(POCKETS))
+    depth, sound = result.values["background_depth"], result.data["sound"].to_numpy() == 1
+    std = result.data["depth_std"].to_numpy()[sound]
+    assert sound[labels == 0].mean() > 0.5
+    assert 1.5 * depth.noise < std.min() < np.median(std) < 0.9 * depth.std
+    assert any("not in the maps" in warning for warning in result.warnings)
 
 
 def test_a_first_frame_that_the_lamp_still_lights_is_left_out():
@@ -209,3 +229,24 @@ def test_pixels_that_sideways_flow_spoils_are_flagged_and_the_middle_is_kept(met
     assert (flags[wrong] & Flag.SIDEWAYS).all()
     assert not flags[:, 38:42].any()
     assert any("Use flash-3d" in warning for warning in result.warnings)
+
+
+def test_a_paint_that_limits_the_depths_is_warned_of_with_a_remedy():
+    movie, _ = movies.film(GLASS, paint=movies.layer(1.2e-5, 0.3, 2e6), rate=30)
+    result = analyze("flash-bayes", movie, movies.setup_of(GLASS) | GUESS)
+    depth = result.values["region_3_depth"]
+    assert abs(depth.value - 4e-4) < 2 * depth.std
+    (warning,) = result.warnings
+    assert "region_3_depth is uncertain" in warning
+    assert "Filming faster" in warning
+
+
+def test_a_paint_too_quick_for_the_camera_leaves_the_depth_near_its_cramer_rao_bound():
+    # The bound is 0.66 %. At the most probable paint the curvature alone would say 1.4 %.
+    paint, band = movies.layer(1.42e-05, 0.913, 1.37e06), (3e-06, 5e-06)
+    movie, _ = movies.film(GLASS, paint=paint, band=band, drift=0.015, seed=12)
+    result = analyze("flash-bayes", movie, movies.setup_of(GLASS, band) | GUESS)
+    depth = result.values["region_3_depth"]
+    assert abs(depth.value - 4e-4) < 2 * depth.std
+    assert 0.005 < depth.std / depth.value < 0.01
+    assert not result.warnings
