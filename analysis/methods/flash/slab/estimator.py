@@ -21,6 +21,7 @@ from photherm.analysis.methods.flash.pixel_fits import pixel_fits
 from photherm.analysis.methods.flash.slab.causes import likely_cause
 from photherm.analysis.methods.flash.slab.curvature import fit_with_curvature
 from photherm.analysis.methods.flash.slab.headline import Headline
+from photherm.analysis.methods.flash.slab.limits import ShapeWatch
 from photherm.analysis.methods.flash.slab.maps import PixelFits, shared_share
 from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
 from photherm.analysis.methods.flash.slab.samples import Samples
@@ -49,10 +50,12 @@ class FlashSlab(FlashEstimator[SlabSetup]):
         super().__init__(setup, unit)
         self._front = setup.face == "front"
         self._trace, self._probe = Traces(), FlashProbe(setup)
+        self._shape = ShapeWatch(setup, self.response)
         self._frames_unit, self._is_turned = unit, False
 
     def add_frames(self, time: Floats, frames: NDArray[Any]) -> None:
         super().add_frames(time, frames)
+        self._shape.add(time, frames)
         if self.shape == (1, 1):
             self._trace.add(time - self.setup.flash_time, frames[:, 0])
             self._probe.add(time - self.setup.flash_time, frames[:, 0])
@@ -60,7 +63,7 @@ class FlashSlab(FlashEstimator[SlabSetup]):
     def compute(self) -> Result:
         if turned := self._turned_over():
             return turned
-        clipping = self.clipping()
+        clipping = self.clipping() or self._shape.result()
         try:
             return self._of_curve(clipping) if self.shape == (1, 1) else self._of_image(clipping)
         except InputError as error:
