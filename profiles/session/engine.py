@@ -33,6 +33,9 @@ _PAUSED = """The plan is paused.
 RE.resume()  Go on, if it was between shots. A shot that was cut is not repeated: its run fails.
 RE.abort()   End it. The frames so far are kept and analysed."""
 
+# Bluesky never ends an engine's event loop, which holds a thread and three file descriptors.
+_spare_loops: list[asyncio.AbstractEventLoop] = []
+
 
 class _EngineLog(ComposableLogAdapter):
     """Bluesky logs each end of a plan as an error, which Python prints with its traceback.
@@ -60,6 +63,8 @@ class SafeEngine(RunEngine):
         **options: Any,
     ) -> None:
         during_task = InterruptibleWait()  # type: ignore[no-untyped-call]
+        with suppress(IndexError):
+            options.setdefault("loop", _spare_loops.pop())
         super().__init__(md, preprocessors=[self._watched], during_task=during_task, **options)
         self.log = _EngineLog(self.log.logger, self.log.extra)
         suspenders.hear_of_direct_installs(SafeEngine)
@@ -203,6 +208,11 @@ class SafeEngine(RunEngine):
         self._why_ended = self._why_ended or "RE.halt() was called"
         with self._in_charge("paused"):
             return super().halt()  # type: ignore[no-untyped-call]
+
+    def spare_loop(self) -> None:
+        """Let a later engine use this one's event loop, unless that is stuck."""
+        if self.state == "idle":
+            self.loop.call_soon_threadsafe(_spare_loops.append, self.loop)
 
     def shut_down(self, reason: str) -> None:
         """Disarm, end any plan for ``reason``, and wait for its stop document. It never raises."""

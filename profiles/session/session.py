@@ -135,6 +135,7 @@ class Session:
             engine = SafeEngine(
                 md, self._safety, journal, md_validator=check_text, md_normalizer=self._prepare
             )
+            cleanup.callback(engine.spare_loop)
             engine.scan_id_source = partial(next_scan_id, self.data)
             self.RE = self._equip(engine)
             if self.bench.zmq:

@@ -1,7 +1,9 @@
-"""Windows refuses to replace a file that another program has open."""
+"""Files that another program has open, which Windows refuses to replace, and those of our own."""
 
+import threading
 from pathlib import Path
 
+import psutil
 import pytest
 
 from photherm.analysis.core import safe_write
@@ -39,3 +41,18 @@ def test_a_file_that_stays_open_is_named_and_kept(tmp_path, held_open):
     with pytest.raises(PermissionError, match=r"summary\.csv cannot be replaced.*close"):
         write(path, "new")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_closed_sessions_leave_no_threads_or_descriptors_behind(open_session):
+    process = psutil.Process()
+    descriptors = getattr(process, "num_fds", None) or process.num_handles
+
+    def held_after(count):
+        for _ in range(count):
+            open_session("step").close()
+        return threading.active_count(), descriptors()
+
+    # A program that opens hundreds in turn would otherwise lose its serial ports to select().
+    (threads, files), (more_threads, more_files) = held_after(2), held_after(12)
+    assert more_threads - threads < 6
+    assert more_files - files < 12
