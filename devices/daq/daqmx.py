@@ -43,6 +43,27 @@ def _port_words(lines: Mapping[str, ArrayLike]) -> NDArray[np.uint32]:
     return np.asarray(np.bitwise_or.reduce(bits), np.uint32)
 
 
+def _remembering(make_stub: Callable[..., Any]) -> Callable[..., Any]:
+    """Spare what nidaqmx repeats for every task, which would delay switching off.
+
+    It builds some 400 stubs anew, and asks three times for parts of the driver's version.
+    """
+    versions: dict[bytes, Any] = {}
+
+    @cache
+    def stub(path: str, **options: Any) -> Any:
+        call = make_stub(path, **options)
+
+        def ask_once(request: Any, **extra: Any) -> Any:
+            if (part := request.SerializeToString()) not in versions:
+                versions[part] = call(request, **extra)
+            return versions[part]
+
+        return ask_once if path.endswith("/GetSystemInfoAttributeUInt32") else call
+
+    return stub
+
+
 class Daqmx:
     """One NI device, through the local driver or through a gRPC server at ``address``.
 
@@ -59,8 +80,7 @@ class Daqmx:
         options = [("grpc.enable_http_proxy", 0), ("grpc.max_send_message_length", -1)]
         self._channel = grpc.insecure_channel(address, options) if address else None
         if self._channel:
-            # nidaqmx builds some 400 stubs anew for every task, which would delay switching off.
-            self._channel.unary_unary = cache(self._channel.unary_unary)
+            self._channel.unary_unary = _remembering(self._channel.unary_unary)
 
     def close(self) -> None:
         """Close the connection to the gRPC server, if there is one."""
