@@ -42,7 +42,9 @@ def _step(
             for i in range(columns):
                 given = down[k, j, i] * work[k - 1, j, i] if k else heat[j, i] / duration
                 total[i] = (total[i] + given) * pivots[k, j, i]
-    rise[-1] = work[-1]
+    for j in range(rows):  # numba would take five seconds to compile an assignment of the whole
+        for i in range(columns):
+            rise[levels - 1, j, i] = work[levels - 1, j, i]
     for k in range(levels - 2, -1, -1):
         for j in range(rows):
             for i in range(columns):
