@@ -17,11 +17,8 @@ from photherm.analysis.core.value import Value
 from photherm.analysis.inputs.plausibility import implausible_inputs, implausible_results
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.models.camera_response import CameraResponse
-from photherm.analysis.processing.clipping.saturation import (
-    Clipping,
-    ClippingWatch,
-    names_clipping,
-)
+from photherm.analysis.processing.clipping.pixels import with_lone_pixels_flagged
+from photherm.analysis.processing.clipping.saturation import Clipping, ClippingWatch
 from photherm.analysis.processing.linear_frames import LinearFrames
 from photherm.analysis.processing.parallel import side_by_side
 from photherm.analysis.processing.pixel_selection import PixelChoice
@@ -116,7 +113,11 @@ class Estimator(ABC, Generic[SetupT]):
         self._latest = -np.inf
         self._pixels = PixelChoice(setup)
         self._linear = LinearFrames(self.response, self._heating_start())
-        self._clipping_watch = ClippingWatch(setup.saturation, setup.origin)
+        self.kelvin_per_reading = self.scale * (self.unit == "K" and not self.response.curved)
+        """Zero unless the camera's own readings are temperatures."""
+        self._clipping_watch = ClippingWatch(
+            setup.saturation, setup.origin, self.kelvin_per_reading
+        )
         self._raw_type: np.dtype[Any] = np.dtype(float)
 
     def _heating_start(self) -> float:
@@ -192,7 +193,7 @@ class Estimator(ABC, Generic[SetupT]):
 
     def _unnamed_clipping(self, said: Iterable[str]) -> list[str]:
         """Return warnings of clipping in the frames, unless the method has told of it."""
-        return [] if names_clipping(said) else self._clipping_watch.everything().warnings
+        return self._clipping_watch.everything().unnamed(said)
 
     def preview(self) -> Result:
         """Return what is shown live while frames still come. By default that is `result`."""
@@ -240,6 +241,9 @@ class Estimator(ABC, Generic[SetupT]):
         if not self.converts_counts:
             data, values, clipping = self._linear.mark_clipping(data, values)
             notes += clipping
+        data = with_lone_pixels_flagged(
+            data, self._clipping_watch.everything(), self.setup.origin, self.shape
+        )
         size, unit = (self.setup.pixel_size, "m") if self.setup.pixel_size else (1.0, "pixel")
         for axis, first, count in zip("xy", self.setup.origin, self.shape[::-1], strict=True):
             if axis in data.dims and axis not in data.coords:

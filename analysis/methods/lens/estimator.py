@@ -118,7 +118,8 @@ class LensCalibration(Estimator[GridTargetSetup]):
     def compute(self) -> Result:
         image = self.scale * self._still.mean.reshape(self.shape)
         # Clipping flattens a dot but does not move its centre, so it earns a warning and no flag.
-        clipping = still_clipping([self._still]) or lone_clipping([self._still])
+        scenes = [self._still]
+        clipping = still_clipping(scenes, self.kelvin_per_reading) or lone_clipping(scenes)
         try:
             dots, numbers = find_grid(image)
         except NoSignalError as error:

@@ -7,7 +7,6 @@ clipped plateau away is that it lacks the noise of the rest, or that the curve m
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from photherm.analysis.core.arrays import Floats, Mask
 from photherm.analysis.processing.robust_noise import robust_std
@@ -22,6 +21,8 @@ _NEAR = 3.0  # standard deviations of the noise
 _LEAST_PILED_SHARE = 0.2  # of the readings that near: clipping fewer moves their mean by < 0.1 σ
 FEWEST_HELD = 4  # successive equal readings, which no rounded peak with steep sides gives
 _CORNER_STEPS, _CORNER_SHARE = 4, 0.002  # a side is steep beyond these steps, and share of range
+_MOST_RUNS = 20  # of highest readings that are looked at; a wave has one in each period
+_SLOWING = 4.0  # twice as long before a corner, a straight curve is two to three times as far away
 _FLAT = 0.03  # of the range: the band in which readings count as a plateau
 _MIDDLE, _FAR = 0.15, 0.7  # of the range, from the plateau: where the noise is taken as normal
 # By these factors the noise may fall without clipping. It does at the top in kelvin, where a
@@ -54,10 +55,12 @@ def find_rail(
     top = float(curve[depth == 0][0])
     if stated is not None and top >= stated:
         return Rail(stated, False, curve >= stated)
+    if np.count_nonzero(depth < _FLAT) < _FEWEST_FLAT:  # as in most curves, and every sign has more
+        return None
     # Counts that were turned into kelvin are coarsest at the bottom, so the step is taken there.
     levels = np.unique(depth[np.isfinite(depth)])
     step = float(np.diff(levels[: _LEVELS + 1] if floor else levels).min())
-    if _piles_up(depth, step) or (not floor and _has_corner(depth, step)):
+    if _piles_up(depth, step) or _has_corner(depth, step, floor):
         return Rail(top, False, depth == 0)
     if hard_only:
         return None
@@ -66,6 +69,11 @@ def find_rail(
         flat = depth < _FLAT
         return Rail(float(curve[flat].min()), True, flat)
     return None
+
+
+def lingers(curve: Floats) -> bool:
+    """Say whether a curve jumps to its top, stays there, and only then starts to fall."""
+    return (depth := _depth(curve)) is not None and _lingers_after_jump(depth)
 
 
 def _depth(curve: Floats) -> Floats | None:
@@ -103,19 +111,37 @@ def _piles_up(depth: Floats, step: float) -> bool:
     return bool(noise and piled > _LEAST_PILED_SHARE * np.count_nonzero(depth < _NEAR * noise))
 
 
-def _has_corner(depth: Floats, step: float) -> bool:
-    """Say whether the curve is still steep where it meets or leaves a run of highest readings."""
-    if (held := np.count_nonzero(depth == 0)) < FEWEST_HELD:
-        return False
-    # A rounded peak that lasts long has sides too gentle to change from one reading to the next.
-    lasting = held > FEWEST_HELD**2
-    steep = max(0 if lasting else _CORNER_STEPS * step, _CORNER_SHARE)
-    for side in (depth, depth[::-1]):
-        nearby = sliding_window_view(side, 2 * FEWEST_HELD)
-        before = nearby[(nearby[:, FEWEST_HELD:] == 0).all(axis=1), :FEWEST_HELD]
-        if (-np.diff(before) > steep).all(axis=1).any():
+def _has_corner(depth: Floats, step: float, floor: bool) -> bool:
+    """Say whether the curve is still steep where it meets or leaves a run of extreme readings.
+
+    Leaving the floor so does not count, since heating may well start at once.
+    """
+    runs = np.flatnonzero(np.diff(depth == 0, prepend=False, append=False)).reshape(-1, 2)
+    steep = max(_CORNER_STEPS * step, _CORNER_SHARE)
+    for start, stop in runs[np.diff(runs)[:, 0] >= FEWEST_HELD][:_MOST_RUNS].tolist():
+        before, after = depth[:start][::-1], depth[stop:]
+        # A rounded peak that lasts long has sides too gentle to change at every reading.
+        lasting = stop - start > FEWEST_HELD**2 and step < _FLAT
+        least = _CORNER_SHARE if lasting else steep
+        if _is_steep(before, least) and not _slows_down(before):
+            return True
+        # A curve that has crept up to a steady state leaves it at a corner when the source stops.
+        crept = start >= FEWEST_HELD and not before[1] > steep
+        if not (floor or crept) and _is_steep(after, least):
             return True
     return False
+
+
+def _is_steep(side: Floats, least: float) -> bool:
+    """Say whether the first depths on one side of a run all grow by more than ``least``."""
+    return side.size >= FEWEST_HELD and bool((np.diff(side[:FEWEST_HELD]) > least).all())
+
+
+def _slows_down(side: Floats) -> bool:
+    """Say whether a curve nears a run as an exponential does, and not almost straight."""
+    inner, outer = side[FEWEST_HELD // 2 - 1], side[FEWEST_HELD - 1]
+    further = side[min(2 * FEWEST_HELD, side.size) - 1]
+    return bool(outer > _SLOWING * inner or further > _SLOWING * outer)
 
 
 def _falls_quiet(depth: Floats, step: float, ratio: float) -> bool:
@@ -124,8 +150,12 @@ def _falls_quiet(depth: Floats, step: float, ratio: float) -> bool:
     if count < _FEWEST_DIFFERENCES:
         return False
     parts = (depth > _MIDDLE) & (depth <= _FAR), (depth > _FAR) & (depth < 1)
-    others = [_true_noise(depth, part, step) for part in parts]
-    others = [other for other in others if other[1] >= _FEWEST_DIFFERENCES]
+    others = []
+    for part in parts:
+        if (other := _true_noise(depth, part, step))[1] >= _FEWEST_DIFFERENCES:
+            if other[0] <= ratio * quiet:
+                return False
+            others.append(other)
     if not others:
         return False
     noise = min(noise for noise, _ in others)
@@ -135,7 +165,6 @@ def _falls_quiet(depth: Floats, step: float, ratio: float) -> bool:
 
 
 def _lingers_after_jump(depth: Floats) -> bool:
-    """Say whether the curve jumps to its top, stays there, and only then starts to fall."""
     flat = depth < _FLAT
     first = int(flat.argmax())
     length = int(flat[first:].argmin())

@@ -3,7 +3,7 @@
 Readings are (time, pixel).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +15,7 @@ FEWEST_PIXELS = 9
 _MOST = 0.5  # of the pixels: noise never makes more read alike, and keeps more apart
 _FEWEST_STEPS, _MOST_STEPS = 5, 24  # between frames; they give the noise to 15 % and to 7 %
 _FEWEST_FAR_STEPS = 10  # where the signal is strong, it takes up several of the singular values
+_FEWEST_AT_ALL = 4  # steps, if the pixels leave the end so briefly that there are no more
 _RANK = 0.75  # the singular value so far down the list is clear of the signal's
 _EVEN = 2.5  # noise's singular values fall by less from the middle of the list to there
 _AT_THE_END = 0.03  # of the range: narrow enough that a soft detector is most compressed in it
@@ -22,8 +23,15 @@ _BANDS = (0.08, 0.25, 0.5, np.inf)  # of the range, from the end: where the nois
 _CHANCE = 3.0  # four standard deviations of the logarithm of a noise, times √(differences)
 # Of the range, in readings that are not whole counts: less may be the rounding of their digits.
 _LEAST_NOISE = 2e-4
+# Near a room's temperature (K), the slope of the radiance at 4 µm grows as this power of it.
+_ROOM, _PLANCK_POWER = 293.0, 8
 _LEVELS = 8  # readings next to an end, among which two differ by a single step
 _COARSER = 30.0  # a camera's counts are at most so much coarser in kelvin at one end than the other
+
+
+def sensitivity_gain(span: float, depth: float) -> float:
+    """Return how much less noise a camera has in kelvin atop a ``span`` (K) than at a ``depth``."""
+    return float(((_ROOM + span) / (_ROOM + span * (1 - min(depth, 1)))) ** _PLANCK_POWER)
 
 
 def flat_frames(readings: Floats, *, floor: bool) -> Mask | None:
@@ -31,7 +39,7 @@ def flat_frames(readings: Floats, *, floor: bool) -> Mask | None:
     readings = readings[:, np.ptp(readings, axis=0) > 0]
     if readings.shape[1] < FEWEST_PIXELS:
         return None
-    flat = (readings == readings.max()).mean(axis=1) > _MOST
+    flat: Mask = (readings == readings.max()).mean(axis=1) > _MOST
     if flat.all() or not flat.any():
         return None
     distinct = (np.diff(np.sort(readings[~flat]), axis=1) > 0).mean(axis=1)
@@ -40,11 +48,15 @@ def flat_frames(readings: Floats, *, floor: bool) -> Mask | None:
     if not floor:
         return flat
     # A lost frame is blank, and a computed movie starts from an even temperature without noise.
-    steps = ~flat[1:] & ~flat[:-1]
-    if flat.sum() == 1 or steps.sum() < _FEWEST_FAR_STEPS:
-        return None
-    noise, even = _own_noise(readings[::-1], steps[::-1])
-    return flat if even and noise > _rounding([readings], float(np.ptp(readings))) / 2 else None
+    return flat if flat.sum() > 1 and is_noisy(readings, ~flat) else None
+
+
+def is_noisy(readings: Floats, frames: Mask) -> bool:
+    """Say whether the pixels have noise of their own, beyond rounding, in some ``frames``."""
+    if (steps := frames[1:] & frames[:-1]).sum() < _FEWEST_AT_ALL:
+        return False
+    noise, even = _own_noise(readings[::-1], steps[::-1])  # a scene changes least at the end
+    return even and noise > _rounding([readings], float(np.ptp(readings))) / 2
 
 
 def _own_noise(readings: Floats, steps: Mask) -> tuple[float, bool]:
@@ -69,8 +81,30 @@ def _within(depth: Floats, low: float, high: float) -> Mask:
     return np.asarray(inside[1:] & inside[:-1])
 
 
+def _far_steps(
+    groups: Sequence[Floats], depths: Sequence[Floats], limit: float
+) -> Iterator[tuple[Floats, Floats, Mask]]:
+    """Yield each group and its depths, with its steps in each band beyond a ``limit``."""
+    found = False
+    for group, depth in zip(groups, depths, strict=True):
+        for low, high in pairwise(_BANDS):
+            # A band that is crossed too quickly is widened towards the far end.
+            bands = (_within(depth, max(low, limit), end) for end in (high, np.inf))
+            band = next((each for each in bands if each.sum() >= _FEWEST_FAR_STEPS), None)
+            if band is not None:
+                found = True
+                yield group, depth, band
+    for group, depth in () if found else zip(groups, depths, strict=True):
+        if (band := _within(depth, max(_BANDS[0], limit), np.inf)).sum() >= _FEWEST_AT_ALL:
+            yield group, depth, band
+
+
 def quiet_frames(
-    groups: Sequence[Floats], depth: Floats, depths: Sequence[Floats], span: float, quieter: float
+    groups: Sequence[Floats],
+    depth: Floats,
+    depths: Sequence[Floats],
+    span: float,
+    quieter: Callable[[float], float],
 ) -> tuple[Mask, bool] | None:
     """Find frames at an end of the range in which the first group of pixels has lost its noise.
 
@@ -85,7 +119,7 @@ def quiet_frames(
     span
         The range of the movie's readings.
     quieter
-        The factor by which noise may fall towards this end without any clipping.
+        Gives the factor by which noise may fall from a depth to this end without any clipping.
 
     Returns
     -------
@@ -102,20 +136,14 @@ def quiet_frames(
     steps = _within(depth, -np.inf, limit)
     quiet, _ = _own_noise(readings, steps)
     count = min(int(steps.sum()), _MOST_STEPS) * readings.shape[1]
-    least = quieter * quiet * np.exp(_CHANCE / np.sqrt(count))
-    noises = []
-    for group, far in zip(groups, depths, strict=True):
-        for low, high in pairwise(_BANDS):
-            # A band that is crossed too quickly is widened towards the far end.
-            bands = (_within(far, max(low, limit), end) for end in (high, np.inf))
-            band = next((each for each in bands if each.sum() >= _FEWEST_FAR_STEPS), None)
-            if band is not None:
-                noises.append(_own_noise(group, band))
-                if noises[-1][0] <= least:
-                    return None
-    if not any(even for _, even in noises):
-        return None
-    if min(noises)[0] <= _rounding(groups, span) * max(quieter / 2, 1):
+    chance, noises, evens = np.exp(_CHANCE / np.sqrt(count)), [], []
+    for group, far, band in _far_steps(groups, depths, limit):
+        noise, even = _own_noise(group, band)
+        noises.append(noise / quieter(float(far[1:][band][:_MOST_STEPS].mean())))
+        evens.append(even)
+        if noises[-1] <= chance * quiet:
+            return None
+    if not any(evens) or min(noises) <= _rounding(groups, span) / 2:
         return None
     return depth <= max(limit, _AT_THE_END), bool(np.ptp(readings[:-1][steps][:_MOST_STEPS]))
 

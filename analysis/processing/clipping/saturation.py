@@ -19,6 +19,7 @@ _LEVELS = 8  # readings just under the highest, which show how many pixels share
 _PILE = 4  # times as many pixels as that share a clipped reading
 _PROBES = 29  # pixels that are followed: a prime, so that they do not line up in columns
 _MOST_READINGS = 2**19  # four megabytes, which hold 17 000 frames of the probes
+_BASELINE = "The baseline clips"
 _OR_THE_BASELINE = (
     "A clipped baseline would give the curve the same shape, so check the offset too."
 )
@@ -36,7 +37,7 @@ def clipping_warning(detail: str = "", *, baseline: bool = False, soft: bool = F
     baseline, soft
         Whether it is the lowest readings that clip, and whether they do so gradually.
     """
-    what = "The baseline clips" if baseline else "The detector clips"
+    what = _BASELINE if baseline else "The detector clips"
     how = "softly " if soft else ""
     where = "at the bottom of the detector's range" if baseline else "(it is saturated)"
     remedy = (
@@ -47,14 +48,9 @@ def clipping_warning(detail: str = "", *, baseline: bool = False, soft: bool = F
     return f"{what} {how}{where}{' ' if detail else ''}{detail}. {remedy}"
 
 
-def pixels_warning(count: int) -> str:
+def pixels_warning(count: int | np.integer[Any]) -> str:
     """Word a warning about pixels that are only known to have reached the highest reading."""
-    return f"{clipping_warning(f'in {count} pixel' + 's' * (count > 1))} {OR_DEAD}"
-
-
-def names_clipping(messages: Iterable[str]) -> bool:
-    """Say whether any of the messages tells of clipping, as `clipping_warning` words it."""
-    return any(" clips " in message for message in messages)
+    return f"{clipping_warning(f'in {count} pixel' + 's' * bool(count > 1))} {OR_DEAD}"
 
 
 @dataclass(frozen=True)
@@ -82,6 +78,13 @@ class Clipping:
         """A warning for each end that clips."""
         return [_worded(end, end is self.floor) for end in (self.top, self.floor) if end]
 
+    def unnamed(self, said: Iterable[str]) -> list[str]:
+        """Return the warnings for the ends that none of the messages tells of."""
+        text = " ".join(said)
+        floors = text.count(f"{_BASELINE} ")
+        top = None if text.count(" clips ") > floors else self.top
+        return Clipping(top, None if floors else self.floor).warnings
+
 
 def _worded(end: Clipped, baseline: bool) -> str:
     detail = f"near a reading of {end.level:.6g}, between {end.first:.4g} and {end.last:.4g} s"
@@ -102,12 +105,17 @@ class ClippingWatch:
         The setup's ``saturation``, in the unit of the frames that it will be given.
     origin
         The column and row, in the camera's image, of the frames' first pixel.
+    kelvin
+        That one unit of the frames stands for, or zero if they are not temperatures.
     """
 
-    def __init__(self, stated: float | None = None, origin: tuple[int, int] = (0, 0)) -> None:
-        self._stated, self._origin = stated, origin
+    def __init__(
+        self, stated: float | None = None, origin: tuple[int, int] = (0, 0), kelvin: float = 0.0
+    ) -> None:
+        self._stated, self._origin, self._kelvin = stated, origin, kelvin
         self._traces = Traces(_MOST_READINGS)
         self._probes = np.zeros(0, np.intp)
+        self._places: list[tuple[int, int]] = []
         self._extremes: Extremes | None = None
         self._found: Clipping | None = Clipping()
 
@@ -121,6 +129,7 @@ class ClippingWatch:
             self._probes = np.unique(places.astype(np.intp))
             if frames[0].ndim > 1 and flat.shape[1] > 1:
                 self._extremes = Extremes(frames[0])
+                self._places = [divmod(n, frames.shape[2])[::-1] for n in self._probes.tolist()]
         if self._extremes:
             self._extremes.add(time, flat)
         self._traces.add(time, flat[:, self._probes])
@@ -130,7 +139,14 @@ class ClippingWatch:
         """Return all clipping in the frames so far, even if only one pixel has it."""
         if self._found is None:
             patches = self._extremes.patches() if self._extremes else {}
-            signs = Signs(self._traces.time, self._traces.readings, patches, self._stated)
+            signs = Signs(
+                self._traces.time,
+                self._traces.readings,
+                self._places,
+                patches,
+                self._stated,
+                self._kelvin,
+            )
             self._found = Clipping(self._placed(signs.at(1)), self._placed(signs.at(-1)))
         return self._found
 

@@ -3,30 +3,36 @@
 Each end of the range is judged in the same way. For the floor, the readings are negated.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from photherm.analysis.core.arrays import Floats, Mask
-from photherm.analysis.processing.clipping.curve import FEWEST_HELD, Rail, find_rail
+from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.clipping.corners import (
+    corners,
+    is_limit_at_floor,
+    is_limit_at_top,
+)
+from photherm.analysis.processing.clipping.curve import FEWEST_HELD, Rail, find_rail, lingers
 from photherm.analysis.processing.clipping.followed import Patch
-from photherm.analysis.processing.clipping.frames import FEWEST_PIXELS, flat_frames, quiet_frames
-from photherm.analysis.processing.clipping.neighbours import falls_short
+from photherm.analysis.processing.clipping.frames import (
+    FEWEST_PIXELS,
+    flat_frames,
+    is_noisy,
+    quiet_frames,
+    sensitivity_gain,
+)
+from photherm.analysis.processing.clipping.groups import PixelGroup, frozen_frames
+from photherm.analysis.processing.clipping.neighbours import falls_short, is_quieter, rests, stalls
 
 # Of the probes. Soft clipping is judged by statistics, which one among many may meet by chance.
 _LEAST_SOFT_SHARE = 0.2
-# By these factors the pixels' own noise may fall without clipping. It does at the top in kelvin,
-# where a camera is more sensitive, and at the floor, where there are fewer photons.
+# By these factors the pixels' own noise may fall without clipping. It does at the top of a curved
+# response, and more so at the floor, where there are fewer photons.
 _QUIETER = {1: 2.0, -1: 3.0}
-_UNLIKELY = 1e-5  # the chance that noise leaves a pixel's reading unchanged for so long
-_FLICKER_FRAMES = 100  # the last so many tell how often a reading repeats by chance
-# That chance. Above the larger a camera has too little noise to tell; and the smaller allows for a
-# pixel that is ten times as quiet as those of a noisy camera.
-_LEAST_CHANCE, _MOST_CHANCE = 0.05, 0.5
-_LEAST_TURNS = 0.25  # of its steps: noise reverses a third to two thirds, and a signal few
-_RESPONSIVE = 10  # times the noise: a pixel that moves by less is half dead, and so quiet anyway
+_FEWEST_FRAMES = 16  # that can hold an approach and a plateau
+_PLATEAU = 0.1  # of the range: the most that a plateau with a clear corner can scatter over
 
 
 @dataclass(frozen=True)
@@ -58,46 +64,6 @@ class Clipped:
     either_end: bool = False
 
 
-class _Pixels:
-    """Some pixels' readings (time, pixel), with what the judgement of both ends needs of them."""
-
-    def __init__(self, time: Floats, readings: Floats) -> None:
-        self.time, self.readings = time, readings
-        self.high, self.low = readings.max(axis=0), readings.min(axis=0)
-        self.known: Mask = np.isfinite(self.high) & np.isfinite(self.low)
-        self.finite = readings if self.known.all() else readings[:, self.known]
-        if not self.known.all():
-            self.high, self.low = np.fmax.reduce(readings), np.fmin.reduce(readings)
-
-    def extremes(self, sign: int) -> Floats:
-        """Return each pixel's highest reading, after turning them by ``sign``."""
-        return np.asarray(self.high if sign > 0 else -self.low)
-
-    @cached_property
-    def hottest(self) -> "_Pixels":
-        """Just as many of the pixels with the highest readings as show their own noise."""
-        order = np.argsort(-self.high[self.known], kind="stable")
-        return _Pixels(self.time, self.finite.T[order[:FEWEST_PIXELS]].T)
-
-    @cached_property
-    def quartiles(self) -> Floats:
-        """Each frame's lower quartile, median and upper quartile, from a few of the pixels."""
-        some = np.array(self.finite[:, :: self.finite.shape[1] // FEWEST_PIXELS], order="C")
-        some.sort()
-        last = some.shape[1] - 1
-        return some.T[[last // 4, last // 2, last - last // 4]]
-
-
-def _frozen(probes: Floats) -> Mask:
-    """Mark the frames that a camera repeats while it recalibrates, but not those that clip."""
-    frozen = np.zeros(len(probes), bool)
-    if probes.shape[1] >= FEWEST_PIXELS:
-        frozen[1:] = (probes[1:] == probes[:-1]).all(axis=1)
-    for end in (np.fmax, np.fmin) if frozen.any() else ():
-        frozen &= 2 * (probes == end.reduce(probes)).sum(axis=1) <= probes.shape[1]
-    return frozen
-
-
 class Signs:
     """Judges both ends of the range. A ``sign`` of 1 means the top, and −1 the floor.
 
@@ -105,22 +71,33 @@ class Signs:
     ----------
     time, probes
         The frames' times in seconds, and the readings (time, pixel) of pixels across the image.
+    places
+        The column and row of each probe, if they are an image's.
     patches
         Those around the highest and the lowest reading, by ``sign``.
     stated
         The setup's ``saturation``.
+    kelvin
+        That one unit of the readings stands for, or zero if they are not temperatures.
     """
 
     def __init__(
-        self, time: Floats, probes: Floats, patches: Mapping[int, Patch], stated: float | None
+        self,
+        time: Floats,
+        probes: Floats,
+        places: Sequence[tuple[int, int]],
+        patches: Mapping[int, Patch],
+        stated: float | None,
+        kelvin: float,
     ) -> None:
         self._patches, self._stated = patches, {1: stated, -1: None}
-        frozen = time[_frozen(probes)]
+        self._places, self._kelvin = places, {1: kelvin, -1: 0.0}
+        frozen = time[frozen_frames(probes)]
 
-        def moving(time: Floats, readings: Floats) -> _Pixels:
+        def moving(time: Floats, readings: Floats) -> PixelGroup:
             if frozen.size and (kept := ~np.isin(time, frozen)).any():
                 time, readings = time[kept], readings[kept]
-            return _Pixels(time, readings)
+            return PixelGroup(time, readings)
 
         self._probes = moving(time, probes)
         self._around = {sign: moving(each.time, each.readings) for sign, each in patches.items()}
@@ -128,12 +105,14 @@ class Signs:
     def at(self, sign: int) -> Clipped | None:
         """Return the clipping at one end. Hard clipping is preferred, since its level is exact."""
         found = self._in_probes(sign)
-        if found and not found.soft:
+        if found and not found.soft and not found.pixel:
             return found
         local = self._in_patch(sign)
         if local and not local.soft and not local.pixel:
             return local
-        return found or self._in_noise(sign) or local
+        if found and not found.pixel:
+            return found
+        return self._in_noise(sign) or found or local or self._in_corners(sign)
 
     def _clipped(self, sign: int, rail: Rail, time: Floats, share: float | None = None) -> Clipped:
         if share is None:
@@ -141,25 +120,55 @@ class Signs:
         first, last = time[rail.clipped][[0, -1]]
         return Clipped(sign * rail.level + 0.0, rail.soft, share, float(first), float(last))
 
-    def _in_probes(self, sign: int) -> Clipped | None:
-        """Look at each probe's own curve, and for frames in which most of them read alike."""
+    def _probe_rails(self, sign: int) -> dict[int, Rail]:
+        """Return the rails of the probes' own curves. In an image, only likely ones are tried."""
         probes, stated = self._probes, self._stated[sign]
         tops, many = probes.extremes(sign), probes.finite.shape[1] >= FEWEST_PIXELS
+        # A plateau after a flash is too brief to show its noise, but each probe shows its shape.
+        hottest = probes.readings[:, np.where(probes.known, tops, -np.inf).argmax()]
+        hard_only = many and not (sign > 0 and lingers(hottest))
         tried = np.count_nonzero(probes.readings == sign * tops, axis=0) >= FEWEST_HELD
-        tried |= (not many) | (tops >= (np.inf if stated is None else stated))
-        rails = [
-            find_rail(sign * curve, floor=sign < 0, stated=stated, hard_only=many)
-            for curve in probes.readings.T[tried]
-        ]
-        found = [rail for rail in rails if rail]
-        share, hard = len(found) / tops.size, [rail for rail in found if not rail.soft]
-        if many and not hard:
-            return self._in_flat_frames(sign)
-        if not (found := hard if share < _LEAST_SOFT_SHARE else found):
+        tried |= (not hard_only) | (tops >= (np.inf if stated is None else stated))
+        rails = {
+            n: find_rail(
+                sign * probes.readings[:, n], floor=sign < 0, stated=stated, hard_only=hard_only
+            )
+            for n in np.flatnonzero(tried).tolist()
+        }
+        return {
+            n: rail
+            for n, rail in rails.items()
+            if rail and not self._is_at_rest(sign, probes, rail)
+        }
+
+    def _in_probes(self, sign: int) -> Clipped | None:
+        """Look at each probe's own curve, and for frames in which most of them read alike."""
+        rails, tops = self._probe_rails(sign), self._probes.extremes(sign)
+        share, hard = len(rails) / tops.size, [n for n, rail in rails.items() if not rail.soft]
+        if not hard and (flat := self._in_flat_frames(sign)):
+            return flat
+        if not (counted := hard if share < _LEAST_SOFT_SHARE else list(rails)):
             return None
-        level = min(rail.level for rail in hard or found)
-        clipped = np.logical_or.reduce([rail.clipped for rail in found])
-        return self._clipped(sign, Rail(level, not hard, clipped), probes.time, share)
+        level = min(rails[n].level for n in hard or counted)
+        clipped = np.logical_or.reduce([rails[n].clipped for n in counted])
+        found = self._clipped(sign, Rail(level, not hard, clipped), self._probes.time, share)
+        if len(rails) > 1 or len(self._places) < FEWEST_PIXELS or np.sum(tops == level) > 1:
+            return found
+        return replace(found, share=0.0, pixel=self._places[counted[0]])
+
+    def _is_at_rest(self, sign: int, pixels: PixelGroup, rail: Rail) -> bool:
+        """Say whether a plateau is that of a computed scene, in which nothing changes for a time.
+
+        Its pixels then rest at levels of their own, or have not been heated yet.
+        """
+        if rail.soft or rail.level == self._stated[sign] or pixels.finite.shape[1] < FEWEST_PIXELS:
+            return False
+        held = pixels.finite[rail.clipped]
+        if np.median(np.ptp(held, axis=0)):
+            return False
+        unheated = sign < 0 and rail.clipped[: len(held)].all()
+        own_levels = 2 * np.count_nonzero(held[0] == sign * rail.level) < held.shape[1]
+        return bool(unheated or own_levels) and not is_noisy(pixels.finite, ~rail.clipped)
 
     def _in_flat_frames(self, sign: int) -> Clipped | None:
         probes = self._probes
@@ -182,14 +191,46 @@ class Signs:
         top = middle.max()
         if not (span := top - min((sign * group.quartiles[1]).min() for group in groups)):
             return None
+        if 2 * max(np.ptp(group.quartiles[1]) for group in groups) < span:  # a still scene
+            return None
         depths = [(top - level) / span for level in nearest]
+
+        def quieter(depth: float) -> float:
+            return _QUIETER[sign] * sensitivity_gain(self._kelvin[sign] * span, depth)
+
         readings = [group.finite for group in groups]
-        found = quiet_frames(readings, (top - middle) / span, depths, span, _QUIETER[sign])
+        found = quiet_frames(readings, (top - middle) / span, depths, span, quieter)
         if found is None:
             return None
         frames, soft = found
         level = float(middle[frames].min() if soft else top)
         return self._clipped(sign, Rail(level, soft, frames), groups[0].time)
+
+    def _in_corners(self, sign: int) -> Clipped | None:
+        """Look for corners in the curves of the hottest pixels, which reach furthest both ways."""
+        groups = [self._around[1]] if 1 in self._around else []
+        for group in [*groups, self._probes] if sign > 0 else groups:
+            if len(group.time) < _FEWEST_FRAMES or group.finite.shape[1] < FEWEST_PIXELS:
+                continue
+            hottest, patch = group.hottest, group is not self._probes
+            curve = sign * hottest.finite[:, 0]
+            if (
+                np.count_nonzero(curve > curve.max() - _PLATEAU * np.ptp(curve))
+                < _FEWEST_FRAMES / 2
+            ):
+                continue
+            if not (noise := hottest.noise) or (found := corners(curve, noise)) is None:
+                continue
+            if sign > 0:
+                others = hottest.finite.T[1:]
+                sure = any(is_limit_at_top(found, each, noise, adjacent=patch) for each in others)
+            else:
+                first = self._patches[1].first[np.where(group.known, group.high, -np.inf).argmax()]
+                sure = is_limit_at_floor(found, -first, noise)
+            if sure:
+                rail = Rail(float(curve[found.flat].min()), False, found.flat)
+                return self._clipped(sign, rail, group.time)
+        return None
 
     def _in_patch(self, sign: int) -> Clipped | None:
         """Look at the pixel that has the extreme reading: by itself, and against its neighbours."""
@@ -209,6 +250,8 @@ class Signs:
         curves = sign * np.column_stack([patch.first[chosen], pixels.readings.T[chosen]])
         if (rail := self._in_pixel(sign, curves[0], curves[1:])) is None:
             return None
+        if self._is_at_rest(sign, pixels.hottest, rail):
+            return None
         found = self._clipped(sign, rail, pixels.time)
         if np.count_nonzero(tops >= rail.level) > 1 or found.share * self._probes.high.size > 1:
             return found
@@ -218,28 +261,10 @@ class Signs:
         """Judge turned readings, which begin with those of the movie's first frame."""
         rail = find_rail(curve[1:], floor=sign < 0, stated=self._stated[sign])
         if rail is None or rail.soft:
-            rail = _held(curve, self._patches[sign].slept, self._probes.finite) or rail
+            rail = rests(curve, self._patches[sign].slept, self._probes.finite) or rail
+        rail = rail or is_quieter(curve[1:], neighbours[:, 1:])
+        if rail is None and sign > 0:
+            rail = stalls(curve[1:], neighbours[:, 1:])
         if rail is None and (knee := falls_short(curve, neighbours)) is not None:
             return Rail(knee, True, curve[1:] >= min(knee, curve[1:].max()))
         return rail
-
-
-def _held(curve: Floats, slept: int, probes: Floats) -> Rail | None:
-    """Find that a pixel rests on its highest reading while the others flicker, and also leaves it.
-
-    ``curve`` begins with the movie's first reading, which the pixel may have kept as it ``slept``.
-    """
-    held = curve[1:] == curve.max()
-    runs = np.diff(np.flatnonzero(np.r_[True, ~held, True])) - 2
-    repeats = max(int(runs.max()), 0) + (slept if held[0] and curve[0] == curve[1] else 0)
-    if not repeats or probes.shape[1] < FEWEST_PIXELS or len(probes) < FEWEST_PIXELS:
-        return None
-    steps = np.diff(probes[-_FLICKER_FRAMES:], axis=0)
-    # Noise turns the readings back, where a smooth signal, rounded or not, goes on.
-    turns = np.mean(steps[1:] * steps[:-1] < 0)
-    chance = max(float(np.mean(steps == 0)), _LEAST_CHANCE)
-    if turns < _LEAST_TURNS or chance > _MOST_CHANCE:
-        return None
-    unlikely = chance**repeats < _UNLIKELY or not curve.max()  # counts cannot go below zero
-    clear = np.ptp(curve) > _RESPONSIVE * np.median(np.abs(steps))
-    return Rail(float(curve.max()), False, held) if unlikely and clear else None

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.clipping.frames import sensitivity_gain
 from photherm.analysis.processing.clipping.saturation import OR_DEAD, clipping_warning
 from photherm.analysis.processing.robust_noise import ROUNDING_VARIANCE
 
@@ -19,8 +20,7 @@ _DEAD_PERCENT = 2  # of the pixels are ignored at either end, since cameras have
 _AT_THE_END = 0.03  # of the range: narrow enough that a soft detector is most compressed in it
 _CLEAR = 0.15  # of the range: pixels further from the end show the noise that is normal
 _FEWEST_PIXELS = 4  # in either group, so that one odd pixel cannot move its median
-# Sources and the change from counts to kelvin alter the noise across a scene of some tens of
-# kelvin by a factor of two or three. Only clipping alters it by this much.
+# Photons and sources alter the noise across a scene by a factor of two or three, but not by this.
 _QUIETER = 5.0
 _LEAST_NOISE = 0.5  # counts: a pixel with less may well read the same in every frame
 # Above the median, since the far pixels may include those that clip at the other end.
@@ -65,9 +65,12 @@ class StillPixels:
         return np.asarray(np.sqrt(self._squares / (2 * max(self._count - 1, 1))))
 
 
-def still_clipping(scenes: Sequence[StillPixels], *, hard_only: bool = False) -> list[str]:
+def still_clipping(
+    scenes: Sequence[StillPixels], kelvin: float = 0.0, *, hard_only: bool = False
+) -> list[str]:
     """Return a warning for each end of the range at which one or more still scenes clip.
 
+    ``kelvin`` is what one unit of the readings stands for, or zero if they are not temperatures.
     Pass ``hard_only`` if the noise may differ widely between the scenes without any clipping.
     """
     mean = np.concatenate([scene.mean for scene in scenes])
@@ -85,7 +88,8 @@ def still_clipping(scenes: Sequence[StillPixels], *, hard_only: bool = False) ->
         if min(near.size, far.size) < _FEWEST_PIXELS or not np.ptp(far):
             continue
         quiet, normal = np.median(near), np.percentile(far, _NORMAL_PERCENTILE)
-        if normal > max(_QUIETER * quiet, least) and not (hard_only and quiet):
+        gain = sensitivity_gain(kelvin * (high - low), 1.0) if end == high else 1.0
+        if normal > max(max(_QUIETER, _SPREAD * gain) * quiet, least) and not (hard_only and quiet):
             detail = f"near a reading of {end:.6g}"
             warnings.append(clipping_warning(detail, baseline=end == low, soft=bool(quiet)))
     return warnings

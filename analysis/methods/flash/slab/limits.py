@@ -24,6 +24,7 @@ from photherm.analysis.processing.clipping.saturation import Clipping
 from photherm.analysis.processing.clipping.signs import Clipped
 from photherm.analysis.processing.clipping.traces import Traces
 from photherm.analysis.processing.robust_noise import robust_std
+from photherm.analysis.processing.spikes import running_median
 
 _PIXELS = 31  # of an image, whose mean has a sixth of their noise
 _TOP, _NEITHER, _FLOOR = 1, 0, -1  # the end at which a fit has its limit
@@ -31,6 +32,7 @@ _HALF_RISE = 0.14  # the Fourier number at which an ideal rear face has risen ha
 # In half-rise times. The pulse's spike is over by the first after its end, and drift rules after
 # the second, even if clipping has halved that time.
 _FIRST, _LAST = 0.2, 20.0
+_GLARE = 0.1  # of the rise: noise that is small enough to judge a shape by never falls so far
 _UNSURE = 3.0  # times its stated uncertainty, since clipping misleads the search for the flash
 _FEWEST_BINS = 24  # twice the unknowns that shape the rise
 _CLEAR_RISE = 10.0  # times a bin's noise: a fainter rise has no shape to judge
@@ -143,7 +145,7 @@ class _Curve:
         """Return the readings of a perfect detector, under a beam that may be uneven."""
         since = np.maximum(self.bins.age - at["flash_time"], 0)
         radial = at["uneven"] * np.exp(-np.exp(at["log_rate"] + at["log_radial_rate"]) * since)
-        return self.model.readings(at, self.bins.hum) + radial * self.model.rise(at)
+        return np.asarray(self.model.readings(at, self.bins.hum) + radial * self.model.rise(at))
 
     def _readings(self, at: Mapping[str, float], end: int) -> Floats:
         ideal = self._unlimited(at)
@@ -221,6 +223,11 @@ def _scaled(setup: SlabSetup, response: CameraResponse, samples: Samples) -> _Cu
     if (rise := _rise(samples, end)) is None:
         return None
     (half, low, height), age = rise, samples.age
+    # A pulse of unstated length may glare for longer, and the curve then falls before it rises.
+    early = np.flatnonzero((age > end) & (age < half))
+    smooth = running_median(samples.value)[early]
+    if (glare := early[smooth > np.minimum.accumulate(smooth[::-1])[::-1] + _GLARE * height]).size:
+        end = float(age[glare[-1]])
     cold = age < -_UNSURE * setup.flash_time_std - setup.integration_time
     used = (cold | (age > end + _FIRST * (half - end))) & (np.abs(age) < _LAST * half)
     bins = samples.binned(used.astype(float), 0.0, 0.0)
