@@ -123,10 +123,13 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         shortened = prepared.shared.curves.age.size < prepared.raw.age.size
         if not (departs or shortened or prepared.shared.strained or misfit.mean() > WIDESPREAD):
             return []
+        clipping = self.clipping()
+        if clipping.floor or (clipping.top and clipping.top.soft):  # it is the cause, and no other
+            return clipping.warnings
         causes = likely_causes(
             self.setup, prepared.raw, prepared.pixels, self.shape, self._raw_unit
         )
-        return causes or self.clipping().warnings
+        return causes or clipping.warnings
 
     def _doubts(
         self, prepared: Prepared[StackSetupT], verdict: Verdict, values: Mapping[str, Value]
