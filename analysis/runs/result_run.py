@@ -36,7 +36,8 @@ def result_documents(result: Result, time: float) -> list[tuple[str, Any]]:
         }
         stream = run.compose_descriptor(name="primary", data_keys=keys, time=time)
         data = {name: np.asarray(array)[()] for name, array in arrays.items()}
-        event = stream.compose_event(data, dict.fromkeys(data, time), time=time)
+        # The schema's check would print every array, for messages that it then throws away.
+        event = stream.compose_event(data, dict.fromkeys(data, time), time=time, validate=False)
         documents += [("descriptor", stream.descriptor_doc), ("event", event)]
     stop = run.compose_stop("fail" if result.failure else "success", result.failure, time=time)
     return [*documents, ("stop", stop)]

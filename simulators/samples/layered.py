@@ -1,6 +1,6 @@
 """A layered plate with pockets under its first layer, lit by the flash lamp."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Annotated, Self
 
 import numpy as np
@@ -16,6 +16,9 @@ from photherm.simulators.core.sample import Sample, Scene
 from photherm.simulators.core.world import World
 from photherm.simulators.instruments.lamp import LampEmulator
 from photherm.simulators.samples.solvers.column import Column
+
+# Dry runs open the same bench again and again, and a column takes a twentieth of a second.
+_solved_column = lru_cache(maxsize=64)(Column)
 
 
 class Pocket(Settings):
@@ -88,9 +91,8 @@ class LayeredSample(Sample):
         top, *behind = self.layers
         paint = [self.coating] if self.coating else []
         layers = [*paint, top.model_copy(update={"thickness": depth}), *behind]
-        return Column(
-            layers, [0.0] * len(paint) + [resistance] + [0.0] * len(behind), self.heat_loss
-        )
+        resistances = (0.0,) * len(paint) + (resistance,) + (0.0,) * len(behind)
+        return _solved_column(tuple(layers), resistances, self.heat_loss)
 
     def _light(self, optics: Optics, zone: int, x: Floats, y: Floats) -> Floats:
         """Return the share of the lamp's fluence that falls on a zone: 0, or a pocket's number."""
