@@ -19,6 +19,7 @@ _LONGER = 3  # times as long as that approach a plateau must last, which a round
 # curve a little more. An exponential one is at least five times as far.
 _STRAIGHT = (1.4, 3.3)
 _HALF_WAY = 0.4  # of that distance is left after half the time, or less if the approach slows down
+_BELOW_PEAK = 0.75  # of the range; nearer the other end, any curve bends over and seems straight
 _MOST_PLATEAUS = 8  # that are looked at in one curve
 
 
@@ -51,6 +52,7 @@ def _is_corner(depth: Floats, start: int, stop: int) -> bool:
     straight = _STRAIGHT[0] * near < far < _STRAIGHT[1] * near and before[0] < (far - near) / 2
     early, late = depth[start + 1 : start + 1 + frames], depth[start + 1 + frames : stop]
     level = early.mean() - late.mean() < _SCATTER / np.sqrt(early.size)
+    straight &= far < _BELOW_PEAK * depth.max()
     return bool(straight and level and before[frames // 2] > _HALF_WAY * near)
 
 

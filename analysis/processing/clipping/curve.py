@@ -24,6 +24,7 @@ _CORNER_STEPS, _CORNER_SHARE = 4, 0.002  # a side is steep beyond these steps, a
 _MOST_RUNS = 20  # of highest readings that are looked at; a wave has one in each period
 _SLOWING = 4.0  # twice as long before a corner, a straight curve is two to three times as far away
 _FLAT = 0.03  # of the range: the band in which readings count as a plateau
+_ROUGH = 0.1  # the same, for a plateau that creeps or has some noise left
 _MIDDLE, _FAR = 0.15, 0.7  # of the range, from the plateau: where the noise is taken as normal
 # By these factors the noise may fall without clipping. It does at the top in kelvin, where a
 # camera is more sensitive, and more so at the baseline, since sources add noise of their own.
@@ -44,18 +45,26 @@ class Rail(NamedTuple):
 
 
 def find_rail(
-    curve: Floats, *, floor: bool = False, stated: float | None = None, hard_only: bool = False
+    curve: Floats,
+    *,
+    floor: bool = False,
+    stated: float | None = None,
+    hard_only: bool = False,
+    quieter: float = 0.0,
 ) -> Rail | None:
     """Return where a curve clips at its top, if it does or if it passes a ``stated`` level.
 
-    For the ``floor``, give the curve negated.
+    For the ``floor``, give the curve negated. ``quieter`` is the factor by which its noise may
+    fall without clipping, if that is known.
     """
     if (depth := _depth(curve)) is None:
         return None
     top = float(curve[depth == 0][0])
     if stated is not None and top >= stated:
         return Rail(stated, False, curve >= stated)
-    if np.count_nonzero(depth < _FLAT) < _FEWEST_FLAT:  # as in most curves, and every sign has more
+    if (
+        np.count_nonzero(depth < _ROUGH) < _FEWEST_FLAT
+    ):  # as in most curves, and every sign has more
         return None
     # Counts that were turned into kelvin are coarsest at the bottom, so the step is taken there.
     levels = np.unique(depth[np.isfinite(depth)])
@@ -64,9 +73,10 @@ def find_rail(
         return Rail(top, False, depth == 0)
     if hard_only:
         return None
-    quiet = _falls_quiet(depth, step, _QUIETER_FLOOR if floor else _QUIETER_TOP)
-    if quiet or (not floor and _lingers_after_jump(depth)):
-        flat = depth < _FLAT
+    ratio = quieter or (_QUIETER_FLOOR if floor else _QUIETER_TOP)
+    bands = [band for band in (_FLAT, _ROUGH) if _falls_quiet(depth, band, step, ratio)]
+    if bands or (not floor and _lingers_after_jump(depth)):
+        flat = depth < min(bands, default=_FLAT)
         return Rail(float(curve[flat].min()), True, flat)
     return None
 
@@ -123,7 +133,7 @@ def _has_corner(depth: Floats, step: float, floor: bool) -> bool:
         # A rounded peak that lasts long has sides too gentle to change at every reading.
         lasting = stop - start > FEWEST_HELD**2 and step < _FLAT
         least = _CORNER_SHARE if lasting else steep
-        if _is_steep(before, least) and not _slows_down(before):
+        if _is_steep(before, least) and (before[0] > steep or not _slows_down(before)):
             return True
         # A curve that has crept up to a steady state leaves it at a corner when the source stops.
         crept = start >= FEWEST_HELD and not before[1] > steep
@@ -144,9 +154,9 @@ def _slows_down(side: Floats) -> bool:
     return bool(outer > _SLOWING * inner or further > _SLOWING * outer)
 
 
-def _falls_quiet(depth: Floats, step: float, ratio: float) -> bool:
-    """Say whether a plateau at the extreme is much quieter than all the rest of the curve."""
-    quiet, count = _noise(depth, depth < _FLAT)
+def _falls_quiet(depth: Floats, band: float, step: float, ratio: float) -> bool:
+    """Say whether a ``band`` at the extreme is much quieter than all the rest of the curve."""
+    quiet, count = _noise(depth, depth < band)
     if count < _FEWEST_DIFFERENCES:
         return False
     parts = (depth > _MIDDLE) & (depth <= _FAR), (depth > _FAR) & (depth < 1)

@@ -25,6 +25,9 @@ _CHANCE = 3.0  # four standard deviations of the logarithm of a noise, times √
 _LEAST_NOISE = 2e-4
 # Near a room's temperature (K), the slope of the radiance at 4 µm grows as this power of it.
 _ROOM, _PLANCK_POWER = 293.0, 8
+_BRIGHTER = 8  # times the background of a room, which is as much more as a camera can take
+# In steps of rounding: a noise that is clearly more than that, and one that rounding may hide.
+_FEWEST_ROUNDINGS, _HIDDEN = 1.2, 0.25
 _LEVELS = 8  # readings next to an end, among which two differ by a single step
 _COARSER = 30.0  # a camera's counts are at most so much coarser in kelvin at one end than the other
 
@@ -32,6 +35,11 @@ _COARSER = 30.0  # a camera's counts are at most so much coarser in kelvin at on
 def sensitivity_gain(span: float, depth: float) -> float:
     """Return how much less noise a camera has in kelvin atop a ``span`` (K) than at a ``depth``."""
     return float(((_ROOM + span) / (_ROOM + span * (1 - min(depth, 1)))) ** _PLANCK_POWER)
+
+
+def photon_gain(depth: float) -> float:
+    """Return how much more noise photons may bring at a ``depth`` above the floor than on it."""
+    return float(np.sqrt(1 + _BRIGHTER * min(depth, 1)))
 
 
 def flat_frames(readings: Floats, *, floor: bool) -> Mask | None:
@@ -56,7 +64,7 @@ def is_noisy(readings: Floats, frames: Mask) -> bool:
     if (steps := frames[1:] & frames[:-1]).sum() < _FEWEST_AT_ALL:
         return False
     noise, even = _own_noise(readings[::-1], steps[::-1])  # a scene changes least at the end
-    return even and noise > _rounding([readings], float(np.ptp(readings))) / 2
+    return even and noise > rounding([readings], float(np.ptp(readings))) / 2
 
 
 def _own_noise(readings: Floats, steps: Mask) -> tuple[float, bool]:
@@ -136,19 +144,22 @@ def quiet_frames(
     steps = _within(depth, -np.inf, limit)
     quiet, _ = _own_noise(readings, steps)
     count = min(int(steps.sum()), _MOST_STEPS) * readings.shape[1]
-    chance, noises, evens = np.exp(_CHANCE / np.sqrt(count)), [], []
+    chance, noises, allowed, evens = np.exp(_CHANCE / np.sqrt(count)), [], [], []
     for group, far, band in _far_steps(groups, depths, limit):
         noise, even = _own_noise(group, band)
-        noises.append(noise / quieter(float(far[1:][band][:_MOST_STEPS].mean())))
-        evens.append(even)
-        if noises[-1] <= chance * quiet:
+        allowed.append(noise / quieter(float(far[1:][band][:_MOST_STEPS].mean())))
+        if allowed[-1] <= chance * quiet:
             return None
-    if not any(evens) or min(noises) <= _rounding(groups, span) / 2:
+        noises, evens = [*noises, noise], [*evens, even]
+    if not any(evens):
+        return None
+    step = rounding(groups, span)
+    if min(noises) < _FEWEST_ROUNDINGS * step or min(allowed) < _HIDDEN * step:
         return None
     return depth <= max(limit, _AT_THE_END), bool(np.ptp(readings[:-1][steps][:_MOST_STEPS]))
 
 
-def _rounding(groups: Sequence[Floats], span: float) -> float:
+def rounding(groups: Sequence[Floats], span: float) -> float:
     """Return the step between readings. Rounding can hide a noise of half as much altogether."""
     gaps = np.concatenate([np.diff(np.sort(group, axis=0), axis=0).ravel() for group in groups])
     step = float(gaps[gaps > 0].min(initial=span))

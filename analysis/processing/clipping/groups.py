@@ -8,6 +8,7 @@ from photherm.analysis.core.arrays import Floats, Mask
 from photherm.analysis.processing.clipping.frames import FEWEST_PIXELS
 from photherm.analysis.processing.robust_noise import curve_noise
 
+_NEARLY_ALL = 0.9  # of the probes are at their extremes in a repeated frame only if it clips
 _NOISE_FRAMES = 1000  # at most, which give the noise of one curve to 3 %
 
 
@@ -54,5 +55,5 @@ def frozen_frames(probes: Floats) -> Mask:
     if probes.shape[1] >= FEWEST_PIXELS:
         frozen[1:] = (probes[1:] == probes[:-1]).all(axis=1)
     for end in (np.fmax, np.fmin) if frozen.any() else ():
-        frozen &= 2 * (probes == end.reduce(probes)).sum(axis=1) <= probes.shape[1]
+        frozen &= (probes == end.reduce(probes)).mean(axis=1) < _NEARLY_ALL
     return frozen

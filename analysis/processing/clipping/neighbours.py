@@ -15,8 +15,9 @@ from photherm.analysis.processing.robust_noise import ROUNDING_VARIANCE, robust_
 
 _BINS = 32  # of a neighbour's range, in which frames are averaged so that a plateau counts once
 _FEWEST_BINS = 5  # a broken line has four unknowns
-_FEWEST_NEIGHBOURS = 3  # as in a corner; sensors in a row are too far apart to be alike
+FEWEST_NEIGHBOURS = 3  # as in a corner; sensors in a row are too far apart to be alike
 _ALL_ROUND = 8  # neighbours, which a pixel has unless it is at an edge or beside a dead one
+_WARMED = 25.0  # times the noise; in a pixel that changes less, any small step looks like a knee
 _CLEAR = 6.0  # standard deviations of the noise by which the pixel must fall short
 _LEAST_SHORTFALL = 0.02  # of its range: a real pixel's gain is not more constant than that
 # At its extreme a clipping pixel has less than this share of its usual slope against a neighbour,
@@ -45,7 +46,7 @@ def falls_short(curve: Floats, neighbours: Floats) -> float | None:
 
     This needs no change in the noise, so it holds if the noise is added after the clipping.
     """
-    if len(neighbours) < _FEWEST_NEIGHBOURS or len(curve) < 2 * _FEWEST_BINS:
+    if len(neighbours) < FEWEST_NEIGHBOURS or len(curve) < 2 * _FEWEST_BINS:
         return None
     others = np.vstack([neighbours, neighbours.mean(axis=0)])
     others -= others.mean(axis=1, keepdims=True)
@@ -56,7 +57,7 @@ def falls_short(curve: Floats, neighbours: Floats) -> float | None:
     if departure < (least := _LEAST_SHORTFALL * float(np.ptp(curve))):
         return None
     noise = max(robust_std(np.diff(neighbours[:, -_NOISE_FRAMES:], 2), 2), _step(curve))
-    if departure < (least := max(_CLEAR * noise, least)):
+    if departure < (least := max(_CLEAR * noise, least)) or np.ptp(curve) < _WARMED * noise:
         return None
     knees = [_knee(others[n], curve, least, noise) for n in best]
     # One neighbour may be odd itself, but most have to agree.
@@ -121,9 +122,9 @@ def is_quieter(curve: Floats, neighbours: Floats) -> Rail | None:
     flat = curve > curve.max() - _AT_THE_END * np.ptp(curve)
     inside = flat[2:] & flat[1:-1] & flat[:-2]
     at = np.flatnonzero(inside)[:_NOISE_FRAMES]
-    if len(neighbours) < _FEWEST_NEIGHBOURS or at.size < _FEWEST_BENDS:
+    if len(neighbours) < FEWEST_NEIGHBOURS or at.size < _FEWEST_BENDS:
         return None
-    least = np.median(_noise_at(neighbours, at)) / _QUIETER / np.exp(_CHANCE / np.sqrt(at.size))
+    least = np.sort(_noise_at(neighbours, at))[1] / _QUIETER / np.exp(_CHANCE / np.sqrt(at.size))
     if _noise_at(curve, at) >= least or ROUNDING_VARIANCE**0.5 * _step(curve) >= least:
         return None
     # A pixel that is half dead is quiet throughout, and moves less than the others too.

@@ -20,17 +20,24 @@ from photherm.analysis.processing.clipping.frames import (
     FEWEST_PIXELS,
     flat_frames,
     is_noisy,
+    photon_gain,
     quiet_frames,
+    rounding,
     sensitivity_gain,
 )
 from photherm.analysis.processing.clipping.groups import PixelGroup, frozen_frames
-from photherm.analysis.processing.clipping.neighbours import falls_short, is_quieter, rests, stalls
+from photherm.analysis.processing.clipping.neighbours import (
+    FEWEST_NEIGHBOURS,
+    falls_short,
+    is_quieter,
+    rests,
+    stalls,
+)
 
 # Of the probes. Soft clipping is judged by statistics, which one among many may meet by chance.
 _LEAST_SOFT_SHARE = 0.2
-# By these factors the pixels' own noise may fall without clipping. It does at the top of a curved
-# response, and more so at the floor, where there are fewer photons.
-_QUIETER = {1: 2.0, -1: 3.0}
+_QUIETER = 2.0  # by this factor the noise may fall towards an end, beyond what physics explains
+_AT_REST = 0.6  # steps of rounding, within which readings that lie between two steps scatter
 _FEWEST_FRAMES = 16  # that can hold an approach and a plateau
 _PLATEAU = 0.1  # of the range: the most that a plateau with a clear corner can scatter over
 
@@ -91,7 +98,7 @@ class Signs:
         kelvin: float,
     ) -> None:
         self._patches, self._stated = patches, {1: stated, -1: None}
-        self._places, self._kelvin = places, {1: kelvin, -1: 0.0}
+        self._places, self._kelvin = places, kelvin
         frozen = time[frozen_frames(probes)]
 
         def moving(time: Floats, readings: Floats) -> PixelGroup:
@@ -164,7 +171,10 @@ class Signs:
         if rail.soft or rail.level == self._stated[sign] or pixels.finite.shape[1] < FEWEST_PIXELS:
             return False
         held = pixels.finite[rail.clipped]
-        if np.median(np.ptp(held, axis=0)):
+        if (
+            np.median(held.std(axis=0))
+            > rounding([pixels.finite], np.ptp(pixels.finite)) * _AT_REST
+        ):
             return False
         unheated = sign < 0 and rail.clipped[: len(held)].all()
         own_levels = 2 * np.count_nonzero(held[0] == sign * rail.level) < held.shape[1]
@@ -196,7 +206,8 @@ class Signs:
         depths = [(top - level) / span for level in nearest]
 
         def quieter(depth: float) -> float:
-            return _QUIETER[sign] * sensitivity_gain(self._kelvin[sign] * span, depth)
+            gain = sensitivity_gain(self._kelvin * span, depth) if sign > 0 else photon_gain(depth)
+            return _QUIETER * gain
 
         readings = [group.finite for group in groups]
         found = quiet_frames(readings, (top - middle) / span, depths, span, quieter)
@@ -259,7 +270,9 @@ class Signs:
 
     def _in_pixel(self, sign: int, curve: Floats, neighbours: Floats) -> Rail | None:
         """Judge turned readings, which begin with those of the movie's first frame."""
-        rail = find_rail(curve[1:], floor=sign < 0, stated=self._stated[sign])
+        # A pixel with neighbours to compare it with needs no judgement of its noise alone.
+        hard_only = len(neighbours) >= FEWEST_NEIGHBOURS and not (sign > 0 and lingers(curve[1:]))
+        rail = find_rail(curve[1:], floor=sign < 0, stated=self._stated[sign], hard_only=hard_only)
         if rail is None or rail.soft:
             rail = rests(curve, self._patches[sign].slept, self._probes.finite) or rail
         rail = rail or is_quieter(curve[1:], neighbours[:, 1:])

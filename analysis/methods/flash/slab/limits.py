@@ -20,6 +20,7 @@ from photherm.analysis.methods.flash.slab.prior_fit import PriorFit, Unknown, fi
 from photherm.analysis.methods.flash.slab.samples import Samples
 from photherm.analysis.methods.flash.slab.setup import SlabSetup
 from photherm.analysis.models.camera_response import CameraResponse
+from photherm.analysis.processing.clipping.curve import find_rail
 from photherm.analysis.processing.clipping.saturation import Clipping
 from photherm.analysis.processing.clipping.signs import Clipped
 from photherm.analysis.processing.clipping.traces import Traces
@@ -28,6 +29,8 @@ from photherm.analysis.processing.spikes import running_median
 
 _PIXELS = 31  # of an image, whose mean has a sixth of their noise
 _TOP, _NEITHER, _FLOOR = 1, 0, -1  # the end at which a fit has its limit
+_SPARSE = 3.0  # times the usual interval, which is more than a spike that was left out makes
+_QUIETER = 2.0  # a rise of a few kelvin changes the detector's noise by far less
 _HALF_RISE = 0.14  # the Fourier number at which an ideal rear face has risen half way
 # In half-rise times. The pulse's spike is over by the first after its end, and drift rules after
 # the second, even if clipping has halved that time.
@@ -98,8 +101,25 @@ class ShapeWatch:
         if age.size < _FEWEST_BINS or not np.ptp(mean):
             return Clipping()
         samples = Samples.of_detector(age, mean, Clipping(), front=False)
+        if quiet := _quiet_end(samples, self._setup.flash_time):
+            return quiet
         curve = _scaled(self._setup, self._response, samples)
         return _limit(curve) if curve else Clipping()
+
+
+def _quiet_end(samples: Samples, flash_time: float) -> Clipping:
+    """Return an end at which the curve loses its noise, which on a rear face is even otherwise.
+
+    A baseline that is read more sparsely is left out, since it may have been averaged.
+    """
+    intervals = np.gradient(samples.age)
+    even = samples.only(intervals < _SPARSE * np.median(intervals))
+    for end in (_TOP, _FLOOR):
+        if rail := find_rail(end * even.value, floor=end == _FLOOR, quieter=_QUIETER):
+            first, last = flash_time + even.age[rail.clipped][[0, -1]]
+            found = Clipped(end * rail.level, rail.soft, 1.0, float(first), float(last))
+            return Clipping(found) if end == _TOP else Clipping(None, found)
+    return Clipping()
 
 
 def _limit(curve: "_Curve") -> Clipping:
@@ -223,14 +243,17 @@ def _scaled(setup: SlabSetup, response: CameraResponse, samples: Samples) -> _Cu
     if (rise := _rise(samples, end)) is None:
         return None
     (half, low, height), age = rise, samples.age
+    earliest = -_UNSURE * setup.flash_time_std
+    # A flash that left no spike to be timed by hides nothing, and the rise may begin before it.
+    vague = -earliest > _FIRST * half
     # A pulse of unstated length may glare for longer, and the curve then falls before it rises.
-    early = np.flatnonzero((age > end) & (age < half))
+    early = np.flatnonzero((age > (earliest if vague else end)) & (age < half))
     smooth = running_median(samples.value)[early]
     if (glare := early[smooth > np.minimum.accumulate(smooth[::-1])[::-1] + _GLARE * height]).size:
         end = float(age[glare[-1]])
-    cold = age < -_UNSURE * setup.flash_time_std - setup.integration_time
-    used = (cold | (age > end + _FIRST * (half - end))) & (np.abs(age) < _LAST * half)
-    bins = samples.binned(used.astype(float), 0.0, 0.0)
+    used = (age < earliest - setup.integration_time) | (age > end + _FIRST * (half - end))
+    used = (used | (vague and not glare.size)) & (np.abs(age) < _LAST * (half - earliest))
+    bins = samples.binned(used.astype(float), earliest, half * vague)
     if bins.age.size < _FEWEST_BINS:
         return None
     weight = 1 / (1 / (bins.weight * height**2) + _USUAL_MISFIT**2)
