@@ -154,7 +154,9 @@ def quiet_frames(
     if not any(evens):
         return None
     step = rounding(groups, span)
-    if min(noises) < _FEWEST_ROUNDINGS * step or min(allowed) < _HIDDEN * step:
+    if min(noises) < step / 2 or np.median(noises) < _FEWEST_ROUNDINGS * step:
+        return None
+    if np.median(allowed) < _HIDDEN * step:
         return None
     return depth <= max(limit, _AT_THE_END), bool(np.ptp(readings[:-1][steps][:_MOST_STEPS]))
 

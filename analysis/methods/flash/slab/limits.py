@@ -39,6 +39,7 @@ _GLARE = 0.1  # of the rise: noise that is small enough to judge a shape by neve
 _UNSURE = 3.0  # times its stated uncertainty, since clipping misleads the search for the flash
 _FEWEST_BINS = 24  # twice the unknowns that shape the rise
 _CLEAR_RISE = 10.0  # times a bin's noise: a fainter rise has no shape to judge
+_CLEAR_FALL = 5.0  # times a reading's noise, which a running median does not fall by chance
 _USUAL_MISFIT = 0.003  # of the rise, which any real instrument leaves in each bin
 _LEAST_GAIN = 25.0  # in χ²; a limit's three unknowns gain this by chance once in 60 000 times
 _LEAST_PROMISE = 10.0  # in χ², to first order, which may understate the gain by half
@@ -249,7 +250,8 @@ def _scaled(setup: SlabSetup, response: CameraResponse, samples: Samples) -> _Cu
     # A pulse of unstated length may glare for longer, and the curve then falls before it rises.
     early = np.flatnonzero((age > (earliest if vague else end)) & (age < half))
     smooth = running_median(samples.value)[early]
-    if (glare := early[smooth > np.minimum.accumulate(smooth[::-1])[::-1] + _GLARE * height]).size:
+    fall = min(_GLARE * height, _CLEAR_FALL * np.median(samples.weight) ** -0.5)
+    if (glare := early[smooth > np.minimum.accumulate(smooth[::-1])[::-1] + fall]).size:
         end = float(age[glare[-1]])
     used = (age < earliest - setup.integration_time) | (age > end + _FIRST * (half - end))
     used = (used | (vague and not glare.size)) & (np.abs(age) < _LAST * (half - earliest))

@@ -45,7 +45,7 @@ def test_a_scene_that_levels_off_by_itself_is_not_said_to_clip(name, noise):
         (movies.front_flash, Limit("floor", 0.1, False), True),
         (movies.heated_bar, Limit("top", 0.5, False), True),
         (movies.waves_in_a_bar, Limit("top", 0.5, False), True),
-        (movies.spot, Limit("top", 0.8, False), False),
+        (movies.spot, Limit("top", 0.5, False), False),
         (movies.swept_line, Limit("top", 0.8, True), False),
         (movies.swept_line, Limit("floor", 0.1, True), False),
         (movies.heated_bar, Limit("floor", 0.1, True), False),
