@@ -37,6 +37,7 @@ _CLOSES = (1.4, 2.5)
 _REAR_KNEE = 0.08  # Fourier number up to which a rear face is flat, so that bins can be wide
 _UNSURE = 2.0  # standard deviations of the flash's time, within which a reading may hold the pulse
 _FAINT = 0.01  # of the ideal rise: a curve that changes less has no shape to fit
+_FEWEST_FITTED = 3  # bins after the flash: one each for the rate, the loss and the amplitude
 _GUESSES, _GUESSED_BIOTS = (
     90,
     (0.0, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5),
@@ -184,6 +185,11 @@ class MeanFitter:
         kept: Kept = True,
     ) -> MeanFit:
         bins, time = self._window(at, unsure, kept), float(np.exp(-at["log_rate"]))
+        if np.count_nonzero(bins.age > at["flash_time"]) < _FEWEST_FITTED:
+            raise NoSignalError(
+                "the curve rises and falls too abruptly for a plate. If the pulse itself shows in "
+                "it, give flash_time and flash_duration"
+            )
         height = max(float(np.ptp(bins.value)), at["amplitude"] * _FAINT)
         unknowns = plate_unknowns(self._setup, time, height)
         unknowns |= fault_unknowns(self._setup, bins, time, height, at["flash_time"])

@@ -7,6 +7,11 @@ import pytest
 from rear_shots import Shot
 
 from photherm.analysis import InputError, Recording, analyze
+from photherm.analysis.methods.flash.slab.mean_fitter import MeanFitter
+from photherm.analysis.methods.flash.slab.samples import Samples
+from photherm.analysis.methods.flash.slab.setup import SlabSetup
+from photherm.analysis.models.camera_response import CameraResponse
+from photherm.analysis.processing.clipping.saturation import Clipping
 
 METAL = Shot(58e-6, noise=0.03, pulse=0.07, points=1100, sparse_baseline=True)
 CERAMIC = Shot(1.55e-6, 1.2e-3, biot=0.2)
@@ -217,3 +222,14 @@ def test_a_shot_that_the_model_fits_is_as_certain_as_a_plain_fit_makes_it():
     least = np.linalg.inv(design.T @ design)[0, 0] ** 0.5 * shot.diffusivity
     stds = [run(shot, seed).values["diffusivity"].std for seed in range(3)]
     assert np.median(stds) == pytest.approx(least, rel=0.1)
+
+
+def test_a_fit_that_has_strayed_out_of_the_curve_is_refused_with_the_remedy():
+    shot = Shot()
+    setup = SlabSetup(**shot.setup(stated=False))
+    samples = Samples.of_detector(*shot.curve(), Clipping(), front=False)
+    fitter = MeanFitter(setup, CameraResponse(setup, "V"), samples)
+    # Such a plate has crossed before such a pulse has ended, which leaves its window empty.
+    strayed = {"log_rate": np.log(50 / shot.seconds), "flash_duration": 0.1 * shot.seconds}
+    with pytest.raises(InputError, match="give flash_time and flash_duration"):
+        fitter.fit({}, strayed | {"flash_time": 0.0, "amplitude": 1.0})
