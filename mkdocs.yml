@@ -58,6 +58,7 @@ nav:
   - Analysis:
       - files.md
       - camera-response.md
+      - clipping.md
       - exploring.md
       - reports.md
       - batch.md

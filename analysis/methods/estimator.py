@@ -113,10 +113,10 @@ class Estimator(ABC, Generic[SetupT]):
         self._latest = -np.inf
         self._pixels = PixelChoice(setup)
         self._linear = LinearFrames(self.response, self._heating_start())
-        self.kelvin_per_reading = self.scale * (self.unit == "K" and not self.response.curved)
-        """Zero unless the camera's own readings are temperatures."""
+        # Zero unless the camera's own readings are temperatures.
+        self._kelvin_per_reading = self.scale * (self.unit == "K" and not self.response.curved)
         self._clipping_watch = ClippingWatch(
-            setup.saturation, setup.origin, self.kelvin_per_reading
+            setup.saturation, setup.origin, self._kelvin_per_reading
         )
         self._raw_type: np.dtype[Any] = np.dtype(float)
 
@@ -184,7 +184,7 @@ class Estimator(ABC, Generic[SetupT]):
         """Return the clipping so far. Its levels are readings as the camera gave them."""
         return self._clipping_watch.result()
 
-    def linear_reading(self, reading: float) -> float | NDArray[Any]:
+    def _linear_reading(self, reading: float) -> float | NDArray[Any]:
         """Return what `add_frames` gets for a camera's ``reading``, in all pixels or in each."""
         kept = np.inf if self.setup.saturation is None else self.setup.saturation
         if self.converts_counts or not self.response.curvature or reading >= kept:

@@ -1,7 +1,7 @@
 """How often clipping is missed, what a miss does, and how often there is a false alarm.
 
 Run ``python -m benchmarks.studies.clipping [PART ...]``, where a part is ``movies``, ``alarms``,
-``misses``, ``shots`` or ``sound``. All five take about four minutes.
+``misses``, ``shots`` or ``sound``. All five take about five minutes.
 """
 
 import sys

@@ -189,7 +189,7 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
         seen = self.clipping()
         soft = bool(seen.top and seen.top.soft)
         # Means are kept in single precision, so that of clipped readings may fall just short.
-        level = np.fmin(piled, self.linear_reading(seen.level))
+        level = np.fmin(piled, self._linear_reading(seen.level))
         level *= 1 - _ROUNDING * np.sign(level)
         clipped, first, warnings = high + bins.origin >= level, 0, seen.warnings
         if clipped.mean() > _WIDELY:

@@ -146,7 +146,7 @@ class Emissivity(Estimator[EmissivitySetup]):
 
     def _verdict(self, mean: float, count: int, contrast: float) -> tuple[Flag, list[str]]:
         clipping = [clipping_warning("in a region")] if self._clips() else []
-        clipping = clipping or still_clipping(self._regions, self.kelvin_per_reading)
+        clipping = clipping or still_clipping(self._regions, self._kelvin_per_reading)
         problems = [
             (bool(clipping), Flag.SATURATED, " ".join(clipping)),
             (

@@ -119,7 +119,7 @@ class LensCalibration(Estimator[GridTargetSetup]):
         image = self.scale * self._still.mean.reshape(self.shape)
         # Clipping flattens a dot but does not move its centre, so it earns a warning and no flag.
         scenes = [self._still]
-        clipping = still_clipping(scenes, self.kelvin_per_reading) or lone_clipping(scenes)
+        clipping = still_clipping(scenes, self._kelvin_per_reading) or lone_clipping(scenes)
         try:
             dots, numbers = find_grid(image)
         except NoSignalError as error:

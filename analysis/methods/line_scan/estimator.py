@@ -171,7 +171,7 @@ class LineScan(Estimator[LineScanSetup]):
         first = max(_PASSAGE * track.rise_time, _FIRST_FRAME * self._step, _LAG_SETTLED * lag)
         peaks = bins.peak + bins.origin
         piled = clipping_level(peaks, self.setup.saturation, bins.dtype)
-        clipped = peaks >= np.fmin(piled, self.linear_reading(seen.level))
+        clipped = peaks >= np.fmin(piled, self._linear_reading(seen.level))
         held = bins.peak_times[1] - track.arrival + _PEAK_HELD * self._step
         if (clipped & track.crossed).sum() > _WIDELY * track.crossed.sum():
             first = max(

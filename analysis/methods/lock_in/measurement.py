@@ -92,7 +92,7 @@ class PeriodicEstimator(Estimator[SetupT]):
         assert self._demodulator.sums is not None
         peaks, seen = self._demodulator.sums.peak, self.clipping()
         saturated, flag, clipping = pixel_clipping(
-            seen, self.linear_reading(seen.level), peaks, self.setup.saturation, peaks.dtype
+            seen, self._linear_reading(seen.level), peaks, self.setup.saturation, peaks.dtype
         )
         try:
             with serial_blas:

@@ -151,7 +151,7 @@ class _BarEstimator(Estimator[StepSetup]):
         if sum(key >= 0 for key in bins) < _FEWEST_BINS:
             raise NoSignalError("too few frames follow heating_start; check it, or record longer")
         seen = self.clipping()
-        clipping = self._bins.clipping(seen, self.linear_reading(seen.level))
+        clipping = self._bins.clipping(seen, self._linear_reading(seen.level))
         try:
             stations, arrays, notes = self._stations(clipping.saturated)
             reading = self._readings(stations)

@@ -144,14 +144,15 @@ def quiet_frames(
     steps = _within(depth, -np.inf, limit)
     quiet, _ = _own_noise(readings, steps)
     count = min(int(steps.sum()), _MOST_STEPS) * readings.shape[1]
-    chance, noises, allowed, evens = np.exp(_CHANCE / np.sqrt(count)), [], [], []
+    chance, noises, allowed, any_even = np.exp(_CHANCE / np.sqrt(count)), [], [], False
     for group, far, band in _far_steps(groups, depths, limit):
         noise, even = _own_noise(group, band)
         allowed.append(noise / quieter(float(far[1:][band][:_MOST_STEPS].mean())))
         if allowed[-1] <= chance * quiet:
             return None
-        noises, evens = [*noises, noise], [*evens, even]
-    if not any(evens):
+        noises.append(noise)
+        any_even |= even
+    if not any_even:
         return None
     step = rounding(groups, span)
     if min(noises) < step / 2 or np.median(noises) < _FEWEST_ROUNDINGS * step:

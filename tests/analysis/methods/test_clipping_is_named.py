@@ -66,3 +66,8 @@ def test_both_ends_are_named_together(method, scene):
     frames = np.minimum(frames, frames.min() + np.ptp(frames) // 5)
     text = said(method, Recording.from_arrays(time, frames, setup=setup))
     assert all(name in text for name in NAMES.values())
+
+
+def test_a_curve_that_is_mostly_under_the_floor_gives_a_warning_and_no_crash():
+    movie = recording(front_flash, Limit("floor", 0.3, False), after=True)
+    assert "model" in said("flash-bayes", movie)

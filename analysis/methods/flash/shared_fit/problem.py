@@ -144,7 +144,9 @@ class Problem:
             step = np.zeros(point.size)
             step[moved] = _STEP
             other_data, other_model = self._curves(point + step)
-            return (other_data - data - amplitudes[:, None] * (other_model - model)) / _STEP
+            change = other_data - data - amplitudes[:, None] * (other_model - model)
+            # A step in a wild curvature may leave counts that no temperature gives.
+            return np.asarray(np.nan_to_num(change / _STEP))
 
         columns = np.zeros((data.size, point.size))
         for number in range(self.shared):

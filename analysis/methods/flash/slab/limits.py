@@ -39,12 +39,13 @@ _GLARE = 0.1  # of the rise: noise that is small enough to judge a shape by neve
 _UNSURE = 3.0  # times its stated uncertainty, since clipping misleads the search for the flash
 _FEWEST_BINS = 24  # twice the unknowns that shape the rise
 _CLEAR_RISE = 10.0  # times a bin's noise: a fainter rise has no shape to judge
-_CLEAR_FALL = 5.0  # times a reading's noise, which a running median does not fall by chance
+_CLEAR_FALL = 7.0  # times the noise, by which no reading exceeds a running median's least by chance
 _USUAL_MISFIT = 0.003  # of the rise, which any real instrument leaves in each bin
 _LEAST_GAIN = 25.0  # in χ²; a limit's three unknowns gain this by chance once in 60 000 times
 _LEAST_PROMISE = 10.0  # in χ², to first order, which may understate the gain by half
 _TRIED_KNEES, _TRIED_WIDTH = np.linspace(0, 1, 11), 0.03  # of the rise, for that first order
 _AS_GOOD = 9.0  # in χ². If both ends fit this much alike the top is named first, as the usual one
+_WORST_FIT = 5.0  # χ² for each bin: a limit that leaves more has not found the cause either
 _LEAST_SHARE = 0.7  # of the misfit, which a limit has to explain
 _MOST_SLOPE = 0.5  # of the detector's usual one: with more, it is only a little nonlinear
 _LEAST_LOSS = 0.04  # of the rise; a limit that hides less may stand in for some other small fault
@@ -137,7 +138,7 @@ def _limit(curve: "_Curve") -> Clipping:
     gain, (noise, misfit) = min(map(_cost, plain)) - _cost(fits[end]), fits[end].scatter
     # Noise that an amplifier has smoothed is larger in the bins than its readings let on.
     noise = max(noise, fits[end].chi_square / (curve.bins.age.size - len(_SHAPES)))
-    if gain < max(_LEAST_GAIN * noise, _LEAST_SHARE * (gain + misfit)):
+    if noise > _WORST_FIT or gain < max(_LEAST_GAIN * noise, _LEAST_SHARE * (gain + misfit)):
         return Clipping()
     found = curve.clipped(fits[end].values, end)
     found = found and replace(found, either_end=abs(lead) < _AS_GOOD)
@@ -230,12 +231,34 @@ def _rise(samples: Samples, end: float) -> tuple[float, float, float] | None:
     if bins.age.size < _FEWEST_BINS / 2:
         return None
     smooth = np.median([bins.value[:-2], bins.value[1:-1], bins.value[2:]], axis=0)
-    peak = int(np.argmax(smooth - np.minimum.accumulate(smooth)))
-    foot = int(smooth[: peak + 1].argmin())
+    least = _CLEAR_RISE * np.median(bins.weight) ** -0.5
+    foot, peak = _largest_rise(smooth)
+    # A rear face rises once. If the curve falls and rises again, the first was the pulse's glare.
+    again = peak + np.array(_largest_rise(smooth[peak:]))
+    if np.ptp(smooth[again]) > max(least, _GLARE * np.ptp(smooth)):
+        foot, peak = again
     low, height = float(smooth[foot]), float(smooth[peak] - smooth[foot])
-    if not height > _CLEAR_RISE * np.median(bins.weight) ** -0.5:
+    if not height > least:
         return None
-    return float(bins.age[1 + foot + np.argmax(smooth[foot:] > low + height / 2)]), low, height
+    below = np.flatnonzero(smooth[:peak] < low + height / 2)[-1]
+    return float(bins.age[below + 2]), low, height  # the median lost one bin, and the next is above
+
+
+def _largest_rise(values: Floats) -> tuple[int, int]:
+    """Return where it begins and ends."""
+    peak = int(np.argmax(values - np.minimum.accumulate(values)))
+    return int(values[: peak + 1].argmin()), peak
+
+
+def _glare(samples: Samples, early: NDArray[np.intp], height: float) -> NDArray[np.intp]:
+    """Return those of the ``early`` samples after which the curve falls before it rises.
+
+    A pulse of unstated length may glare for long, and a single reading of its spike may be left.
+    """
+    smooth, noise = running_median(samples.value)[early], np.median(samples.weight) ** -0.5
+    later = np.minimum.accumulate(smooth[::-1])[::-1]
+    falls = smooth > later + _GLARE * height
+    return np.asarray(early[falls | (samples.value[early] > later + _CLEAR_FALL * noise)])
 
 
 def _scaled(setup: SlabSetup, response: CameraResponse, samples: Samples) -> _Curve | None:
@@ -247,11 +270,8 @@ def _scaled(setup: SlabSetup, response: CameraResponse, samples: Samples) -> _Cu
     earliest = -_UNSURE * setup.flash_time_std
     # A flash that left no spike to be timed by hides nothing, and the rise may begin before it.
     vague = -earliest > _FIRST * half
-    # A pulse of unstated length may glare for longer, and the curve then falls before it rises.
     early = np.flatnonzero((age > (earliest if vague else end)) & (age < half))
-    smooth = running_median(samples.value)[early]
-    fall = min(_GLARE * height, _CLEAR_FALL * np.median(samples.weight) ** -0.5)
-    if (glare := early[smooth > np.minimum.accumulate(smooth[::-1])[::-1] + fall]).size:
+    if (glare := _glare(samples, early, height)).size:
         end = float(age[glare[-1]])
     used = (age < earliest - setup.integration_time) | (age > end + _FIRST * (half - end))
     used = (used | (vague and not glare.size)) & (np.abs(age) < _LAST * (half - earliest))

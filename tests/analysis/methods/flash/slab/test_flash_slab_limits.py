@@ -28,10 +28,22 @@ def test_a_soft_limit_before_the_noise_is_named_and_flagged(limit, name):
     assert "saturated" in result.values["diffusivity"].flag
 
 
-@pytest.mark.parametrize("fault", [{"uneven": -0.3}, {"lag": 0.05}, {"pulse": 0.5}], ids=str)
+@pytest.mark.parametrize(
+    "fault",
+    [{"uneven": -0.3}, {"lag": 0.05}, {"pulse": 0.5}, {"pulse": 0.06, "flash_spike": 2.5}],
+    ids=str,
+)
 def test_a_fault_that_bends_the_curve_is_not_taken_for_a_limit(fault):
     setup = parse_setup("flash-slab", {"face": "rear", "thickness": 2e-3, "flash_time": 0})
     watch = ShapeWatch(setup, CameraResponse(setup, "V"))
     time, readings = replace(SHOT, **fault).curve()
+    watch.add(time, readings[:, None, None])
+    assert not watch.result()
+
+
+def test_the_last_reading_of_a_spike_is_not_taken_for_a_clipped_baseline():
+    setup = parse_setup("flash-slab", SHOT.setup() | {"flash_time_std": 0.003})
+    watch, (time, readings) = ShapeWatch(setup, CameraResponse(setup, "V")), SHOT.curve()
+    readings[np.searchsorted(time, 0) + np.arange(6)] += [1.6, 1.6, 1.2, 0.6, 0.25, 0.1]
     watch.add(time, readings[:, None, None])
     assert not watch.result()
