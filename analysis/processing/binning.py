@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.parallel import in_strips
 
 MOST_IN_A_SUM = 2**16  # 32 bits hold the sum of no more 16-bit readings
 # The room that is made at first: logarithmic bins, at fourteen to a factor of e, of a million
@@ -37,22 +38,38 @@ def empty_sum(like: NDArray[Any]) -> NDArray[Any]:
 
 @numba.njit(cache=True, nogil=True)
 def _add_to_bins(
-    frames: NDArray[Any], runs: NDArray[np.intp], totals: NDArray[Any], peaks: NDArray[Any]
+    frames: NDArray[Any],
+    runs: NDArray[np.intp],
+    totals: NDArray[Any],
+    peaks: NDArray[Any],
+    low: int,
+    high: int,
 ) -> None:
-    """Add each run of frames, given as (start, stop, row), to that row's sums and peaks."""
+    """Add the pixels from ``low`` to ``high`` of some runs of frames to their sums and peaks.
+
+    A run is its first frame, its end, its row, and how many frames that row holds already.
+    """
     for run in range(len(runs)):
-        n, stop, total, peak = runs[run, 0], runs[run, 1], totals[runs[run, 2]], peaks[runs[run, 2]]
+        n, stop, row = runs[run, 0], runs[run, 1], runs[run, 2]
+        total, peak = totals[row, low:high], peaks[row, low:high]
+        if not runs[run, 3]:
+            frame = frames[n, low:high]
+            for k in range(total.size):
+                total[k], peak[k] = frame[k], frame[k]
+            n += 1
         # Eight frames at a time spare most trips to the sums, and are added in the same order.
         while n + 8 <= stop:
-            a, b, c, d = frames[n], frames[n + 1], frames[n + 2], frames[n + 3]
-            e, f, g, h = frames[n + 4], frames[n + 5], frames[n + 6], frames[n + 7]
+            a, b = frames[n, low:high], frames[n + 1, low:high]
+            c, d = frames[n + 2, low:high], frames[n + 3, low:high]
+            e, f = frames[n + 4, low:high], frames[n + 5, low:high]
+            g, h = frames[n + 6, low:high], frames[n + 7, low:high]
             for k in range(total.size):
                 s, t, u, v, w, x, y, z = a[k], b[k], c[k], d[k], e[k], f[k], g[k], h[k]
                 total[k] = total[k] + s + t + u + v + w + x + y + z
                 peak[k] = max(peak[k], s, t, u, v, w, x, y, z)
             n += 8
         for single in range(n, stop):
-            frame = frames[single]
+            frame = frames[single, low:high]
             for k in range(total.size):
                 total[k] += frame[k]
                 peak[k] = max(peak[k], frame[k])
@@ -127,10 +144,11 @@ class TimeBins(dict[int, Bin]):
 
     def _move(self, room: int, frame: NDArray[Any], sums: np.dtype[Any]) -> None:
         """Keep the bins in new arrays, with room for so many."""
-        self._totals = np.zeros((room, frame.size), sums)
-        self._peaks = np.zeros((room, frame.size), frame.dtype)
+        self._totals = np.empty((room, frame.size), sums)
+        self._peaks = np.empty((room, frame.size), frame.dtype)
         for entry in self.values():
-            self._totals[entry.row], self._peaks[entry.row] = entry.total, entry.peak
+            with np.errstate(invalid="ignore"):  # a bin that has just been opened holds anything
+                self._totals[entry.row], self._peaks[entry.row] = entry.total, entry.peak
             entry.total, entry.peak = self._totals[entry.row], self._peaks[entry.row]
 
     def _open(self, key: int, age: float, frame: NDArray[Any]) -> None:
@@ -138,8 +156,6 @@ class TimeBins(dict[int, Bin]):
             self._move(_USUAL_BINS, frame, empty_sum(frame[:0]).dtype)
         elif row == len(self._totals):
             self._move(2 * row, frame, self._totals.dtype)
-        if frame.dtype != np.uint16:  # for counts, the zeros will do
-            self._peaks[row] = frame
         self[key] = Bin(row, age, self._totals[row], self._peaks[row])
 
     def add(self, keys: NDArray[Any], age: Floats, frames: NDArray[Any]) -> None:
@@ -155,12 +171,13 @@ class TimeBins(dict[int, Bin]):
                 continue
             if key not in self:
                 self._open(key, ages[start], frames[start])
+            runs.append((start, stop, self[key].row, self[key].count))
             self[key].note(ages[start:stop])
             if self[key].count > MOST_IN_A_SUM and self._totals.dtype != float:
                 self._move(len(self._totals), frames[0], np.dtype(float))
-            runs.append((start, stop, self[key].row))
         if runs:
-            _add_to_bins(frames, np.array(runs, np.intp), self._totals, self._peaks)
+            work = frames, np.array(runs, np.intp), self._totals, self._peaks
+            in_strips(lambda part: _add_to_bins(*work, part.start, part.stop), frames)
 
     def peaks(self) -> NDArray[Any]:
         """Return each pixel's highest reading in any bin."""

@@ -1,5 +1,6 @@
 """Sharing pixels among the cores, in work that can be given up half-way."""
 
+import math
 import os
 import threading
 from collections import deque
@@ -135,6 +136,12 @@ def in_chunks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
     The parts do not depend on the number of cores, so neither does the result.
     """
     return each_of(work, [slice(start, start + size) for start in range(0, max(count, 1), size)])
+
+
+def in_strips(work: Callable[[slice], object], frames: NDArray[Any]) -> None:
+    """Call ``work`` with parts of the pixels of frames (time, pixel), which the cores share."""
+    strips = 2 * (frames.size // _WORTH_A_THREAD) or 1
+    in_chunks(work, frames.shape[1], math.ceil(frames.shape[1] / strips))
 
 
 def side_by_side(

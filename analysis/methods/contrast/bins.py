@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.processing.binning import add_differences
-from photherm.analysis.processing.parallel import in_chunks
+from photherm.analysis.processing.parallel import in_strips
 
 _PER_OCTAVE = 8  # bins: a polynomial in ln t is straight enough over 9 % in time
 _WIDE_BINS = 128  # at most, so that at least 64 follow the lowest harmonics
 # Room for two billion frames. Rows that stay empty are never touched, and so take no memory.
 _MOST_BINS = _WIDE_BINS + 24 * _PER_OCTAVE
-_READINGS_AT_ONCE = 2**21  # a millisecond of work, which is worth handing to a thread
 
 
 @numba.njit(cache=True, nogil=True)
@@ -89,13 +88,8 @@ class ContrastBins:
         while self.edges[-1] < len(self.time):
             self.edges.append(self.edges[-1] + self._width(self.edges[-1]))
         rows = np.searchsorted(self.edges, numbers, "right") - 1
-        in_chunks(
-            lambda part: _add_to_rows(
-                frames, rows, self.origin, self._totals, part.start, part.stop
-            ),
-            self.origin.size,
-            _READINGS_AT_ONCE // len(time) + 1,
-        )
+        work = frames, rows, self.origin, self._totals
+        in_strips(lambda part: _add_to_rows(*work, part.start, part.stop), frames)
 
     def _width(self, start: int) -> int:
         return min(1 << max((start // _PER_OCTAVE).bit_length() - 1, 0), self._widest)
@@ -108,7 +102,8 @@ class ContrastBins:
             self.edges.append(self.edges[-1] + self._width(self.edges[-1]))
         kept = 2 * len(self.edges) - len(narrow) - 1
         for row in range(kept, len(self.edges) - 1):
-            np.add(*self._totals[2 * row - kept :][:2], out=self._totals[row])
+            first = 2 * row - kept
+            np.add(self._totals[first], self._totals[first + 1], out=self._totals[row])
 
     @property
     def times(self) -> list[Floats]:

@@ -49,6 +49,8 @@ class FlashEstimator(Estimator[FlashSetupT]):
 
     def _image(self, pixels: NDArray[np.intp], values: NDArray[Any]) -> Floats:
         """Spread the values of some pixels over a map that is NaN elsewhere."""
+        if pixels.size == self.shape[0] * self.shape[1]:
+            return np.array(values, float).reshape(self.shape)
         image = np.full(self.shape, np.nan)
         image.reshape(-1)[pixels] = values
         return image

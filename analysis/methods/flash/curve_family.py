@@ -83,20 +83,21 @@ class CurveFamily:
         """The model's curves (first, second, bin) at the nodes."""
         self.lengths = np.empty(self.shape)
         """Their lengths once weighted and freed of the baseline. A fit's amplitude is one too."""
-        unit, across, along = np.empty(self.curves.shape), first.values, second.values
+        across, along = first.values, second.values
 
         def tabulate(rows: slice) -> Floats:
             self.curves[rows] = model(across[rows, None, None], along[None, :, None])
             white = self._whiten(self.curves[rows].reshape(-1, count.size))
             length = np.maximum(np.sqrt(_squares(white)), TINY)
             self.lengths[rows] = length.reshape(-1, along.size)
-            shapes = np.multiply(white, 1 / length[:, None], out=unit[rows].reshape(white.shape))
-            return np.asarray(shapes.T @ shapes)
+            white *= 1 / length[:, None]
+            return np.asarray(white.T @ white)
 
         power, vectors = np.linalg.eigh(sum(in_chunks(tabulate, first.nodes, _TABLE_ROWS)))
         needed = int(np.count_nonzero(power > _ROUNDING * power[-1]))
         self._basis = np.ascontiguousarray(vectors[:, -needed // _LANES * _LANES :])
-        self._table = self.spline(unit @ self._basis)
+        inside = self.curves @ (self._whiten(np.eye(count.size)) @ self._basis)
+        self._table = self.spline(inside / self.lengths[..., None])
 
     @property
     def degrees_of_freedom(self) -> int:

@@ -46,23 +46,25 @@ class FlashBayes(StackEstimator[BayesSetup]):
         prepared = self._prepare(self._bins.raw_curves())
         pixels, curves = prepared.pixels, prepared.shared.curves
         maps = PixelMaps(prepared.shared, pixels)
-        labels, cores, sideways = self._segment(prepared, maps)
-        groups, notes = region_members(labels.ravel()[pixels], cores, sideways)
-        pooled = curves.pooled([pixels[group] for group in groups.values()])
+        with meanwhile(lambda: pixel_fits(self, curves, pixels, maps.rises())) as pixel_curves:
+            labels, cores, sideways = self._segment(prepared, maps)
+            groups, notes = region_members(labels.ravel()[pixels], cores, sideways)
+            pooled = curves.pooled([pixels[group] for group in groups.values()])
+            clicked = pixel_curves()
         regions = {name: Region(maps, groups[name], pooled, n) for n, name in enumerate(groups)}
         if (background := regions.get("background")) and background.is_sound:
             maps.mark_sound(labels.ravel()[pixels] == 0, background.fit, *background.depth_stds)
         sideways &= ~maps.sound
-        with meanwhile(lambda: pixel_fits(self, curves, pixels, maps.rises())) as pixel_curves:
-            estimates = maps.estimates()
-            flags = estimates.flags
-            flags[sideways] |= Flag.SIDEWAYS.value
-            values = self._values(prepared, maps, regions, flags)
-            arrays = self._maps(pixels, estimates)
-            quality = np.nan_to_num(self._image(pixels, maps.quality))
-            arrays["quality"] = variable(MAP, quality, "1", "relative probability of the fit")
-            arrays["region"] = variable(MAP, labels, "1", "region (0 is the background)")
-            arrays |= pixel_curves()
+        estimates = maps.estimates()
+        flags = estimates.flags
+        flags[sideways] |= Flag.SIDEWAYS.value
+        values = self._values(prepared, maps, regions, flags)
+
+        arrays = self._maps(pixels, estimates)
+        quality = np.nan_to_num(self._image(pixels, maps.quality))
+        arrays["quality"] = variable(MAP, quality, "1", "relative probability of the fit")
+        arrays["region"] = variable(MAP, labels, "1", "region (0 is the background)")
+        arrays |= clicked
         overlays = [region.overlay() for region in regions.values()]
         arrays |= self._curve_arrays(pooled, list(regions), overlays)
         verdict = Verdict(np.bitwise_or(*flags.T), maps.sound, sideways)

@@ -44,7 +44,8 @@ def combined(factors: Floats, parameters: Floats) -> Floats:
 
 def deviation(factors: Floats, covariances: Floats) -> Floats:
     """Return a quantity's standard deviation from the covariances of (depth, resistance)."""
-    variance = np.tensordot(np.outer(factors, factors), covariances.T).T
+    weights = np.outer(factors, factors)
+    variance = sum(weights[n, m] * covariances[..., n, m] for n, m in np.argwhere(weights))
     return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
 
