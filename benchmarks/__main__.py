@@ -5,35 +5,14 @@ import os
 import platform
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from benchmarks import live, lock_in, offline, processes, solid, waits
-from benchmarks.figures import Figure, WrongAnswerError
-
-ROWS: dict[str, Callable[[Path], Iterator[Figure]]] = {
-    "flash-bayes": offline.flash_bayes,
-    "flash-painted": offline.flash_painted,
-    "flash-asymptotic": offline.flash_asymptotic,
-    "flash-3d": solid.flash_3d,
-    "flash-3d-many": solid.many_defects,
-    "spots": offline.spots,
-    "step": offline.step,
-    **{method: partial(offline.contrast, method) for method in ("tsr", "ppt", "pct")},
-    "lock-in": lock_in.speed,
-    "live-large": partial(live.shot, (512, 640), 145),
-    "live-fast": partial(live.shot, (256, 320), 1000),
-    "live-disk": live.disk_share,
-    "analyze": waits.whole_command,
-    "catalog": waits.first_look,
-    "help": processes.start_up,
-    "compile": processes.compile_time,
-    **{f"memory-{group[0]}": partial(processes.memory, group) for group in processes.MOVIES},
-}
+from benchmarks.rows import ROWS, misses
 
 
 def _machine() -> str:
@@ -61,17 +40,14 @@ def main() -> int:
         chosen += named
     if arguments.scratch and not arguments.scratch.is_dir():
         parser.error(f"{arguments.scratch} is not a folder")
-    print(f"{_machine()}\n\n{'':<51}measured  target  verdict")
-    missed = 0
+    print(f"{_machine()}\n\n{'':<51}measured  target  verdict", flush=True)
     with tempfile.TemporaryDirectory(prefix="photherm-", dir=arguments.scratch) as folder:
-        for row in chosen:
-            try:
-                for figure in ROWS[row](Path(folder)):
-                    print(figure, flush=True)
-                    missed += not figure.met
-            except WrongAnswerError as error:
-                print(f"{row}: WRONG, {error}", flush=True)
-                missed += 1
+        run = partial(misses, folder=Path(folder))
+        if len(chosen) == 1:
+            missed = run(*chosen)
+        else:  # each in a process of its own, or the rows' movies would fill the memory
+            with ProcessPoolExecutor(1, max_tasks_per_child=1) as processes:
+                missed = sum(processes.map(run, chosen))
     print(f"\n{missed} missed" if missed else "\nEvery target is met")
     return int(missed > 0)
 
