@@ -24,7 +24,7 @@ from photherm.analysis.processing.clipping.saturation import (
     clipping_warning,
     pixels_warning,
 )
-from photherm.analysis.processing.parallel import in_chunks, serial_blas
+from photherm.analysis.processing.parallel import in_chunks, meanwhile, serial_blas
 
 ContrastSetupT = TypeVar("ContrastSetupT", bound=ContrastSetup)
 T = TypeVar("T")
@@ -124,9 +124,8 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
             self._allow_for_lag(sequence, self.setup.detector_lag)
         if between := self._jump.between:
             self._note_onset(sequence, *between)
-        with serial_blas:
-            arrays = self._images(sequence)
-        arrays |= self._pixel_curves(sequence)
+        with serial_blas, meanwhile(lambda: self._pixel_curves(sequence)) as curves:
+            arrays = self._images(sequence) | curves()
         arrays["flag"] = flag_variable(MAP, sequence.flags.reshape(self.shape))
         warnings = [*sequence.warnings, *flag_warnings(sequence.flags)]
         return self.make_result(sequence.values, arrays, warnings)
@@ -137,7 +136,7 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
         cold = -bins.origin if bins.baseline is None else bins.baseline
 
         def rises(kept: NDArray[np.intp]) -> NDArray[np.float32]:
-            images = np.array([bins.totals[sequence.first + n] for n in kept])
+            images = bins.totals.take(sequence.first + kept, axis=0)
             with np.errstate(invalid="ignore"):
                 images *= (self.scale / sequence.count[kept, None]).astype(np.float32)
                 images -= (self.scale * cold).astype(np.float32)
@@ -177,11 +176,7 @@ class ContrastEstimator(Estimator[ContrastSetupT]):
     def _screen(self, bins: ContrastBins) -> Sequence:
         """Flag pixels that clip or never change, and leave out first frames that clip widely."""
         times = bins.times
-        high, low = np.full((2, bins.origin.size), [[-np.inf], [np.inf]], np.float32)
-        for total, time in zip(bins.totals, times, strict=True):
-            mean = total / np.float32(len(time))
-            np.maximum(high, mean, out=high)
-            np.minimum(low, mean, out=low)
+        high, low = bins.extremes()
         alive = np.isfinite(high) & np.isfinite(low) & (high > low)
         if not alive.any():
             raise NoSignalError("no pixel changes after the flash; check the recording")

@@ -11,6 +11,7 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.processing.binning import add_differences
 from photherm.analysis.processing.parallel import in_strips
 
+Singles = NDArray[np.float32]
 _PER_OCTAVE = 8  # bins: a polynomial in ln t is straight enough over 9 % in time
 _WIDE_BINS = 128  # at most, so that at least 64 follow the lowest harmonics
 # Room for two billion frames. Rows that stay empty are never touched, and so take no memory.
@@ -22,7 +23,7 @@ def _add_to_rows(
     frames: NDArray[Any],
     rows: NDArray[np.intp],
     origin: NDArray[Any],
-    totals: NDArray[np.float32],
+    totals: Singles,
     start: int,
     stop: int,
 ) -> None:
@@ -57,7 +58,7 @@ class ContrastBins:
         self._cold_frames = 0
 
     @property
-    def totals(self) -> NDArray[np.float32]:
+    def totals(self) -> Singles:
         """The sums (bin, pixel) of the frames, each less `origin`."""
         return self._totals[: len(self.edges) - 1]
 
@@ -115,7 +116,25 @@ class ContrastBins:
         """Each pixel's mean before the heating, less `origin`."""
         return self._cold / self._cold_frames if self._cold_frames else None
 
-    def means(self, pixels: slice) -> NDArray[np.float32]:
+    @property
+    def count(self) -> Singles:
+        """The frames in each bin."""
+        return np.diff(np.minimum(self.edges, len(self.time))).astype(np.float32)
+
+    def means(self, pixels: slice) -> Singles:
         """Return the means (bin, pixel) of some pixels, less `origin`."""
-        count = np.diff(np.minimum(self.edges, len(self.time))).astype(np.float32)
-        return self.totals[:, pixels] / count[:, None]
+        return self.totals[:, pixels] / self.count[:, None]
+
+    def extremes(self) -> Singles:
+        """Return each pixel's highest and lowest of those means."""
+        found, count = np.empty((2, self.origin.size), np.float32), self.count
+        # Bins of one width are compared by their sums, which spares nearly all the divisions.
+        alike = list(pairwise([0, *np.flatnonzero(np.diff(count)) + 1, count.size]))
+
+        def find(part: slice) -> None:
+            for row, end in zip(found, (np.maximum, np.minimum), strict=True):
+                means = [end.reduce(self.totals[n:m, part]) / count[n] for n, m in alike]
+                end.reduce(means, out=row[part])
+
+        in_strips(find, self.totals)
+        return found

@@ -4,6 +4,7 @@ from functools import partial
 from math import factorial
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
@@ -12,8 +13,10 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import NO_FLASH, NoSignalError
 from photherm.analysis.core.flags import Flag
 from photherm.analysis.methods.contrast.base import ContrastEstimator, Sequence
+from photherm.analysis.methods.contrast.bins import Singles
 from photherm.analysis.methods.contrast.setup import TsrSetup
 from photherm.analysis.methods.estimator import MAP, variable
+from photherm.analysis.processing.parallel import in_chunks
 from photherm.analysis.processing.robust_noise import noise_along
 
 _IMAGES = 16  # about five to a decade of time, in which a derivative has one extreme at most
@@ -25,7 +28,8 @@ _NAMES = {
 _HEATED = 5.0  # times the noise, which no pixel of a large image reaches by chance
 _FADED = 0.1  # of the heated pixels: once more have no rise, logarithms show only noise
 _SOON = 3  # steps: if the first frame comes so soon after time zero, the axis counts from the flash
-_SAMPLED = 2000  # pixels, which give the noise to a few per cent
+_SAMPLED = 1021  # pixels, which give the noise to a few per cent
+_CHUNK = 2048  # pixels, whose rises then stay in the cache
 # The first of so many parts of the bins, where the rise is highest, shows whether a pixel was
 # heated.
 _EARLY_PARTS = 8
@@ -40,6 +44,27 @@ def _legendre(degree: int, span: Floats, at: ArrayLike, order: int = 0) -> Float
     scale = 2 / (span[1] - span[0])
     series = legendre.legder(np.eye(degree + 1), order, scale)
     return np.asarray(legendre.legval(scale * (np.asarray(at) - span.mean()), series), float).T
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _rises(
+    totals: Singles, count: Singles, cold: Singles, start: int, early: int, floor: np.float32
+) -> tuple[Singles, Singles, NDArray[np.bool_]]:
+    """Return the rises (bin, pixel) of the pixels from ``start`` on, raised to ``floor``.
+
+    With them come the sum of each one's ``early`` bins, and whether its rise ever fades to zero.
+    """
+    rises = np.empty((count.size, cold.size), np.float32)
+    sums, faded = np.zeros(cold.size, np.float32), np.zeros(cold.size, np.bool_)
+    for n in range(count.size):
+        total, row = totals[n, start : start + cold.size], rises[n]
+        frames, counted = count[n], np.float32(n < early)
+        for pixel in range(cold.size):
+            rise = total[pixel] / frames - cold[pixel]
+            sums[pixel] += counted * rise
+            faded[pixel] |= rise <= 0
+            row[pixel] = rise if floor < rise < np.inf else floor
+    return rises, sums, faded
 
 
 class Tsr(ContrastEstimator[TsrSetup]):
@@ -98,19 +123,22 @@ class Tsr(ContrastEstimator[TsrSetup]):
         images = np.empty((*derivatives.shape[:2], cold.size), np.float32)
         coefficients = np.empty((degree + 1, cold.size))
 
-        def fit(pixels: slice, rise: NDArray[np.float32]) -> None:
-            rise = rise[:used]
-            rise -= cold[pixels]
-            heated = rise[: max(2, len(sequence.times) // _EARLY_PARTS)].mean(axis=0) > least
-            faded = (rise.min(axis=0) <= 0) * Flag.POORLY_DETERMINED.value
-            sequence.flags[pixels] |= np.where(heated, faded, Flag.NO_SIGNAL.value).astype("u1")
-            np.maximum(rise, np.float32(max(least / _FLOOR_PARTS, _LEAST_RISE)), out=rise)
+        totals, count = sequence.bins.totals[sequence.first :], sequence.count[:used].astype("f4")
+        early = min(max(2, len(sequence.times) // _EARLY_PARTS), used)
+        floor = np.float32(max(least / _FLOOR_PARTS, _LEAST_RISE))
+
+        def fit(pixels: slice) -> None:
+            rise, sums, faded = _rises(totals, count, cold[pixels], pixels.start, early, floor)
+            flags = sequence.flags[pixels]
+            heated = (sums > early * least) & (flags & Flag.NO_SIGNAL.value == 0)
+            doubt = faded * np.uint8(Flag.POORLY_DETERMINED)
+            flags |= np.where(heated, doubt, np.uint8(Flag.NO_SIGNAL))
             fitted = solve @ np.log(rise, out=rise)
             fitted[0] += np.log(self.scale)
             np.matmul(derivatives, fitted, out=images[..., pixels])
             coefficients[:, pixels] = powers @ fitted
 
-        sequence.each_chunk(fit)
+        in_chunks(fit, cold.size, _CHUNK)
         arrays = {"time": variable(("time",), np.exp(shown), "s", "time since the flash")}
         for (key, name), series in zip(_NAMES.items(), images, strict=True):
             arrays[key] = variable(("time", *MAP), self._maps(sequence, series), "1", name)
