@@ -60,8 +60,9 @@ def _film(shape: tuple[int, int], rate: float, seconds: float, folder: Path) -> 
         raise WrongAnswerError(result.failure or "the final map is not of all the frames")
     if seconds >= _SECONDS:
         check_pockets(result)
-    else:  # only the shallowest pocket has shown all of itself
-        expect("the last pocket's depth", result.values["region_4_depth"].value, 2e-4, 0.01)
+    else:  # only the shallowest pocket has shown all of itself, and the deepest may not show at all
+        last = result.values[f"region_{int(result.data['region'].max())}_depth"]
+        expect("the last pocket's depth", last.value, 2e-4, 0.01)
     buffers = f"{stored} stored; at most {paced.fullest} of {paced.buffers} buffers in use"
     wait = arrivals[-1] - paced.last_exposure
     return _Outcome(len(movie) - stored, buffers, wait, len(arrivals) - 1)
