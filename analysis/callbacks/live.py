@@ -1,10 +1,14 @@
 """Estimates during the run."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from time import monotonic
 from typing import Any
+
+from numpy.typing import NDArray
 
 from photherm.analysis.callbacks.progress_bar import ProgressBar
 from photherm.analysis.callbacks.worker import RunWorker
@@ -15,6 +19,9 @@ from photherm.analysis.runs.run_frames import Document, RunFrames, is_frames
 _log = logging.getLogger(__name__)
 # Seconds of one wait for the analysis. On Windows, Ctrl-C is heard only between two.
 _WAIT_SLICE = 0.1
+# Bytes. A camera's frames gather for 25 ms, so a larger block is a backlog below 1 GB/s.
+_BACKLOG = 25e6
+_RESPITE = 0.5  # seconds without a backlog before the analysis goes on; a few large writes
 
 
 def _wait_for(worker: RunWorker) -> None:
@@ -58,6 +65,7 @@ class LiveAnalysis:
         self._folder = DataFolder(data) if data is not None else None
         self._methods, self._setup = methods, setup or {}
         self._listeners: list[Callable[[Result], object]] = []
+        self._resting_until = -math.inf
         self._workers: list[RunWorker] = []
         self._open: dict[str, RunWorker] = {}
         self._resources: dict[str, tuple[RunWorker, RunFrames]] = {}
@@ -74,6 +82,23 @@ class LiveAnalysis:
         """
         self._listeners.append(listener)
         return lambda: self._listeners.remove(listener)
+
+    def note_block(self, time: NDArray[Any], frames: NDArray[Any]) -> None:
+        """Hear of a block that the camera has stored, and rest for a while if it is a backlog.
+
+        A session puts this among its camera's ``listeners``. The analysis can catch up from the
+        file, but a camera whose buffers overflow loses frames.
+
+        Parameters
+        ----------
+        time, frames
+            The block's times in seconds, and its frames.
+        """
+        if len(time) > 1 and frames.nbytes > _BACKLOG:
+            self._resting_until = monotonic() + _RESPITE
+
+    def _camera_is_behind(self) -> bool:
+        return monotonic() < self._resting_until
 
     def __call__(self, name: str, document: Document) -> None:
         if name == "start":
@@ -95,7 +120,12 @@ class LiveAnalysis:
             setup = {**start.get("setup", {}), **self._setup}
             self.latest = None
             worker = RunWorker(
-                start, list(dict.fromkeys(methods)), setup, self.interval, self._publish
+                start,
+                list(dict.fromkeys(methods)),
+                setup,
+                self.interval,
+                self._publish,
+                self._camera_is_behind,
             )
             self._open[start["uid"]] = worker
             self._workers.append(worker)

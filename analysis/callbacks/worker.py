@@ -20,13 +20,15 @@ from photherm.analysis.processing.parallel import abandoned_when
 from photherm.analysis.runs.run_frames import Document, RunFrames, provenance, run_warnings
 
 _log = logging.getLogger(__name__)
+_NAP = 0.02  # seconds between two looks at a camera that is behind: about one of its blocks
 
 
 class RunWorker:
     """Reads frames from the file as they are announced, so falling behind never loses any.
 
     Interim results are what gives way: they take at most half of the worker's time. A
-    free-running camera's frames wait until they have shown when the shot came.
+    free-running camera's frames wait until they have shown when the shot came. While
+    ``camera_is_behind`` says so, the worker rests, and leaves the cores and the file to the camera.
     """
 
     def __init__(
@@ -36,6 +38,7 @@ class RunWorker:
         setup: Mapping[str, Any],
         interval: float,
         publish: Callable[[Result], None],
+        camera_is_behind: Callable[[], bool],
     ) -> None:
         self.start = start
         self.results: list[Result] = []
@@ -47,6 +50,7 @@ class RunWorker:
         self._timer: ShotTimer | None = None
         self._timing: Timing | None = None
         self._interval, self._publish = interval, publish
+        self._camera_is_behind = camera_is_behind
         self._frames: RunFrames | None = None
         self._announced = self._read = 0
         self._stop: Document | None = None
@@ -92,13 +96,16 @@ class RunWorker:
             if stop:
                 break
             if self._read != shown and (began := time.monotonic()) >= due:
-                shown = self._read
                 for method in list(self._estimators):
-                    if not self._stop:
-                        # The final result must not wait for an interim one.
-                        self._interim(method, lambda: self._stop is not None)
+                    if not self._must_give_way():
+                        self._interim(method, self._must_give_way)
+                shown = self._read
                 due = began + max(self._interval, 2 * (time.monotonic() - began))
         self._conclude(stop)
+
+    def _must_give_way(self) -> bool:
+        """Neither the final result nor the camera may wait for an interim result."""
+        return self._stop is not None or self._camera_is_behind()
 
     def _conclude(self, stop: Document) -> None:
         """Publish the final results. A slow one comes last, with a preview to stand in."""
@@ -151,6 +158,8 @@ class RunWorker:
             return
         announced = self._timed(frames, announced, complete) if announced else 0
         while self._read < announced:
+            while self._stop is None and self._camera_is_behind():
+                time.sleep(_NAP)
             until = min(self._read + self._block, announced)
             block = frames.read(self._read, until)
             self._read = until

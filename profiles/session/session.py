@@ -124,6 +124,7 @@ class Session:
             cleanup.callback(self._safety.stop_retrying)
             if "camera" in self.devices:
                 self.camera.disk = self.world.disk
+                self.camera.listeners.append(self.analysis.note_block)
             self._load_lens()
             sensor = self.camera.source.sensor if "camera" in self.devices else None
             self._response = BenchResponse(self.bench, self.data.path, sensor)

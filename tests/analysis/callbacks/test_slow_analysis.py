@@ -6,6 +6,7 @@ import xarray as xr
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from photherm.analysis import analyze
+from photherm.analysis.callbacks import live
 from photherm.analysis.methods.flash.bayes.estimator import FlashBayes
 from photherm.analysis.processing.parallel import (
     AbandonedError,
@@ -72,6 +73,24 @@ def test_an_interim_estimate_is_given_up_when_the_run_stops(bench, monkeypatch):
     snag.release.set()
     assert not bench.result.failure
     assert completed == [1200]
+
+
+def test_the_analysis_rests_while_the_camera_is_behind_and_then_catches_up(bench, monkeypatch):
+    monkeypatch.setattr(live, "_BACKLOG", 0)
+    monkeypatch.setattr(live, "_RESPITE", PATIENCE)
+    update, worked, early = FlashBayes.update, threading.Event(), []
+
+    def leave_time_to_work(time, _):
+        if time[0] < 0:  # by now the method has been tried on a toy movie
+            monkeypatch.setattr(FlashBayes, "update", lambda *a: worked.set() or update(*a))
+        elif time[-1] > 3 and not early:
+            early.append(worked.wait(1.5))
+
+    bench.camera.listeners.append(leave_time_to_work)
+    bench.RE(flash(bench.camera, bench.lamp, duration=6))
+    assert early == [False]
+    assert bench.result.provenance["frames"] == 1200
+    assert worked.is_set()
 
 
 def test_chunks_cover_every_pixel_once_and_in_order():
