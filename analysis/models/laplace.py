@@ -71,7 +71,8 @@ class Inversion:
 
     def averaged(self, group: int) -> Self:
         """Return the inversion that gives the mean of each ``group`` consecutive times."""
-        return type(self)(self.p, self.kernel.reshape(self.p.size, -1, group).mean(axis=2))
+        # NumPy's mean is slow along so short an axis.
+        return type(self)(self.p, sum(self.kernel[:, n::group] for n in range(group)) / group)
 
     @cached_property
     def _real_kernel(self) -> Floats:

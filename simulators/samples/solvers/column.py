@@ -40,6 +40,7 @@ class Column:
         since_end = np.maximum(age - duration, 0)
         alive = self.rates * since_end.min() < 40
         rates = self.rates[alive]
-        gained = -np.expm1(-np.outer(np.clip(age, 0, duration), rates)) / (rates * duration)
+        lit, which = np.unique(np.clip(age, 0, duration), return_inverse=True)
+        gained = (-np.expm1(-np.outer(lit, rates)) / (rates * duration))[which]
         kept = np.exp(-np.minimum(np.outer(since_end, rates), 200))
         return np.asarray(gained * kept @ self.weights[alive])

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from photherm.analysis.core.arrays import TINY, Floats
@@ -28,6 +27,13 @@ _SMOOTH_SPAN = (
 )
 _HELD = 1e-3  # in a logarithm: far less than the data leave open, wherever a value is held
 _MOST_STEPS, _SETTLED = 40, 1e-4  # a step that gains less than this share of χ² is the last
+
+
+def _own_columns(curves: Floats) -> Floats:
+    """Give each group's curve a column that is zero in the others' rows, faster than SciPy does."""
+    return np.where(np.eye(len(curves), dtype=bool)[:, None], curves[..., None], 0).reshape(
+        curves.size, -1
+    )
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,7 @@ class Problem:
     @cached_property
     def _fixed(self) -> Floats:
         """The columns of the baselines and of the drift. The last rows hold the drift's prior."""
-        baselines, modes = block_diag(*(1 / self.error[..., None])), self.drift.shape[1]
+        baselines, modes = _own_columns(1 / self.error), self.drift.shape[1]
         drift = (self.drift / (self.gain * self.error)[..., None]).reshape(self.error.size, modes)
         return np.block([[baselines, drift], [np.zeros((modes, len(self.error))), np.eye(modes)]])
 
@@ -115,7 +121,7 @@ class Problem:
 
     def _solve(self, data: Floats, model: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the amplitudes, the residuals, and a basis of the amplitudes' columns."""
-        columns = self._beyond_fixed(np.c_[block_diag(*model[..., None]), data.ravel()])
+        columns = self._beyond_fixed(np.c_[_own_columns(model), data.ravel()])
         basis, triangle = np.linalg.qr(columns[:, :-1])
         inside = basis.T @ columns[:, -1]
         return np.linalg.solve(triangle, inside), columns[:, -1] - basis @ inside, basis
@@ -153,7 +159,7 @@ class Problem:
             columns[:, number] = slope(number).ravel()
         for axis in range(2):  # the groups are independent, so all of them move at once
             own = slice(self.shared + axis, None, 2)
-            columns[:, own] = block_diag(*slope(own)[..., None])
+            columns[:, own] = _own_columns(slope(own))
         return columns, model, basis
 
     def jacobian(self, point: Floats) -> Floats:
@@ -248,7 +254,7 @@ class Problem:
         they leave open of the paint's heat, and of all that goes with it, grows by ``stretch``.
         """
         columns, model, _ = self._slopes(point)
-        linear = np.c_[self._padded(block_diag(*model[..., None])), self._fixed]
+        linear = np.c_[self._padded(_own_columns(model)), self._fixed]
         linear /= (sizes := np.linalg.norm(linear, axis=0))
         modes = slice(2 * len(self.error), None)
         found = np.linalg.lstsq(linear, self._padded(self._curves(point)[0].reshape(-1, 1)))[0]
