@@ -144,13 +144,17 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         departures = departure_warnings(trusted)
         early_or_large = any("pulse_tail" in each.inputs or each.flag for each in trusted.values())
         causes = self._causes(prepared, verdict, bool(departures) and early_or_large)
-        if verdict.sound.any() and not causes and "diffusivity" not in prepared.shared.values:
-            # With a wrong conductivity, the sound area's own fit fails too.
-            if departures and Flag.MISFIT.words in _background_flags(values):
-                freed = freed_diffusivity(self.setup, prepared.raw, prepared.pixels, self.shape)
-                if freed and material_warnings(self.setup, freed):
-                    values = {**values, "diffusivity": freed}
-            causes = material_warnings(self.setup, values.get("diffusivity"))
+        if "diffusivity" in prepared.shared.values:
+            return values, [*causes, *departures]
+        # With a wrong conductivity, the sound area's own fit fails too.
+        if Flag.MISFIT.words in _background_flags(values) and (causes or verdict.sound.any()):
+            freed = freed_diffusivity(
+                self.setup, prepared.raw, prepared.pixels, self.shape, must_fit=bool(causes)
+            )
+            if freed and material_warnings(self.setup, freed):
+                values = {**values, "diffusivity": freed}
+        # A free paint can take up the misfit of a wrong conductivity, so then both are named.
+        causes = [*material_warnings(self.setup, values.get("diffusivity")), *causes]
         return values, [*causes, *departures]
 
     def _finish(

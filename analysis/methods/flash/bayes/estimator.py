@@ -21,7 +21,8 @@ from photherm.analysis.methods.flash.bayes.maps import (
     deviation,
     quantities,
 )
-from photherm.analysis.methods.flash.bayes.regions import QUANTITIES, Region, sound_diffusivity
+from photherm.analysis.methods.flash.bayes.regions import QUANTITIES, Region
+from photherm.analysis.methods.flash.bayes.sound_area import sound_area_warnings, sound_diffusivity
 from photherm.analysis.methods.flash.pixel_fits import pixel_fits
 from photherm.analysis.methods.flash.setup import BayesSetup
 from photherm.analysis.methods.flash.sideways import spoilt_by_sideways_flow
@@ -59,6 +60,8 @@ class FlashBayes(StackEstimator[BayesSetup]):
         flags = estimates.flags
         flags[sideways] |= Flag.SIDEWAYS.value
         values = self._values(prepared, maps, regions, flags)
+        tops = self.setup.layers[0], prepared.shared.setup.layers[0]
+        notes += sound_area_warnings(*tops, regions, labels.ravel()[pixels])
 
         arrays = self._maps(pixels, estimates)
         quality = np.nan_to_num(self._image(pixels, maps.quality))

@@ -60,6 +60,16 @@ class Region:
         deep = depth + top.conductivity * resistance > SOUND_DEPTH * top.thickness
         return bool(deep and self._hypothesis.is_weak(self.fit)[0])
 
+    @property
+    def wall(self) -> float | None:
+        """How thick the first layer seems, if the curve shows its end and no defect."""
+        depth, resistance = self._hypothesis.determined(self.fit)[0]
+        if self._hypothesis.behind is Behind.NEXT_LAYER and self._hypothesis.is_weak(self.fit)[0]:
+            depth += self._setup.layers[0].conductivity * np.nan_to_num(resistance)
+        elif self._hypothesis.behind is not Behind.AIR:
+            return None
+        return float(depth) if np.isfinite(depth) else None
+
     @cached_property
     def _inputs(self) -> dict[str, dict[str, float]]:
         """What each source of error other than the region's own noise adds to each quantity."""
@@ -126,16 +136,3 @@ class Region:
         """Return the measured and the fitted rise."""
         measured = self._pooled.mean(self._number + _FIRST)[:, 0]
         return self._hypothesis.family.overlay(measured, self.fit.parameters[0])
-
-
-def sound_diffusivity(setup: BayesSetup, depth: Value) -> dict[str, Value]:
-    """Return the diffusivity at which the sound area's ``depth`` is the first layer's thickness."""
-    top = setup.layers[0]
-    if not np.isfinite(depth.value):
-        return {}
-    value = top.diffusivity * (top.thickness / depth.value) ** 2
-    inputs = {source: 2 * value * std / depth.value for source, std in depth.inputs.items()}
-    if top.thickness_std:
-        inputs["layers.1.thickness"] = 2 * value * top.thickness_std / top.thickness
-    noise = 2 * value * depth.noise / depth.value
-    return {"diffusivity": Value(value, noise, "m^2/s", inputs, depth.flag)}

@@ -123,13 +123,22 @@ def fewest_causes(
 
 
 def freed_diffusivity(
-    setup: StackSetup, raw: Curves, pixels: NDArray[np.intp], shape: tuple[int, int]
+    setup: StackSetup,
+    raw: Curves,
+    pixels: NDArray[np.intp],
+    shape: tuple[int, int],
+    *,
+    must_fit: bool,
 ) -> Value | None:
-    """Return the sound area's diffusivity as if the setup's conductivity were only a guess."""
+    """Return the sound area's diffusivity as if the setup's conductivity were only a guess.
+
+    With ``must_fit`` there is none unless that guess also cures the misfit.
+    """
     top, *behind = setup.layers
     top = top.model_copy(update={"conductivity_std": _HANDBOOK_SPREAD * top.conductivity})
     unsure = setup.model_copy(update={"layers": (top, *behind)})
-    return fit_shared(unsure, raw, pixels, shape).values.get("diffusivity")
+    freed = fit_shared(unsure, raw, pixels, shape)
+    return None if must_fit and freed.strained else freed.values.get("diffusivity")
 
 
 def material_warnings(setup: StackSetup, measured: Value | None) -> list[str]:
