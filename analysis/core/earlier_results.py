@@ -16,6 +16,7 @@ from photherm.analysis.core.errors import InputError
 _log = logging.getLogger(__name__)
 _FILES = ("result.json", "result.nc", "report.html")
 _SAMPLED = 4093  # readings of a block: ample to tell recordings apart, and a prime
+_PART = ("crop", "time_range")  # the settings that choose what is measured, and not how
 
 
 class RecordingDigest:
@@ -31,8 +32,15 @@ class RecordingDigest:
         return self._hash.hexdigest()[:16]
 
 
+def _part(summary: Mapping[str, Any]) -> list[Any]:
+    setup = summary["provenance"].get("setup", {})
+    return [setup.get(key) for key in _PART]
+
+
 def _is_redone(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
-    """Say whether two summaries are of the same method on the same recording."""
+    """Say whether two summaries are of the same method on the same part of one recording."""
+    if _part(old) != _part(new):
+        return False
     for key in ("run", "recording_digest"):
         if key in old["provenance"] and key in new["provenance"]:
             return bool(
@@ -48,7 +56,7 @@ def keep_earlier(folder: Path, summary: Mapping[str, Any]) -> None:
     try:
         if _is_redone(json.loads((folder / _FILES[0]).read_text("utf-8")), summary):
             return
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         pass  # what cannot be identified is kept
     kept = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
     try:
@@ -58,5 +66,7 @@ def keep_earlier(folder: Path, summary: Mapping[str, Any]) -> None:
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error}; choose another folder") from error
     _log.warning(
-        "%s held the result of another recording or method, which is kept in %s.", folder, kept
+        "%s held the result of another recording, part of it or method, which is kept in %s.",
+        folder,
+        kept,
     )

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from html import escape
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -159,8 +160,8 @@ class Result:
     def save(self, folder: str | Path) -> Path:
         """Write ``result.json``, ``result.nc`` and ``report.html``; return the report's path.
 
-        If the folder holds the result of another recording or method, that is kept in a folder
-        ``earlier-N`` within it, and a warning is logged.
+        If the folder holds the result of another recording, method, ``crop`` or ``time_range``,
+        that is kept in a folder ``earlier-N`` within it, and a warning is logged.
 
         Parameters
         ----------
@@ -169,6 +170,8 @@ class Result:
         """
         from photherm.analysis.reports.folder import save
 
+        if not isinstance(folder, str | PathLike):
+            raise InputError(f"folder must be a path, not {folder!r}")
         keep_earlier(Path(folder), self.summary())
         return save(self, Path(folder))
 

@@ -42,6 +42,23 @@ def test_saving_keeps_another_recording_s_result_and_replaces_its_own(tmp_path, 
     assert f"kept in {tmp_path / 'earlier-1'}" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [{"crop": {"x": [x, x + 1], "y": [0, 1]}} for x in (0, 1)],
+        [{}, {"time_range": [-1, 5]}],
+    ],
+)
+def test_saving_keeps_the_result_of_another_part_of_the_recording(tmp_path, parts):
+    frames = np.dstack([plate(a).read(0, 300) for a in (1e-7, 1.1e-7)])
+    movie = Recording.from_arrays(plate(1e-7).time, frames)
+    first, second = (analyze("flash-slab", movie, SLAB | {"flash_time": 0} | p) for p in parts)
+    for result in (first, second, second):
+        result.save(tmp_path)
+    (kept,) = tmp_path.glob("earlier*")
+    assert Result.load(kept).provenance == first.provenance
+
+
 def test_a_result_names_its_run_and_is_never_the_previous_sample_s(bench):
     (uid,) = bench.RE(flash(bench.camera, bench.lamp, **SHOT, md={"sample": "first"}))
     assert str(bench.result).startswith(f"flash-bayes, run {uid[:8]} (scan 1), sample 'first'")
