@@ -17,12 +17,15 @@ class RepeatReport(SeriesReport):
         super().__init__(analysis)
         self._show = show
 
-    def _finish(self) -> None:
-        if latest := self.latest:
-            self._show(latest)
+    def _mean(self, method: str) -> Result | None:
+        results = self._done(method)
+        return None if all(result.failure for result in results) else combine(results)
+
+    def _finish(self, method: str) -> None:
+        if mean := self._mean(method):
+            self._show(mean)
 
     @property
     def latest(self) -> Result | None:
         """The mean of what the series' first method has given so far."""
-        results = self._done
-        return None if all(result.failure for result in results) else combine(results)
+        return self._mean(self._first_method)

@@ -20,14 +20,14 @@ class TrialReport(SeriesReport):
     def _cut_short(self, result: Result) -> Result:
         return Result(result.method)
 
-    def _finish(self) -> None:
-        if latest := self.latest:
+    def _finish(self, method: str) -> None:
+        if method == self._first_method and (latest := self.latest):
             self._show(latest)
 
     @property
     def latest(self) -> Trials | None:
         """The diffusivities that the series' first method has given so far."""
-        if not (done := self._done):
+        if not (done := self._done(self._first_method)):
             return None
         first = next(iter(self._starts.values()))
         return Trials.of(done, reference=first["plan_args"].get("reference"))

@@ -1,12 +1,23 @@
 """What a run's metadata may hold."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from photherm.analysis.core.errors import InputError
 
 TEXT_KEYS = ("sample", "operator", "notes", "owner", "group", "project")
 """The usual keys, whose values are text."""
+
+
+def method_names(methods: Any) -> list[str]:
+    """Return the names in ``methods``, which may be one name, several, or None."""
+    if methods is None:
+        return []
+    several = isinstance(methods, Iterable) and not isinstance(methods, str)
+    names = list(methods) if several else [methods]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"methods must be a name such as 'tsr' or a list of them, not {methods!r}")
+    return names
 
 
 def check_keys(metadata: Any) -> None:

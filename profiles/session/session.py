@@ -319,11 +319,22 @@ class Session:
 
     @property
     def combined(self) -> Result:
-        """The mean result of the latest series of repeats. This waits for them."""
+        """The first method's mean over the repeats that have just been run. This waits for them."""
         self.analysis.results()
-        if (combined := self._repeats.latest) is None:
-            raise InputError("there are no repeats yet; run flash with repeats=2 or more first")
-        return combined
+        latest, combined = self._ended[-1] if self._ended else "", self._repeats.latest
+        if latest in self._repeats:
+            if combined:
+                return combined
+            raise InputError(
+                "none of the latest repeats has a result, because they failed or had no methods "
+                "or no live camera"
+            )
+        if latest and combined:
+            raise InputError(
+                f"the latest run, {latest[:8]}, is not one of a series of repeats; to average "
+                "earlier shots, pass theirs among session.results to photherm.analysis.combine"
+            )
+        raise InputError("there are no repeats yet; run flash with repeats=2 or more first")
 
     @property
     def trials(self) -> Trials:

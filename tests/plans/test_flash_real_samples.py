@@ -51,6 +51,23 @@ def test_repeats_on_a_plate_that_stays_warm_agree_and_are_combined(open_session,
     assert "mean of 3 of 3 shots" in capsys.readouterr().out
 
 
+def test_each_method_is_combined_and_the_mean_is_never_an_earlier_sample_s(open_session, capsys):
+    bench = plate_bench(open_session)
+
+    def shoot(sample, **options):
+        plan = flash(bench.camera, bench.lamp, duration=2, cooling=0, **SLAB | options)
+        return bench.RE(plan, sample=sample, series="monday")
+
+    shoot("A", repeats=2, methods=["flash-slab", "pct"])
+    assert bench.combined.method == "flash-slab"
+    assert capsys.readouterr().out.count("mean of 2 of 2 shots") == 2
+    uids = shoot("B", repeats=2)
+    assert bench.combined.provenance["runs"] == list(uids)
+    (uid,) = shoot("C", methods=())
+    with pytest.raises(InputError, match=f"the latest run, {uid[:8]}, is not one of"):
+        _ = bench.combined
+
+
 def test_earlier_flashes_count_until_the_sample_changes(open_session):
     bench = plate_bench(open_session)
 
