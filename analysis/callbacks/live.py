@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from photherm.analysis.callbacks.progress_bar import ProgressBar
 from photherm.analysis.callbacks.worker import RunWorker
 from photherm.analysis.core.result import Result
+from photherm.analysis.inputs.metadata import method_names
 from photherm.analysis.runs.data_folder import DataFolder
 from photherm.analysis.runs.run_frames import Document, RunFrames, is_frames
 
@@ -55,7 +56,7 @@ class LiveAnalysis:
         self,
         data: str | Path | None = None,
         *,
-        methods: Sequence[str] | None = None,
+        methods: str | Sequence[str] | None = None,
         setup: Mapping[str, Any] | None = None,
         interval: float = 0.5,
     ) -> None:
@@ -63,7 +64,8 @@ class LiveAnalysis:
         self.latest: Result | None = None
         """The newest result, interim or final, of the newest run."""
         self._folder = DataFolder(data) if data is not None else None
-        self._methods, self._setup = methods, setup or {}
+        self._methods = None if methods is None else method_names(methods)
+        self._setup = setup or {}
         self._listeners: list[Callable[[Result], object]] = []
         self._resting_until = -math.inf
         self._workers: list[RunWorker] = []
@@ -121,7 +123,7 @@ class LiveAnalysis:
             self.latest = None
             worker = RunWorker(
                 start,
-                list(dict.fromkeys(methods)),
+                [methods] if isinstance(methods, str) else list(dict.fromkeys(methods)),
                 setup,
                 self.interval,
                 self._publish,

@@ -17,10 +17,10 @@ class NoSignalError(InputError):
     """The frames, so far, do not hold what the method needs."""
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the refusal of a name, suggesting the nearest known one."""
     choices = sorted(known)
     folded = {choice.lower(): choice for choice in choices}
-    nearest = [folded[match] for match in difflib.get_close_matches(name.lower(), folded, n=1)]
+    nearest = [folded[match] for match in difflib.get_close_matches(str(name).lower(), folded, n=1)]
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
     return f"unknown {kind} {name!r}; {hint}"

@@ -89,8 +89,10 @@ class Registry(Mapping[str, T]):
 
     def find(self, name: str) -> T:
         """Return what has a name, or raise an `InputError` that suggests the nearest one."""
+        if not isinstance(name, str):
+            raise InputError(f"give the name of one {self.what}, not a {type(name).__name__}")
         if name not in self:
-            raise InputError(unknown(self.what, str(name), self))
+            raise InputError(unknown(self.what, name, self))
         return self[name]
 
     def _installed(self) -> Mapping[str, "EntryPoint"]:

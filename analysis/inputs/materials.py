@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from photherm.analysis.core.errors import unknown
+from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.inputs.quantities import (
     NOT_NEGATIVE,
     Conductivity,
@@ -125,6 +125,12 @@ class Material(Settings):
             if key in cls.model_fields and key not in table:
                 typical |= {key: value, f"{key}_std": std}
         return {**typical, **table}
+
+    def _unchangeable(self, name: str, value: Any) -> InputError:
+        if name != "material":
+            return super()._unchangeable(name, value)
+        kind = type(self).__name__  # a copy would keep the old material's properties
+        return InputError(f"{kind} cannot be changed; make another: {kind}({name}={value!r}, ...)")
 
     @property
     def diffusivity(self) -> float:

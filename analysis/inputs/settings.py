@@ -65,7 +65,9 @@ class Settings(BaseModel):
 
     if not TYPE_CHECKING:  # type checkers keep the signature that pydantic derives
 
-        def __init__(self, /, **settings: Any) -> None:
+        def __init__(self, /, *unnamed: Any, **settings: Any) -> None:
+            if unnamed:
+                raise InputError(f"{type(self).__name__} takes its settings by name, as key=value")
             try:
                 super().__init__(**settings)
             except ValidationError as error:
@@ -73,6 +75,27 @@ class Settings(BaseModel):
 
         # Without this mark pydantic would build nested settings through __init__ too.
         __init__.__pydantic_base_init__ = True
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            try:
+                super().__setattr__(name, value)
+            except ValidationError:
+                raise self._unchangeable(name, value) from None
+
+        def __delattr__(self, name: str) -> None:
+            try:
+                super().__delattr__(name)
+            except ValidationError:
+                raise InputError(f"{type(self).__name__} cannot be changed; make another") from None
+
+    def _unchangeable(self, name: str, value: Any) -> InputError:
+        kind = type(self)
+        if name not in kind.model_fields:
+            return InputError(f"{kind.__name__}: {unknown('setting', name, kind.model_fields)}")
+        return InputError(
+            f"{kind.__name__} cannot be changed; make a changed copy with "
+            f"{kind.__name__}.parse(old.to_table() | {{{name!r}: {value!r}}})"
+        )
 
     @classmethod
     def parse(cls, table: Mapping[str, Any], source: str = "setup") -> Self:

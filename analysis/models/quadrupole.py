@@ -1,7 +1,8 @@
 """Heat flow through a stack of layers, by thermal quadrupoles."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.inputs.materials import Layer
+from photherm.analysis.inputs.quantities import positive
 from photherm.analysis.models.laplace import Inversion, Source
 
 Face = Literal["front", "rear"]
@@ -63,14 +65,36 @@ def _check_choice(kind: str, choice: str, choices: tuple[str, ...]) -> None:
         raise InputError(unknown(kind, choice, choices))
 
 
+def _number(name: str, value: Any, unit: str) -> Any:
+    """Convert a quantity. A plain number is left as it is, since it may well be infinite."""
+    if isinstance(value, Real) or (isinstance(value, np.ndarray) and value.size == 1):
+        return value
+    return positive(name, value, unit, or_zero=True)
+
+
+def _layer(number: int, given: Any) -> Any:
+    return given if hasattr(given, "thickness") else Layer.parse(given, f"layer {number}")
+
+
+def _resistance(number: int, given: Any) -> Any:
+    return _number(f"resistance {number}", given, "m^2*K/W")
+
+
+def _each(given: Any, convert: Callable[[int, Any], Any]) -> Sequence[Any]:
+    """Convert one item or several, which are counted from 1. A tuple stays a tuple."""
+    several = np.iterable(given) and not isinstance(given, str | Mapping | Layer)
+    items = [convert(n, item) for n, item in enumerate(given if several else [given], 1)]
+    return tuple(items) if isinstance(given, tuple) else items
+
+
 @dataclass(frozen=True)
 class Stack:
-    """Layers heated evenly on the front face.
+    """Layers heated evenly on the front face. A number may also be text with a unit.
 
     Attributes
     ----------
     layers
-        From the front to the rear.
+        From the front to the rear, or just one. Each is a `Layer` or a table of its settings.
     resistances
         Between each layer and the next, in m²K/W. Perfect contact by default.
     heat_loss
@@ -85,6 +109,9 @@ class Stack:
     rear: Rear = "convective"
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "layers", _each(self.layers, _layer))
+        object.__setattr__(self, "resistances", _each(self.resistances, _resistance))
+        object.__setattr__(self, "heat_loss", _number("heat_loss", self.heat_loss, "W/m^2/K"))
         if not self.layers or len(self.resistances) not in (0, len(self.layers) - 1):
             raise InputError("a stack needs layers, and one resistance between each pair or none")
         if not all(number >= 0 for number in (self.heat_loss, *self.resistances)):
@@ -116,6 +143,9 @@ class Stack:
         """
         _check_choice("face", face, ("front", "rear"))
         _check_choice("source", source, ("pulse", "step"))
+        duration = _number("duration", duration, "s")
+        if np.asarray(time).dtype.kind not in "buif":
+            raise InputError("times must be plain numbers, in seconds")
         if not (duration >= 0 and np.isfinite(time).all()):
             raise InputError("times must be finite, and the duration zero or positive")
         stack = plies(self.layers)

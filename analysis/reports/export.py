@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,15 @@ def export(
     options
         For `open_recording`.
     """
+    if not isinstance(path, str | PathLike):
+        raise InputError(
+            f"a {type(path).__name__} is not a path to write to; call it as export(source, path)"
+        )
+    if not isinstance(source, Recording | Result | str | Path):
+        raise InputError(
+            f"a {type(source).__name__} cannot be exported; give a recording, a result or the path "
+            "of either. A stored run gives its recording()"
+        )
     target = Path(path)
     if (kind := _FORMATS.get(target.suffix.lower())) is None:
         raise InputError(

@@ -27,7 +27,10 @@ def remember(folder: DataFolder) -> None:
 def _uid_of(header: Any) -> str | None:
     """Return the uid of a run in any of databroker's forms, or of the run behind a result."""
     start = getattr(header, "start", None) or getattr(header, "metadata", {}).get("start")
-    return (start.get("run_uid") or start.get("uid")) if isinstance(start, Mapping) else None
+    if not isinstance(start, Mapping):
+        return None
+    is_result = "run_uid" in start and "provenance" in start  # a user may write run_uid too
+    return start.get("run_uid" if is_result else "uid")
 
 
 def find_run(run: Any, data: str | Path | None = None) -> StoredRun:

@@ -57,7 +57,8 @@ def run_warnings(start: Document, stop: Document | None) -> list[str]:
     """Return what anyone who reads a result must know of its run."""
     warnings = []
     if simulated := start.get("simulated"):
-        warnings.append(f"This is a dry run. Simulated: {', '.join(simulated)}.")
+        names = simulated if isinstance(simulated, list | tuple) else [simulated]  # a user's own
+        warnings.append(f"This is a dry run. Simulated: {', '.join(map(str, names))}.")
     if stop is None:
         warnings.append("The run has not finished, so the recording may be incomplete.")
     elif stop["exit_status"] != "success":

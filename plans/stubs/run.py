@@ -7,7 +7,9 @@ from bluesky import plan_stubs as bps
 from bluesky import preprocessors as bpp
 from bluesky.utils import FailedStatus, Msg, MsgGenerator, RequestAbort, RequestStop
 
+from photherm.analysis.inputs.metadata import method_names
 from photherm.analysis.methods.registry import find_method
+from photherm.analysis.runs.start_document import checked_metadata
 from photherm.devices.camera.device import Camera
 from photherm.devices.core.heat_source import HeatSource, Permit
 
@@ -48,7 +50,7 @@ def metadata(
     dict
         What `filmed_run` takes as ``md``.
     """
-    names = [methods] if isinstance(methods, str) else list(methods)
+    names = method_names(methods)
     for name in names:
         find_method(name)
     return {
@@ -58,7 +60,7 @@ def metadata(
         "hints": {"dimensions": [([f"{camera.name}_time"], "primary")]},
         "methods": names,
         "setup": {**camera.setup, **shot, **(setup or {})},
-        **(md or {}),
+        **checked_metadata(md or {}),
     }
 
 

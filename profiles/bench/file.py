@@ -106,6 +106,10 @@ def load_bench(
 
     For a ``dry_run``, emulators replace its instruments before that.
     """
+    if not isinstance(bench, str | Path):
+        raise InputError(f"bench must be a built-in bench's name or a file's path, not {bench!r}")
+    if overrides and not isinstance(overrides, Mapping):
+        raise InputError(f"overrides must be a dictionary of sections, not {overrides!r}")
     built_in = {file.stem: file for file in BUILT_IN.glob("*.toml")}
     path = built_in.get(bench, Path(bench)) if isinstance(bench, str) else bench
     if not path.exists() and not path.suffix:

@@ -4,12 +4,16 @@ import json
 from collections.abc import Mapping, MutableMapping
 from typing import Any
 
+from event_model import DocumentNames, schema_validators
+
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.inputs.metadata import TEXT_KEYS, check_keys
+from photherm.analysis.runs.start_document import checked_metadata, misused
 
 _RESERVED = {
     *("uid", "time", "scan_id", "versions", "bench", "simulated", "photherm_format", "hints"),
     *("plan_name", "plan_type", "plan_args", "detectors", "methods", "setup", "series", "repeat"),
+    "vendor_camera",
 }
 
 
@@ -27,12 +31,22 @@ def _checked(key: str, value: Any) -> Any:
         raise InputError(f"{key} must be text, a number, or a list or table of them") from None
 
 
-def check_text(start: Mapping[str, Any]) -> None:
-    """Refuse a run's metadata that must be text and is not. Bluesky lets a sample be a table."""
-    check_keys(start)
+def checked_start(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a run's metadata, unless photherm or Bluesky would fail on it once the run is open."""
+    start = checked_metadata(metadata)
     for key in start.keys() & TEXT_KEYS:
-        if not (key == "sample" and isinstance(start[key], Mapping)):
+        if not (key == "sample" and isinstance(start[key], Mapping)):  # as Bluesky allows
             _checked(key, start[key])
+    for error in schema_validators[DocumentNames.start].iter_errors(start):
+        if error.path:  # the others are about uid and time, which Bluesky has yet to add
+            key = error.path[0]
+            raise misused(key, start[key], f"one of Bluesky's own, and {error.message}")
+    return start
+
+
+def check_start(metadata: Mapping[str, Any]) -> None:
+    """Stand in for Bluesky's own validator, whose messages run over many lines."""
+    checked_start(metadata)
 
 
 def relabel(md: MutableMapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

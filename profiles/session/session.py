@@ -34,7 +34,7 @@ from photherm.profiles.catalog.catalog import Catalog
 from photherm.profiles.session.console import spell_out_missing_characters
 from photherm.profiles.session.engine import SafeEngine
 from photherm.profiles.session.guardian import Guardian
-from photherm.profiles.session.labels import check_text, relabel
+from photherm.profiles.session.labels import check_start, checked_start, relabel
 from photherm.profiles.session.preflight import rehearse
 from photherm.profiles.session.preflight_report import Preflight
 from photherm.profiles.session.progress import ProgressBars
@@ -134,7 +134,7 @@ class Session:
             cleanup.callback(journal.catch_up)
             md = {**self._metadata(), "photherm_format": RUN_FORMAT}
             engine = SafeEngine(
-                md, self._safety, journal, md_validator=check_text, md_normalizer=self._prepare
+                md, self._safety, journal, md_validator=check_start, md_normalizer=self._prepare
             )
             cleanup.callback(engine.spare_loop)
             engine.scan_id_source = partial(next_scan_id, self.data)
@@ -271,7 +271,7 @@ class Session:
 
     def _complete(self, md: Mapping[str, Any]) -> dict[str, Any]:
         """Put the bench's setup in a start document, and refuse a bad one before anything fires."""
-        check_text(start := dict(md))
+        start = checked_start(md)
         if "camera" in self.devices and (settings := self.camera.source.sensor.settings):
             start["camera_settings"] = dict(settings)
         if "setup" in start:

@@ -28,7 +28,7 @@ _TAKEN = {
 
 def check_name(name: str) -> None:
     """Refuse a name by which a device could not be reached on the session and in the shell."""
-    if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
+    if not str(name).isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
         raise InputError(
             f"{name!r} cannot name an instrument, since it becomes a Python variable; use a "
             "letter followed by letters, digits and '_'"
