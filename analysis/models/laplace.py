@@ -71,8 +71,8 @@ class Inversion:
 
     def averaged(self, group: int) -> Self:
         """Return the inversion that gives the mean of each ``group`` consecutive times."""
-        # NumPy's mean is slow along so short an axis.
-        return type(self)(self.p, sum(self.kernel[:, n::group] for n in range(group)) / group)
+        # Along the last axis, which is so short, the mean would be slow.
+        return type(self)(self.p, np.mean([self.kernel[:, n::group] for n in range(group)], axis=0))
 
     @cached_property
     def _real_kernel(self) -> Floats:

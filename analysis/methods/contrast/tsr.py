@@ -97,12 +97,11 @@ class Tsr(ContrastEstimator[TsrSetup]):
         return int(faded[0]) if faded.size else len(rise), float(_HEATED * noise)
 
     def _images(self, sequence: Sequence) -> dict[str, Any]:
-        cold, degree = sequence.bins.baseline, self.setup.degree
-        if cold is None:
-            cold = -sequence.bins.origin
-        cold = np.nan_to_num(cold, posinf=0, neginf=0).astype(np.float32)
+        baseline, degree = sequence.bins.baseline, self.setup.degree
+        ambient = -sequence.bins.origin if baseline is None else baseline
+        cold = np.nan_to_num(ambient, posinf=0, neginf=0).astype(np.float32)
         used, least = self._usable(sequence, cold)
-        if sequence.bins.baseline is None:
+        if baseline is None:
             sequence.warnings.append(
                 "No frame precedes the flash, so the readings are taken to be rises already. "
                 "If they are not, the slopes are too shallow."
