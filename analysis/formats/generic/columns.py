@@ -4,10 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-import numpy as np
-
 from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.formats.generic.clock_times import is_clock
+from photherm.analysis.formats.generic.column_courses import (
+    could_be_time,
+    counting_step,
+    known_numbers,
+    runs_like_time,
+)
 from photherm.analysis.formats.generic.table import Table, is_number, is_reading
 from photherm.analysis.formats.units import kelvin_scale, seconds_per
 from photherm.analysis.inputs.read_options import ReadOptions
@@ -17,9 +21,8 @@ _COUNTER = re.compile(r"(?i)(|#|n|no\.?|nr\.?|id|index|row|frame|sample|point|un
 _SIGNALS = (r"(?i)signal|detector", r"(?i)temp|volt|rise|^T\b")
 _LONGEST_UNIT = 14  # characters, as in hh:mm:ss.fff; anything longer is a heading
 _SAMPLED_ROWS = 50  # enough to tell what a column holds
-# Times hardly ever fall, and they grow in even steps or else very nearly in line with the rows.
-# A temperature that rises does neither.
-_MOST_FALLING_TIMES, _EVEN_STEPS, _LEAST_CORRELATION_OF_TIMES = 0.02, 0.01, 0.9999
+# What programs call a column that has no name, which says nothing of what it holds.
+_PLACEHOLDER = re.compile(r"(?i:col(umn)?|spalte|var|field|unnamed:?)[ _]?\d+|V\d+")
 
 
 def unit_of(heading: str) -> str:
@@ -88,35 +91,60 @@ def _holding(table: Table, test: Callable[[str], bool]) -> list[int]:
     return sorted(n for n in votes if 2 * votes[n] >= len(sample))
 
 
-def _runs_like_time(table: Table, column: int, decimal: str | None) -> bool:
-    cells = [[row[column] if column < len(row) else ""] for row in table.rows]
-    numbers = table.numbers(cells, decimal)[:, 0]
-    numbers = numbers[np.isfinite(numbers)]
-    if not numbers.size or not np.ptp(numbers):  # a clock too coarse to move
+def _is_headed_as_signal(names: list[str], column: int) -> bool:
+    """Say whether a heading has a signal's unit, or is a neighbour's but for a number."""
+    name = names[column]
+    if kelvin_scale(unit := unit_of(name)) or unit in ("V", "mV"):
         return True
-    steps = np.diff(numbers)
-    if np.count_nonzero(steps < 0) > max(1, _MOST_FALLING_TIMES * steps.size) or steps.max() <= 0:
+    if _PLACEHOLDER.fullmatch(name) or not re.search(r"\d", name):
         return False
-    low, high = np.percentile(steps[steps > 0], [25, 75])
-    correlation = np.corrcoef(numbers, np.arange(numbers.size))[0, 1]
-    return bool(high - low <= _EVEN_STEPS * low or correlation > _LEAST_CORRELATION_OF_TIMES)
+    stems = [re.sub(r"\d+", "0", each) for each in names[max(column - 1, 0) : column + 2]]
+    return stems.count(re.sub(r"\d+", "0", name)) > 1
 
 
-def _unnamed_time(table: Table, useful: list[int], options: ReadOptions) -> int | None:
-    """Take the first column for the time, unless a frame rate is given and it is plainly none."""
+def _counters(
+    table: Table, names: list[str], numeric: list[int], options: ReadOptions
+) -> list[int]:
+    """Return the columns whose numbers count the rows, unless their headings say otherwise."""
+    # Beside a clock, a first column may count in any step. If it held seconds, the clock has them.
+    any_step = not options.time_unit and _holding(table, is_clock)
+    return [
+        n
+        for n in numeric
+        if (step := counting_step(table, n))
+        and (step == 1 or (any_step and n < any_step[0]))
+        and n not in time_columns(names)
+        and not _is_headed_as_signal(names, n)
+        and not any(re.search(pattern, names[n]) for pattern in _SIGNALS)
+    ]
+
+
+def _unnamed_time(
+    table: Table, names: list[str], useful: list[int], options: ReadOptions
+) -> int | None:
+    """Take the first column for the time, unless its heading or its numbers speak against it."""
     first = useful[0]
     if len(useful) == 1:
         return None
+    numbers = known_numbers(table, first, options.decimal)
+    is_headed_as_signal = _is_headed_as_signal(names, first)
     if options.frame_rate:
         is_signal = options.signal_column in (first + 1, str(first + 1))
-        if is_signal or not _runs_like_time(table, first, options.decimal):
+        if is_signal or is_headed_as_signal or not runs_like_time(numbers):
             return None
-    start = [row[first] for row in table.rows[:_SAMPLED_ROWS] if len(row) > first]
-    if len(useful) > 2 and any(start == [str(n + k) for n in range(len(start))] for k in (0, 1)):
+    elif not options.time_unit and (is_headed_as_signal or not could_be_time(numbers)):
+        why = "is headed like a signal" if is_headed_as_signal else "is far from evenly spaced"
         raise InputError(
-            f"{table.path}: column {first + 1} may be the time or count the rows; give "
-            "--time-column, or time_column in the setup"
+            f"{table.path} has no column of times, since {names[first]!r} {why}; give frame_rate, "
+            "or time_column if a column does hold the times"
         )
+    if len(useful) > 2 and counting_step(table, first) == 1:
+        following = known_numbers(table, useful[1], options.decimal)
+        if numbers[0] in (0, 1) or (following[-1] > following[0] and runs_like_time(following)):
+            raise InputError(
+                f"{table.path}: column {first + 1} may be the time or count the rows; give "
+                "--time-column, or time_column in the setup"
+            )
     return first
 
 
@@ -129,13 +157,13 @@ def _time(
     if found := [n for n in named if n in numeric]:
         return found[0]
     # Loggers often write the elapsed time, which is finer, beside the clock's.
-    if (clocks := _holding(table, is_clock)) and (
-        named
-        or len(useful) == 1
-        or sensors
-        or not _runs_like_time(table, useful[0], options.decimal)
-    ):
-        return clocks[0]
+    if clocks := _holding(table, is_clock):
+        counters = _counters(table, names, useful, options)
+        first, *rest = [n for n in useful if n not in counters] or useful[:1]
+        if named or sensors or not rest or _is_headed_as_signal(names, first):
+            return clocks[0]
+        is_elapsed = runs_like_time(known_numbers(table, first, options.decimal))
+        return first if is_elapsed else clocks[0]
     if named and not options.frame_rate:
         cell = next((row[named[0]] for row in table.rows if len(row) > named[0]), "")
         raise InputError(
@@ -146,9 +174,26 @@ def _time(
     if named:
         return None
     if sensors:
-        before = [n for n in useful if n < min(sensors)]
+        before = [n for n in useful if n < min(sensors) and not _is_headed_as_signal(names, n)]
         return before[-1] if before and not options.frame_rate else None
-    return _unnamed_time(table, useful, options)
+    return _unnamed_time(table, names, useful, options)
+
+
+def _guess_warnings(
+    table: Table, names: list[str], time: int | None, options: ReadOptions
+) -> list[str]:
+    """Say so if the times come from a column whose heading does not speak of time."""
+    if time is None or options.time_column or options.frame_rate or options.time_unit:
+        return []
+    if time in (*time_columns(names), *_holding(table, is_clock)) or _PLACEHOLDER.fullmatch(
+        names[time]
+    ):
+        return []
+    doubt = ", though it may only count the rows" if counting_step(table, time) == 1 else ""
+    return [
+        f"The column {names[time]!r} is taken as the time{doubt}; else give time_column or "
+        "frame_rate."
+    ]
 
 
 def _likeliest_signal(names: list[str], candidates: list[int], time: int | None) -> int:
@@ -175,10 +220,17 @@ def choose_columns(
     useful = [n for n in numeric if not _COUNTER.fullmatch(names[n])]
     useful = useful if len(useful) > 1 or time_columns(names) else numeric
     time = _time(table, names, useful, options, sensors)
+    notes = _guess_warnings(table, names, time, options)
     if sensors or options.signal_column:
-        return time, sensors or [_told(table, names, options.signal_column or 0)], []
-    if not (others := [n for n in useful if n != time and n not in time_columns(names)]):
+        return time, sensors or [_told(table, names, options.signal_column or 0)], notes
+    others = [n for n in useful if n != time and n not in time_columns(names)]
+    counters = _counters(table, names, others, options)
+    # A lone column after the times is the signal, however evenly it grows.
+    others = [n for n in others if n not in counters] or [
+        n for n in others if time is None or n > time
+    ]
+    if not others:
         raise InputError(no_signal)
     signal = _likeliest_signal(names, others, time)
     note = f"Of several columns, {names[signal]!r} is taken as the signal; else give signal_column."
-    return time, [signal], [note] if len(others) > 1 else []
+    return time, [signal], [*notes, note] if len(others) > 1 else notes

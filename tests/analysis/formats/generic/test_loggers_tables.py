@@ -95,3 +95,72 @@ def test_a_spoilt_row_at_either_end_passes_for_no_heading_or_footer(read, row, s
     rows[row] = spoilt
     with pytest.raises(InputError, match=f"line {row + 2}: '>150' is not a number"):
         read(["time (s),signal (V)", *rows])
+
+
+def warming(n, share=1.0, settling=60):
+    return round(20 + 10 * share * (1 - np.exp(-n / settling)), 3)
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("", "{n},{clock},{value}"),
+        ("No,Clock,Temp", "{n},{clock},{value}"),
+        ("Nr,Uhrzeit,Temp", "{n},{clock},{value}"),
+        ("Scan,Clock,U", "{tenth},{clock},{value}"),
+        ("", "{clock},{later},{value}"),
+        ("", "{n},{clock},{time},{value}"),
+        ("", "{time},{n},{value}"),
+        ("Time,Scan,U", "{time},{later},{value}"),
+        ("No,X,U", "{n},{time},{value}"),
+    ],
+)
+def test_a_row_counter_is_neither_the_time_nor_the_signal(read, heading, row):
+    cells = (
+        {"n": n + 1, "later": n + 501, "tenth": 10 * n, "time": n / 100, "value": warming(n)}
+        for n in range(90)
+    )
+    rows = [row.format(**each, clock=f"12:00:{each['time']:06.3f}") for each in cells]
+    time, signal, _ = read([heading, *rows])
+    np.testing.assert_allclose(time, np.arange(90) / 100, atol=1e-12)
+    assert list(signal) == [warming(n) for n in range(90)]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("{0},{1},{2}", "time or count the rows"), ("{0},12:00:{1:06.3f}", "no column of numbers")],
+)
+def test_a_counter_that_starts_anywhere_is_not_taken_in_silence(read, row, message):
+    with pytest.raises(InputError, match=message):
+        read([row.format(n + 501, n / 100, warming(n)) for n in range(90)])
+
+
+@pytest.mark.parametrize(
+    ("heading", "settling"),
+    [("", 60), ("A,B", 60), ("TC1,TC2", 60), ("TC1,TC2", 2000), ("front (°C),rear (°C)", 2000)],
+)
+def test_a_warming_curve_is_no_time(read, heading, settling):
+    lines = [heading, *(f"{warming(n, 9, settling)},{warming(n, 4, settling)}" for n in range(90))]
+    with pytest.raises(InputError, match=r"no column of times.*give frame_rate"):
+        read(lines)
+    signal = read(lines, frame_rate=10)[1]
+    assert signal[-1] - signal[0] == pytest.approx(warming(89, 9, settling) - 20)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [np.geomspace(0.01, 10, 60), np.r_[0:30, 30:330:10] / 8, np.arange(20) + np.sin(range(20)) / 4],
+    ids=["logarithmic", "two rates", "jitter"],
+)
+@pytest.mark.parametrize("heading", ["", "Var1,Var2"])
+def test_times_that_an_instrument_spaces_unevenly_are_still_times(read, times, heading):
+    time = read([heading, *(f"{t},{warming(t)}" for t in times)])[0]
+    np.testing.assert_allclose(time, times)
+
+
+@pytest.mark.parametrize("name", ["Frame", "X"])
+def test_a_heading_that_names_no_time_is_taken_for_it_with_a_warning(tmp_path, name):
+    (tmp_path / "a.csv").write_text(f"{name},U\n" + "".join(f"{n},{n % 3}.5\n" for n in range(9)))
+    said = open_recording(tmp_path / "a.csv").warnings[0]
+    assert f"{name!r} is taken" in said
+    assert "frame_rate" in said
