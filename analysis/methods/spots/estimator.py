@@ -126,6 +126,15 @@ class Spots(Estimator[SpotsSetup]):
     def _why_nothing_is_seen(self) -> str:
         setup, duration = self.setup, self.setup.pulse_duration
         first = setup.pulse_times[0] if setup.pulse_times else np.inf
+        if setup.pulse_times and (
+            first >= self.last_time or setup.pulse_times[-1] < self.first_time
+        ):
+            return (
+                f"no laser spot was seen, since pulse_times, from {first:g} s, lie outside the "
+                f"recording, which runs from {self.first_time:g} to {self.last_time:g} s; give "
+                "them in seconds on the recording's own axis, and check that frames precede the "
+                "first pulse"
+            )
         if duration and first < self.last_time < first + duration * (1 + WAIT):
             return (
                 f"spots are measured as they cool, but the frames end at {self.last_time:.3g} s, "
@@ -135,6 +144,11 @@ class Spots(Estimator[SpotsSetup]):
             return (
                 f"spot_lifetime is {setup.spot_lifetime:g} s, too short for a spot to spread "
                 f"after a pulse of {duration:g} s; make it several pulse lengths, or leave it out"
+            )
+        if (start := self._series.unfinished_pulse(self.last_time)) is not None:
+            return (
+                f"spots are measured as they cool, but the frames end at {self.last_time:.3g} s, "
+                f"during or just after a pulse that began at {start:.3g} s; film for longer"
             )
         return (
             "no laser spot was seen; check the power, the aim and pulse_times, and that "

@@ -9,7 +9,7 @@ from photherm.analysis.methods.spots.fitting.fit import fit_track
 from photherm.analysis.methods.spots.fitting.shared_fit import SharedFit, fit_shared
 from photherm.analysis.methods.spots.measure import Spot, measure, unseen
 from photherm.analysis.methods.spots.setup import SpotsSetup
-from photherm.analysis.methods.spots.tracking.tracks import Track, Tracker
+from photherm.analysis.methods.spots.tracking.tracks import WAIT, Track, Tracker
 from photherm.analysis.models.camera_response import CameraResponse
 
 # So many spots fix the camera four times better than one, and their bins take some megabytes.
@@ -45,6 +45,13 @@ class SpotSeries:
                 spots, self._camera = self._measure(self._waiting, self._camera)
                 self._finished += spots
                 self._waiting = []
+
+    def unfinished_pulse(self, time: float) -> float | None:
+        """Return the start of a pulse whose spot has had no time to cool by this ``time``."""
+        for track in self._tracker.live:
+            if track.duration is None or time < track.start + track.duration * (1 + WAIT):
+                return track.start
+        return None
 
     def result(self) -> tuple[list[Spot], SharedFit]:
         """Return every spot so far, in firing order, and the camera that was fitted to them."""
