@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.value import Value
 
 
@@ -33,6 +35,7 @@ _HEAT_CAPACITY = _Range(5e3, 6e6, "J/m^3/K", (("MJ/m^3/K", 1e6), ("kJ/m^3/K", 1e
 _GAS_CONDUCTIVITY = 0.05  # W/m/K: a layer below this may be air, which holds 1200 J/m³/K
 _SPECIFIC_HEATS = _Range(100, 4200, "J/kg/K")  # from lead to water
 _KELVIN = _Range(150.0, 4000.0, "K")  # a colder surface emits too little to be filmed
+_BLACKBODY = _KELVIN._replace(low=230.0)  # those on the market cool to −40 °C at best
 
 _INPUTS = {
     "coating.thickness": _Range(1e-8, 2e-3, "m", (("um", 1e-6), ("mm", 1e-3))),
@@ -56,6 +59,8 @@ _INPUTS = {
     "kelvin_per_count": _Range(1e-6, 1.0, "K", (("mK", 1e-3),)),
     "ambient": _KELVIN,
     "reflected_temperature": _KELVIN,
+    "blackbody": _BLACKBODY,
+    "blackbody_temperatures": _BLACKBODY,
 }
 # By unit. A length is judged only where it is a thickness or a depth, not a position.
 _RESULTS = {"m^2/s": _DIFFUSIVITY, "W/m/K": _CONDUCTIVITY, "m": _THICKNESS}
@@ -72,10 +77,12 @@ def _numbers(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
                 )
             elif isinstance(each, int | float):
                 yield f"{prefix}{key}", each, table
+            elif key == "blackbody" and isinstance(each, list | tuple):  # counts and kelvin
+                yield from _numbers({key: list(each[1:])}, prefix)
 
 
 def _advice(key: str, number: float, possible: _Range) -> str:
-    if possible is _KELVIN:
+    if possible in (_KELVIN, _BLACKBODY):
         return f'If it is in degrees Celsius, write "{number:g} degC".'
     if possible is _HEAT_CAPACITY and _SPECIFIC_HEATS.holds(number):
         return "It is per volume: if this is in J/kg/K, multiply it by the density in kg/m³."
@@ -96,7 +103,9 @@ def _doubt(name: str, number: float, table: Mapping[str, Any]) -> str | None:
         if possible.unit != "m" or not isinstance(length, float) or not 0 < length < number:
             return None
         possible = possible._replace(low=0.0, high=length)
-    is_gas = key == "heat_capacity" and table.get("conductivity", math.inf) < _GAS_CONDUCTIVITY
+    conductivity = table.get("conductivity", math.inf)  # text, if the table is yet to be parsed
+    conducts = isinstance(conductivity, int | float) and conductivity >= _GAS_CONDUCTIVITY
+    is_gas = key == "heat_capacity" and not conducts
     if possible.holds(number) or is_gas:
         return None
     return (
@@ -109,6 +118,26 @@ def implausible_inputs(setup: Mapping[str, Any]) -> list[str]:
     """Warn of each setting, in a table of SI numbers, that no material or bench has."""
     doubts = {found[0]: doubt for found in _numbers(setup) if (doubt := _doubt(*found))}
     return list(doubts.values())
+
+
+def with_likely_units(failure: str, setup: Mapping[str, Any]) -> str:
+    """Add to the words of a failure each doubt of `implausible_inputs` that they lack."""
+    doubts = [doubt for doubt in implausible_inputs(setup) if doubt not in failure]
+    return " ".join([f"{failure.rstrip('.')}.", *doubts]) if doubts else failure
+
+
+@contextmanager
+def naming_likely_units(setup: Mapping[str, Any]) -> Iterator[None]:
+    """Let a failure within name the implausible settings, which are then its likeliest cause."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (with_likely_units(str(error), setup),)
+        raise
+    except (ArithmeticError, ValueError) as error:  # such as a matrix that has become singular
+        if not implausible_inputs(setup):
+            raise
+        raise InputError(with_likely_units(f"the analysis failed: {error}", setup)) from error
 
 
 def implausible_results(values: Mapping[str, Value]) -> list[str]:

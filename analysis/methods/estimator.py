@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
@@ -11,12 +12,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
+from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.recording import check_movie, check_time
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
-from photherm.analysis.inputs.plausibility import implausible_inputs, implausible_results
+from photherm.analysis.inputs.plausibility import (
+    implausible_inputs,
+    implausible_results,
+    naming_likely_units,
+    with_likely_units,
+)
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.models.camera_response import CameraResponse
+from photherm.analysis.models.count_curve import UNCHECKED_READINGS
 from photherm.analysis.processing.clipping.pixels import with_lone_pixels_flagged
 from photherm.analysis.processing.clipping.saturation import Clipping, ClippingWatch
 from photherm.analysis.processing.linear_frames import LinearFrames
@@ -27,6 +35,8 @@ SetupT = TypeVar("SetupT", bound=Setup)
 MAP = ("y", "x")
 """The names of a map's axes, for `variable` and `estimate`."""
 _VERSION = version("photherm")
+# Of the flags. Edges and odd pixels misfit too, but a wrong calibration spoils more than this.
+_WIDESPREAD = 0.25
 
 
 def variable(dims: tuple[str, ...], data: ArrayLike, unit: str, name: str) -> tuple[Any, ...]:
@@ -97,6 +107,7 @@ class Estimator(ABC, Generic[SetupT]):
 
     def __init__(self, setup: SetupT, unit: str = "counts") -> None:
         self.setup = setup
+        self._stated: Mapping[str, Any] = setup.to_table()  # whose units the user may have mistaken
         self.response = CameraResponse(setup, unit)
         """What the camera does to the temperatures that it sees."""
         self.scale = self.response.scale
@@ -154,7 +165,10 @@ class Estimator(ABC, Generic[SetupT]):
         self.first_time, self.last_time = min(self.first_time, seconds[0]), seconds[-1]
         block = np.ascontiguousarray(block, block.dtype.newbyteorder("="))
         self._raw_type, watch = block.dtype, self._clipping_watch
-        side_by_side(block, lambda: self._take(seconds, block), lambda: watch.add(seconds, block))
+        with naming_likely_units(self._stated):
+            side_by_side(
+                block, lambda: self._take(seconds, block), lambda: watch.add(seconds, block)
+            )
         self.frames += seconds.size
 
     def _take(self, time: Floats, frames: NDArray[Any]) -> None:
@@ -169,6 +183,13 @@ class Estimator(ABC, Generic[SetupT]):
         NoSignalError
             If they do not yet hold enough.
         """
+        with naming_likely_units(self._stated):
+            result = self._checked_result()
+        if result.failure:
+            return replace(result, failure=with_likely_units(result.failure, self._stated))
+        return result
+
+    def _checked_result(self) -> Result:
         if not self.frames:
             cause = " within time_range; widen it" if self.setup.time_range else ""
             raise NoSignalError(f"there are no frames{cause}")
@@ -194,6 +215,20 @@ class Estimator(ABC, Generic[SetupT]):
     def _unnamed_clipping(self, said: Iterable[str]) -> list[str]:
         """Return warnings of clipping in the frames, unless the method has told of it."""
         return self._clipping_watch.everything().unnamed(said)
+
+    def _unnamed_calibration(
+        self, values: Mapping[str, Value], data: xr.Dataset, said: Iterable[str]
+    ) -> list[str]:
+        """Name readings that nothing checks, if the result misfits and the method has not."""
+        curve = self.response.curve
+        if not (curve and curve.is_unchecked) or any(UNCHECKED_READINGS in each for each in said):
+            return []
+        misfits = any(Flag.MISFIT.words in value.flag for value in values.values())
+        if "flag" in data and data["flag"].size:
+            misfits |= (
+                np.mean(data["flag"].values.astype(int) & Flag.MISFIT.value > 0) > _WIDESPREAD
+            )
+        return [f"A possible cause of the misfit is {UNCHECKED_READINGS}."] if misfits else []
 
     def preview(self) -> Result:
         """Return what is shown live while frames still come. By default that is `result`."""
@@ -249,6 +284,7 @@ class Estimator(ABC, Generic[SetupT]):
             if axis in data.dims and axis not in data.coords:
                 data.coords[axis] = variable((axis,), (first + np.arange(count)) * size, unit, axis)
         provenance = {"photherm": _VERSION, "frames": self.frames, "setup": self.setup.to_table()}
-        doubts = *implausible_inputs(self.setup.to_table()), *implausible_results(values)
+        doubts = *implausible_inputs(self._stated), *implausible_results(values)
         said = *doubts, *warnings, *notes
+        said += tuple(self._unnamed_calibration(values, data, said))
         return Result(self.method, values, data, (*said, *self._unnamed_clipping(said)), provenance)

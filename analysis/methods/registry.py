@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from photherm.analysis.core.errors import InputError
 from photherm.analysis.core.registry import Registry, resolved
+from photherm.analysis.inputs.plausibility import naming_likely_units
 from photherm.analysis.inputs.setup import Setup
 
 if TYPE_CHECKING:
@@ -147,9 +148,10 @@ def make_estimator(method: str, setup: Setup, unit: str = "counts") -> "Estimato
 
     kind = resolved(find_method(method).estimator)
     estimator: Estimator[Any]
-    if inspect.isclass(kind) and issubclass(kind, Estimator):
-        estimator = kind(setup, unit)
-    else:
-        estimator = FunctionEstimator(kind, setup, unit)
+    with naming_likely_units(setup.to_table()):
+        if inspect.isclass(kind) and issubclass(kind, Estimator):
+            estimator = kind(setup, unit)
+        else:
+            estimator = FunctionEstimator(kind, setup, unit)
     estimator.method = method
     return estimator

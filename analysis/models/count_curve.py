@@ -1,6 +1,6 @@
 """The counts that a calibrated camera gives for a blackbody at any temperature."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,16 @@ _MISS_KELVIN, _MISS_SHARE, _MISS_DEVIATIONS = 1.0, 0.02, 4.0
 _WAVELENGTHS = np.geomspace(1e-6, 16e-6, 57)
 _FITTED = 3  # a gain, an offset and that wavelength
 _NARROW = 1.01  # its long edge over its short one
+# A camera sees too little of a blackbody at T below the wavelength λ at which λT (m K) is the first
+# of these: 1.6 µm at 100 °C. Few are made for less than the second, which is 3 µm at 27 °C.
+_FAINTEST, _FAINT = 6e-4, 9e-4
+_LONGEST = 14e-6  # m: air is opaque beyond it, so no camera's band has its middle there
+_WATER_VAPOUR = (5.5e-6, 7e-6)  # m: air absorbs here, between the two usual bands
+UNCHECKED_READINGS = (
+    "the calibration, which rests on three blackbody readings that nothing checks, so that one "
+    "wrong temperature bends it. Add the camera's band, or a fourth reading"
+)
+"""A cause of a misfit, if a curve `is_unchecked`."""
 # The housing's own glow is close to linear in its temperature for about this many kelvin.
 _HOUSING_REACH = 10.0
 # Headers round the integration time, but by less than this share.
@@ -41,12 +51,15 @@ class CountCurve:
     ----------
     known_kelvin, known_counts
         The points, from the coolest to the warmest.
+    is_unchecked
+        The band was inferred from the points, and none was left over to show a mistake.
     """
 
     band: Band
     known_kelvin: Floats
     known_counts: Floats
     warnings: tuple[str, ...] = ()
+    is_unchecked: bool = False
 
     def counts(self, kelvin: ArrayLike) -> Floats:
         """Return the counts of a blackbody at this temperature."""
@@ -93,16 +106,52 @@ def _likeliest_band(readings: Readings) -> Band:
     return float(found.x) * 1e-6, float(found.x) * 1e-6 * _NARROW
 
 
+def _middle_kelvin(readings: Readings) -> float:
+    return float(np.median([kelvin for _, kelvin in readings]))
+
+
+def _band_warnings(readings: Readings, band: Band) -> tuple[str, ...]:
+    """Warn if the ``band`` that was inferred from readings is one that few cameras have."""
+    is_usual = _FAINT / _middle_kelvin(readings) <= band[0] <= _LONGEST
+    if is_usual and not _WATER_VAPOUR[0] < band[0] < _WATER_VAPOUR[1]:
+        return ()
+    return (
+        f"The blackbody readings imply a wavelength of {band[0] * 1e6:.2g} µm, which is unusual "
+        "for a thermal camera, so one of them may be wrong. Check them, and add the camera's band.",
+    )
+
+
+def _check_inferred_band(readings: Readings, band: Band, allowed: float) -> None:
+    """Refuse readings that miss the curve of any real camera by over ``allowed`` kelvin."""
+    nearest = float(np.clip(band[0], _FAINTEST / _middle_kelvin(readings), _LONGEST))
+    if nearest == band[0]:
+        return
+    coolest, *inner, warmest = sorted(readings, key=lambda reading: reading[1])
+    curve = _straight((coolest, warmest), (nearest, nearest * _NARROW))[0]
+    misses = [abs(float(curve.kelvin(counts)) - kelvin) for counts, kelvin in inner]
+    if max(misses, default=0.0) > allowed:
+        counts, kelvin = inner[int(np.argmax(misses))]
+        raise InputError(
+            f"the readings of blackbody contradict each other: beside those at {coolest[1]:g} and "
+            f"{warmest[1]:g} K, {counts:g} counts at {kelvin:g} K imply a wavelength "
+            f"{'below' if band[0] < nearest else 'above'} {nearest * 1e6:.2g} µm, which no camera "
+            "for these temperatures has. Check each temperature, and add the camera's band, such "
+            'as ["3 um", "5 um"]'
+        )
+
+
 def from_blackbody(readings: Readings, band: Band | None, std: float = 0.0) -> CountCurve:
     """Fit Planck's law to pairs of counts and kelvin, whose temperatures are good to ``std``.
 
     Raises
     ------
     InputError
-        If no gain and offset suit all the readings.
+        If no gain and offset suit all the readings, in ``band`` or else in any camera's.
     """
     curve, misses = _straight(readings, band or _likeliest_band(readings))
     allowed = max(_MISS_KELVIN, _MISS_SHARE * np.ptp(curve.known_kelvin), _MISS_DEVIATIONS * std)
+    if not band:
+        _check_inferred_band(readings, curve.band, allowed)
     if misses.max() > allowed:
         counts, kelvin = readings[int(misses.argmax())]
         raise InputError(
@@ -110,7 +159,10 @@ def from_blackbody(readings: Readings, band: Band | None, std: float = 0.0) -> C
             f"{kelvin:g} K miss the best curve of Planck's law by {misses.max():.2g} K. Check "
             "band, or take them again at one integration time, once the blackbody has settled"
         )
-    return curve
+    if band:
+        return curve
+    is_unchecked = len({kelvin for _, kelvin in readings}) <= _FITTED
+    return replace(curve, warnings=_band_warnings(readings, curve.band), is_unchecked=is_unchecked)
 
 
 def _housing_weights(known: Floats, housing: float | None) -> tuple[Floats, tuple[str, ...]]:
@@ -146,7 +198,9 @@ def from_tables(calibration: Calibration, setup: CameraSetup) -> CountCurve:
     tables = sorted(calibration.tables, key=lambda table: table.housing_temperature)
     housings = np.array([table.housing_temperature for table in tables])
     weights, warnings = _housing_weights(housings, setup.housing_temperature)
-    band = setup.stated_band or calibration.band or _likeliest_band(tables[0].readings)
+    if not (band := setup.stated_band or calibration.band):
+        band = _likeliest_band(tables[0].readings)
+        warnings += _band_warnings(tables[0].readings, band)
     curves = []
     for table in tables:
         counts, kelvin = np.array(table.readings).T

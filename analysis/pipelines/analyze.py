@@ -10,6 +10,7 @@ from photherm.analysis.core.progress import printed_if_slow
 from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.result import Result
 from photherm.analysis.inputs.altair import split_calibration
+from photherm.analysis.inputs.plausibility import naming_likely_units
 from photherm.analysis.inputs.setup import Setup, read_setup
 from photherm.analysis.methods.registry import find_method, make_estimator, parse_setup
 from photherm.analysis.onset.fits import Onset
@@ -27,22 +28,27 @@ _RAW_COUNTS = (
 
 def _with_onset(
     method: str, recording: Recording, table: Mapping[str, Any], source: str
-) -> tuple[Setup, Onset | None]:
-    """Validate a setup, taking the start of heating from the frames if it is left out."""
+) -> tuple[Setup, Setup, Onset | None]:
+    """Validate a setup, taking the start of heating from the frames if it is left out.
+
+    Return the setup as it was stated, the setup with what the frames show, and that start.
+    """
     kind = find_method(method).setup_class
     # A method for which it is optional finds what it needs in its one pass, live as offline.
     if not (key := kind.onset_key) or key in table or not kind.model_fields[key].is_required():
-        return parse_setup(method, table, source), None
+        stated = parse_setup(method, table, source)
+        return stated, stated, None
     from photherm.analysis.onset.search import find_onset
 
     # Every other mistake is reported before the frames are read.
     draft = parse_setup(method, {**table, key: float(recording.time[0])}, source)
-    try:
-        onset = find_onset(recording, draft)
-    except NoSignalError as error:
-        raise NoSignalError(
-            f"{key} is missing and cannot be detected: {error}; add {key} to the setup"
-        ) from error
+    with naming_likely_units(draft.to_table()):
+        try:
+            onset = find_onset(recording, draft)
+        except NoSignalError as error:
+            raise NoSignalError(
+                f"{key} is missing and cannot be detected: {error}; add {key} to the setup"
+            ) from error
     found = {**table, key: onset.time}
     if f"{key}_std" in kind.model_fields:
         found[f"{key}_std"] = onset.std
@@ -50,7 +56,7 @@ def _with_onset(
         found[f"{key}_std"] = onset.latitude or onset.std
         if onset.pulse and "flash_duration_std" not in table:
             found["flash_duration"], found["flash_duration_std"] = onset.pulse
-    return parse_setup(method, found, source), onset
+    return draft, parse_setup(method, found, source), onset
 
 
 def _detected(key: str | None, onset: Onset, result: Result) -> str:
@@ -106,9 +112,10 @@ def analyze(
         parse_setup(method, table, source)  # before any frame is read
     announce_compiling()
     timing = time_shots(recording, table)
-    settings, onset = _with_onset(method, recording, timing.table, source)
+    stated, settings, onset = _with_onset(method, recording, timing.table, source)
     from_file = "file_format" in recording.provenance
     estimator = make_estimator(method, settings, recording.unit)
+    estimator._stated = stated.to_table()  # what the frames have shown is in no wrong unit
     raw = from_file and estimator.unit == "counts" and not estimator.response.curved
     digest = RecordingDigest()
     with printed_if_slow():

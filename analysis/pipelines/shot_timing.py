@@ -13,6 +13,7 @@ from photherm.analysis.core.recording import Recording
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.inputs.heating import HEATING_BY_KEY, FlashSetup, PulseSetup, ScanSetup
+from photherm.analysis.inputs.plausibility import naming_likely_units
 from photherm.analysis.inputs.setup import Setup
 from photherm.analysis.onset.detector import OnsetDetector
 from photherm.analysis.onset.fits import Onset
@@ -94,7 +95,8 @@ class ShotTimer:
             If the recording is ``complete``, and shows no excitation that can be timed.
         """
         if not self.final:
-            self._timing = self._find(recording, complete) or self._timing
+            with naming_likely_units(self._table):
+                self._timing = self._find(recording, complete) or self._timing
         return self._timing
 
     def _blocks(

@@ -131,6 +131,7 @@ class BlackbodyReadings(Estimator[BlackbodySetup]):
             return self.make_result(values, arrays, warnings)
         pairs = tuple(zip(levels.tolist(), stated.tolist(), strict=True))
         curve = self._curve(pairs)
+        warnings += [said for said in curve.warnings if said not in warnings]
         kelvin = np.linspace(stated.min(), stated.max(), _CURVE_POINTS)
         arrays["curve_temperature"] = variable(("point",), kelvin, "K", "temperature")
         arrays["curve"] = variable(("point",), curve.counts(kelvin), self._raw_unit, "Planck's law")

@@ -16,6 +16,7 @@ from photherm.analysis.methods.flash.shared_fit.drift import drift_modes
 from photherm.analysis.methods.flash.shared_fit.fit import fit_shared, quick_misfit
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
 from photherm.analysis.models.camera_response import RAW_UNITS, CameraResponse
+from photherm.analysis.models.count_curve import UNCHECKED_READINGS
 
 _ANY_BAND = (3e-6, 5e-6)  # with its curvature free, one band mimics another well enough
 _PAINT = "matt black paint"
@@ -47,6 +48,7 @@ _ADVICE = {
         "the curvature of counts that follow the radiance, not the temperature. Add the camera's "
         "band, with blackbody readings if there are any, in place of any kelvin_per_count"
     ),
+    "blackbody": UNCHECKED_READINGS,
 }
 
 
@@ -60,6 +62,8 @@ def _missing(setup: StackSetup, raw: Curves, unit: str) -> dict[str, dict[str, A
         missing["detector_lag"] = {"detector_lag": first, "detector_lag_std": first}
     if unit in RAW_UNITS and not (raw.response and raw.response.curved):
         missing["band"] = {"band": _ANY_BAND, "kelvin_per_count": None}
+    elif raw.response and raw.response.curve and raw.response.curve.is_unchecked:
+        missing["blackbody"] = {"band": _ANY_BAND, "blackbody": None}
     return missing
 
 

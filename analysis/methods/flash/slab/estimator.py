@@ -84,7 +84,7 @@ class FlashSlab(FlashEstimator[SlabSetup]):
         # The curve has been cropped already, and a stated limit is one of the other sign.
         spent = {"crop": None, "bad_pixels": None, "saturation": None}
         upright = FlashSlab(self.setup.model_copy(update=spent), self._frames_unit)
-        upright._is_turned = True
+        upright._is_turned, upright._stated = True, self._stated
         upright.update(age + self.setup.flash_time, -readings[:, None])
         result = upright.result()
         if Flag.MISFIT.words in result.values[self.setup.quantity[0]].flag:

@@ -65,7 +65,8 @@ class MeanFit:
         """The root mean square of what the fit leaves beyond noise, as a share of the rise."""
         samples = self.fit.samples
         smooth = self.fit.scatter[1] / (samples.weight @ samples.taper)
-        return float(np.sqrt(smooth + samples.wander / samples.weight.max()) / self.rise.max())
+        left, height = np.sqrt(smooth + samples.wander / samples.weight.max()), self.rise.max()
+        return float(left / height) if height else np.inf
 
     def _inflation(self, shapes: float) -> float:
         noise, misfit = self.fit.scatter
