@@ -77,7 +77,7 @@ class RunWorker:
             "%s gave no result for run %s: %s. The frames are kept.",
             method,
             self.start["uid"][:8],
-            self._failures[method],
+            self._failures[method].rstrip("."),
             exc_info=None if expected else error,
         )
 
