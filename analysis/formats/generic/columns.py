@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
+import numpy as np
+
 from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.formats.generic.clock_times import is_clock
 from photherm.analysis.formats.generic.column_courses import (
@@ -91,10 +93,14 @@ def _holding(table: Table, test: Callable[[str], bool]) -> list[int]:
     return sorted(n for n in votes if 2 * votes[n] >= len(sample))
 
 
+def _has_signals_unit(name: str) -> bool:
+    return bool(kelvin_scale(unit := unit_of(name))) or unit in ("V", "mV")
+
+
 def _is_headed_as_signal(names: list[str], column: int) -> bool:
     """Say whether a heading has a signal's unit, or is a neighbour's but for a number."""
     name = names[column]
-    if kelvin_scale(unit := unit_of(name)) or unit in ("V", "mV"):
+    if _has_signals_unit(name):
         return True
     if _PLACEHOLDER.fullmatch(name) or not re.search(r"\d", name):
         return False
@@ -132,7 +138,11 @@ def _unnamed_time(
         is_signal = options.signal_column in (first + 1, str(first + 1))
         if is_signal or is_headed_as_signal or not runs_like_time(numbers):
             return None
-    elif not options.time_unit and (is_headed_as_signal or not could_be_time(numbers)):
+    elif not options.time_unit and (
+        _has_signals_unit(names[first])
+        # One sign alone is only warned of: a solver's steps are uneven, and ch0 may be the time.
+        or (not could_be_time(numbers) and (is_headed_as_signal or (np.diff(numbers) < 0).any()))
+    ):
         why = "is headed like a signal" if is_headed_as_signal else "is far from evenly spaced"
         raise InputError(
             f"{table.path} has no column of times, since {names[first]!r} {why}; give frame_rate, "
@@ -140,7 +150,8 @@ def _unnamed_time(
         )
     if len(useful) > 2 and counting_step(table, first) == 1:
         following = known_numbers(table, useful[1], options.decimal)
-        if numbers[0] in (0, 1) or (following[-1] > following[0] and runs_like_time(following)):
+        is_plain_count = next(row[first] for row in table.rows if len(row) > first) in ("0", "1")
+        if is_plain_count or (following[-1] > following[0] and runs_like_time(following)):
             raise InputError(
                 f"{table.path}: column {first + 1} may be the time or count the rows; give "
                 "--time-column, or time_column in the setup"
@@ -185,11 +196,14 @@ def _guess_warnings(
     """Say so if the times come from a column whose heading does not speak of time."""
     if time is None or options.time_column or options.frame_rate or options.time_unit:
         return []
-    if time in (*time_columns(names), *_holding(table, is_clock)) or _PLACEHOLDER.fullmatch(
-        names[time]
-    ):
+    if time in (*time_columns(names), *_holding(table, is_clock)):
         return []
-    doubt = ", though it may only count the rows" if counting_step(table, time) == 1 else ""
+    if not could_be_time(known_numbers(table, time, options.decimal)):
+        doubt = ", though it is far from evenly spaced"
+    elif _PLACEHOLDER.fullmatch(names[time]):
+        return []
+    else:
+        doubt = ", though it may only count the rows" if counting_step(table, time) == 1 else ""
     return [
         f"The column {names[time]!r} is taken as the time{doubt}; else give time_column or "
         "frame_rate."

@@ -136,9 +136,20 @@ def test_a_counter_that_starts_anywhere_is_not_taken_in_silence(read, row, messa
 
 
 @pytest.mark.parametrize(
-    ("heading", "settling"),
-    [("", 60), ("A,B", 60), ("TC1,TC2", 60), ("TC1,TC2", 2000), ("front (°C),rear (°C)", 2000)],
+    ("heading", "settling", "doubt"),
+    [("", 60, "far from evenly"), ("A,B", 60, "far from evenly"), ("ch0,ch1", 2000, "'ch0'")],
 )
+def test_a_column_that_may_be_a_warming_curve_or_a_time_is_read_with_a_warning(
+    tmp_path, heading, settling, doubt
+):
+    rows = (f"{warming(n, 9, settling)},{warming(n, 4, settling)}" for n in range(90))
+    (tmp_path / "a.csv").write_text("\n".join([heading, *rows]))
+    said = open_recording(tmp_path / "a.csv").warnings[0]
+    assert doubt in said
+    assert "frame_rate" in said
+
+
+@pytest.mark.parametrize(("heading", "settling"), [("TC1,TC2", 60), ("front (°C),rear (°C)", 2000)])
 def test_a_warming_curve_is_no_time(read, heading, settling):
     lines = [heading, *(f"{warming(n, 9, settling)},{warming(n, 4, settling)}" for n in range(90))]
     with pytest.raises(InputError, match=r"no column of times.*give frame_rate"):
