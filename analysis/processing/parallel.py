@@ -138,10 +138,13 @@ def in_chunks(work: Callable[[slice], T], count: int, size: int) -> list[T]:
     return each_of(work, [slice(start, start + size) for start in range(0, max(count, 1), size)])
 
 
-def in_strips(work: Callable[[slice], object], frames: NDArray[Any]) -> None:
-    """Call ``work`` with parts of the pixels of frames (time, pixel), which the cores share."""
-    strips = 2 * (frames.size // _WORTH_A_THREAD) or 1
-    in_chunks(work, frames.shape[1], math.ceil(frames.shape[1] / strips))
+def in_strips(work: Callable[[slice], object], frames: NDArray[Any], bands: int = 0) -> None:
+    """Call ``work`` with parts of the pixels of frames (time, pixel), which the cores share.
+
+    If the pixels come in so many ``bands`` that must stay whole, the parts are of those.
+    """
+    strips, count = 2 * (frames.size // _WORTH_A_THREAD) or 1, bands or frames.shape[1]
+    in_chunks(work, count, math.ceil(count / strips))
 
 
 def side_by_side(

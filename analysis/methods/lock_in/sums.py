@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats
+from photherm.analysis.processing.parallel import in_strips
 
 Singles = NDArray[np.float32]
 HALVES = 2
@@ -89,8 +90,12 @@ def _add_frames(
     sums: Singles,
     peak: NDArray[Any],
     tiles: Singles,
+    low: int,
+    high: int,
 ) -> None:
     """Add frames (time, pixel) to the ``halves`` that they belong to, and fill their tiles.
+
+    Only the bands of rows from ``low`` to ``high`` are taken; each is one row of tiles.
 
     Four frames go at once, which saves loading and storing the sums. Where fewer are left in a
     half, the last stands in for the others, with no weight.
@@ -98,7 +103,7 @@ def _add_frames(
     height, bands = frames.shape[1] // width, tiles.shape[1]
     columns, weights = np.zeros(width, np.float32), np.zeros(4, np.float32)
     # One band of rows takes all the frames in turn, so that its sums stay in the cache.
-    for band in range(bands):
+    for band in range(low, min(high, bands)):
         rows = slice(band * height // bands * width, (band + 1) * height // bands * width)
         n, zero = 0, origin[rows]
         while n < len(frames):
@@ -157,7 +162,8 @@ class WaveSums:
         halves = (self.frames + np.arange(len(frames))) // (self.length // HALVES)
         tiles = np.empty((len(frames), *np.minimum(frames.shape[1:], TILES)), np.float32)
         flat, peak = frames.reshape(len(frames), -1), self.peak.ravel()
-        _add_frames(flat, frames.shape[2], self.origin, waves, halves, self._sums, peak, tiles)
+        arrays = flat, frames.shape[2], self.origin, waves, halves, self._sums, peak, tiles
+        in_strips(lambda bands: _add_frames(*arrays, bands.start, bands.stop), flat, tiles.shape[1])
         self.frames += len(frames)
         return tiles
 
