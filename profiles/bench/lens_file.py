@@ -1,6 +1,7 @@
 """The lens calibration that is kept with a bench, as ``NAME.lens.toml``."""
 
 import json
+import logging
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,8 +12,10 @@ from photherm.analysis.core.result import Result
 from photherm.analysis.core.safe_write import replacing
 from photherm.analysis.inputs.distortion import Lens
 from photherm.analysis.inputs.quantities import Length, LengthOrZero
-from photherm.analysis.inputs.settings import Settings
+from photherm.analysis.inputs.settings import Settings, read_toml
+from photherm.devices.camera.device import Camera
 
+_log = logging.getLogger(__name__)
 _HEADING = "A lens calibration. Delete this file if the camera, its lens or its focus change."
 
 
@@ -63,3 +66,42 @@ class LensFile(Settings):
 
     def write(self, path: Path) -> None:
         write_calibration(path, _HEADING, self.to_table())
+
+
+class BenchLens:
+    """Keeps a bench's lens calibration, and gives the camera the pixel size that it found."""
+
+    def __init__(self, path: Path, camera: Camera | None) -> None:
+        self._path, self._camera = path, camera
+        self.setup: dict[str, Any] = {}
+        """What the calibration adds to every run's setup."""
+        if camera is None:
+            return
+        self._bench_pixel_size = camera.pixel_size.get()
+        if path.exists():
+            stored = LensFile.parse(read_toml(path), str(path))
+            if stored.suits(camera.source.sensor.shape, self._bench_pixel_size):
+                self._use(stored, camera)
+            else:
+                _log.warning(
+                    "%s is not used: the camera's image or pixel_size has changed since. "
+                    "Calibrate again, or delete it.",
+                    path,
+                )
+
+    def _use(self, calibration: LensFile, camera: Camera) -> None:
+        self.setup = calibration.setup
+        camera.pixel_size.put(calibration.pixel_size)
+
+    def store(self, result: Result) -> Path:
+        """Write the calibration of a result, use it from now on, and return its file."""
+        if self._camera is None:
+            raise InputError("this bench has no camera to calibrate")
+        calibration = LensFile.of(result, self._bench_pixel_size)
+        if calibration.image_shape != (shape := self._camera.source.sensor.shape):
+            raise InputError(
+                f"the calibration is of images {calibration.image_shape}, not this camera's {shape}"
+            )
+        calibration.write(self._path)
+        self._use(calibration, self._camera)
+        return self._path

@@ -2,7 +2,6 @@
 
 import atexit
 import json
-import logging
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from functools import partial
@@ -19,7 +18,6 @@ from photherm.analysis.callbacks.trial_report import TrialReport
 from photherm.analysis.core.errors import InputError, unknown
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.trials import Trials
-from photherm.analysis.inputs.settings import read_toml
 from photherm.analysis.methods.registry import parse_setup
 from photherm.analysis.methods.warm_up import warm_up
 from photherm.analysis.processing.compiling import announce_compiling
@@ -29,7 +27,7 @@ from photherm.analysis.runs.scan_ids import last_scan_id, next_scan_id
 from photherm.profiles.bench.blackbody_file import BenchResponse
 from photherm.profiles.bench.file import load_bench
 from photherm.profiles.bench.instruments.base import Rig
-from photherm.profiles.bench.lens_file import LensFile
+from photherm.profiles.bench.lens_file import BenchLens
 from photherm.profiles.catalog.catalog import Catalog
 from photherm.profiles.session.console import spell_out_missing_characters
 from photherm.profiles.session.engine import SafeEngine
@@ -43,8 +41,6 @@ from photherm.profiles.session.sample_changes import SampleChanges
 from photherm.profiles.session.termination import before_termination
 from photherm.simulators.core.clock import VirtualClock
 from photherm.simulators.core.world import World
-
-_log = logging.getLogger(__name__)
 
 
 def _plain(item: Any) -> Any:
@@ -107,7 +103,6 @@ class Session:
         self.analysis = LiveAnalysis(self.data.path)
         self._trials = TrialReport(self.analysis)
         self._repeats, self._samples = RepeatReport(self.analysis), SampleChanges()
-        self._lens: LensFile | None = None
         self.db = Catalog(self.data.path, wait=self.analysis.results, server=self.bench.tiled)
         with ExitStack() as cleanup:
             cleanup.callback(self.db.close)
@@ -125,7 +120,7 @@ class Session:
             if "camera" in self.devices:
                 self.camera.disk = self.world.disk
                 self.camera.listeners.append(self.analysis.note_block)
-            self._load_lens()
+            self._lens = BenchLens(self.bench.lens_file(self.data.path), self.devices.get("camera"))
             sensor = self.camera.source.sensor if "camera" in self.devices else None
             self._response = BenchResponse(self.bench, self.data.path, sensor)
             if sensor:
@@ -219,25 +214,6 @@ class Session:
         """
         return relabel(self.RE.md, metadata)
 
-    def _load_lens(self) -> None:
-        if "camera" not in self.devices:
-            return
-        self._bench_pixel_size = self.camera.pixel_size.get()
-        if (path := self.bench.lens_file(self.data.path)).exists():
-            stored = LensFile.parse(read_toml(path), str(path))
-            if stored.suits(self.camera.source.sensor.shape, self._bench_pixel_size):
-                self._use_lens(stored)
-            else:
-                _log.warning(
-                    "%s is not used: the camera's image or pixel_size has changed since. "
-                    "Calibrate again, or delete it.",
-                    path,
-                )
-
-    def _use_lens(self, calibration: LensFile) -> None:
-        self._lens = calibration
-        self.camera.pixel_size.put(calibration.pixel_size)
-
     def store_lens(self, result: Result) -> Path:
         """Keep a result of the method "lens" with the bench, and return its file.
 
@@ -248,14 +224,7 @@ class Session:
         result
             The result of `calibrate_lens`.
         """
-        calibration = LensFile.of(result, self._bench_pixel_size)
-        if calibration.image_shape != (shape := self.camera.source.sensor.shape):
-            raise InputError(
-                f"the calibration is of images {calibration.image_shape}, not this camera's {shape}"
-            )
-        calibration.write(path := self.bench.lens_file(self.data.path))
-        self._use_lens(calibration)
-        return path
+        return self._lens.store(result)
 
     def store_blackbody(self, result: Result) -> Path:
         """Keep a result of the method "blackbody" with the bench, and return its file.
@@ -275,8 +244,7 @@ class Session:
         if "camera" in self.devices and (settings := self.camera.source.sensor.settings):
             start["camera_settings"] = dict(settings)
         if "setup" in start:
-            lens = self._lens.setup if self._lens else {}
-            setup = self._response.completed({**lens, **start["setup"]})
+            setup = self._response.completed({**self._lens.setup, **start["setup"]})
             start["setup"] = json.loads(json.dumps(setup, default=_plain))
             self._samples.trim(start)
             for method in start.get("methods", ()):
