@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+# Edges and odd pixels misfit too, but a cause that the whole image shares spoils this share.
+WIDESPREAD = 0.25
+
 
 class Flag(IntFlag):
     """Bits of a result's ``flag`` array. Zero means that nothing is wrong."""

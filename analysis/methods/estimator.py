@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.core.errors import InputError, NoSignalError
-from photherm.analysis.core.flags import Flag
+from photherm.analysis.core.flags import WIDESPREAD, Flag
 from photherm.analysis.core.recording import check_movie, check_time
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
@@ -35,8 +35,6 @@ SetupT = TypeVar("SetupT", bound=Setup)
 MAP = ("y", "x")
 """The names of a map's axes, for `variable` and `estimate`."""
 _VERSION = version("photherm")
-# Of the flags. Edges and odd pixels misfit too, but a wrong calibration spoils more than this.
-_WIDESPREAD = 0.25
 
 
 def variable(dims: tuple[str, ...], data: ArrayLike, unit: str, name: str) -> tuple[Any, ...]:
@@ -225,9 +223,7 @@ class Estimator(ABC, Generic[SetupT]):
             return []
         misfits = any(Flag.MISFIT.words in value.flag for value in values.values())
         if "flag" in data and data["flag"].size:
-            misfits |= (
-                np.mean(data["flag"].values.astype(int) & Flag.MISFIT.value > 0) > _WIDESPREAD
-            )
+            misfits |= np.mean(data["flag"].values.astype(int) & Flag.MISFIT.value > 0) > WIDESPREAD
         return [f"A possible cause of the misfit is {UNCHECKED_READINGS}."] if misfits else []
 
     def preview(self) -> Result:

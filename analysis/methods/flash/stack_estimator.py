@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from photherm.analysis.core.arrays import Floats, Mask
-from photherm.analysis.core.flags import Flag, flag_variable, flag_warnings
+from photherm.analysis.core.flags import WIDESPREAD, Flag, flag_variable, flag_warnings
 from photherm.analysis.core.result import Result
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import MAP, variable
@@ -28,8 +28,6 @@ from photherm.analysis.methods.flash.systematics import departure_warnings
 StackSetupT = TypeVar("StackSetupT", bound=StackSetup)
 
 MOST_REGIONS = 50  # a longer table would not be read
-# Edges and odd pixels misfit too, but a cause that the whole image shares spoils this many.
-WIDESPREAD = 0.25
 # A sound area's contact is so slight that a trifle moves it by a large share of itself.
 _CONTACT = ("background_resistance", "background_gap", "background_delay", "diffusivity")
 
@@ -144,17 +142,16 @@ class StackEstimator(FlashEstimator[StackSetupT]):
         departures = departure_warnings(trusted)
         early_or_large = any("pulse_tail" in each.inputs or each.flag for each in trusted.values())
         causes = self._causes(prepared, verdict, bool(departures) and early_or_large)
-        if "diffusivity" in prepared.shared.values:
-            return values, [*causes, *departures]
-        # With a wrong conductivity, the sound area's own fit fails too.
-        if Flag.MISFIT.words in _background_flags(values) and (causes or verdict.sound.any()):
-            freed = freed_diffusivity(
-                self.setup, prepared.raw, prepared.pixels, self.shape, must_fit=bool(causes)
-            )
-            if freed and material_warnings(self.setup, freed):
-                values = {**values, "diffusivity": freed}
-        # A free paint can take up the misfit of a wrong conductivity, so then both are named.
-        causes = [*material_warnings(self.setup, values.get("diffusivity")), *causes]
+        if "diffusivity" not in prepared.shared.values:
+            # With a wrong conductivity, the sound area's own fit fails too.
+            if Flag.MISFIT.words in _background_flags(values) and (causes or verdict.sound.any()):
+                freed = freed_diffusivity(
+                    self.setup, prepared.raw, prepared.pixels, self.shape, must_fit=bool(causes)
+                )
+                if freed and material_warnings(self.setup, freed):
+                    values = {**values, "diffusivity": freed}
+            # A free paint can take up the misfit of a wrong conductivity, so then both are named.
+            causes = [*material_warnings(self.setup, values.get("diffusivity")), *causes]
         return values, [*causes, *departures]
 
     def _finish(
