@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 
 KELVIN = 300.0
+RATES = {"A35": 60, "A655sc": 25, "A70": 15, "A6751": 100}  # Hz, which each model can film at
 HEADER = 0xABCD
 ROOM = 293.15
 # An A655sc's rows in each window, after MDSplus' driver for it. Three more are metadata.
