@@ -82,7 +82,10 @@ class LayeredSample(Sample):
     @model_validator(mode="after")
     def _pockets_fit(self) -> Self:
         if self.pockets and len(self.layers) < 2:
-            raise ValueError("pockets need a second layer behind them")
+            raise ValueError(
+                "pockets need a second layer behind them. For a delamination or a hole in a "
+                'single plate, use the sample of kind "solid"'
+            )
         if any(pocket.depth > self.layers[0].thickness for pocket in self.pockets):
             raise ValueError("a pocket's depth exceeds the first layer's thickness")
         return self
