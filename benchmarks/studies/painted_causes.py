@@ -3,7 +3,7 @@
 The shots are those of `painted_flash`. Each is analysed with its whole setup, then without each of
 its keys in turn. It is also filmed with none of the three faults, and analysed as such.
 
-Run it as ``python -m benchmarks.studies.painted_causes [SHOTS [FIRST_SEED]]``.
+Run it as ``python -m benchmarks.studies.painted_causes [SHOTS [FIRST_SEED]] [--pixels N]``.
 """
 
 from collections import Counter, defaultdict

@@ -1,6 +1,6 @@
 """The accuracy of flash-bayes under random paints, cameras and frame rates, on four samples.
 
-Run it as ``python -m benchmarks.studies.painted_flash [SHOTS [FIRST_SEED]]``.
+Run it as ``python -m benchmarks.studies.painted_flash [SHOTS [FIRST_SEED]] [--pixels N]``.
 """
 
 from dataclasses import replace

@@ -21,7 +21,8 @@ Table = Mapping[str, Any]
 
 AMBIENT, HEAT_LOSS = 293.15, 10.0
 COUNTS_PER_KELVIN, _AT_AMBIENT, NOISE, _OFFSETS = 100.0, 4000.0, 2.0, 15.0  # as a cooled camera
-_FRAMES_BEFORE, _TILE, _BORDER = 20, 12, 2
+_FRAMES_BEFORE = 20
+_SKIN = 5e-5  # m: about half a ply
 _SECOND_RADIATION = 14387.77  # µm K
 PAINT_GUESS = {
     "thickness": 2e-5,
@@ -43,7 +44,7 @@ class Sample:
     """Layers with defects, each a depth and a resistance, and a shot that suits them.
 
     In a stack the defects are pockets. In a single plate they are delaminations, or thinner walls
-    where the resistance is infinite.
+    where the resistance is infinite. Each is a square with a side of so many ``pixels``.
     """
 
     layers: Sequence[Table]
@@ -51,7 +52,47 @@ class Sample:
     contact: float = 0.0
     fluence: float = 2500.0
     duration: float = 20.0
+    pixels: int = 8
 
+
+@dataclass(frozen=True)
+class Flaw:
+    """How a painted face departs from one even coat on a uniform layer.
+
+    Attributes
+    ----------
+    rough
+        Half of each pixel's paint is thicker by this share, and the other half thinner.
+    primer
+        The coat's inner half conducts better by this factor, and its outer half worse.
+    skin
+        The outermost 50 µm under the paint conduct worse by this share.
+    uneven
+        The paint over the defects is thicker or thinner by this share, in turn.
+    """
+
+    rough: float = 0.0
+    primer: float = 1.0
+    skin: float = 0.0
+    uneven: float = 0.0
+
+    def coats(self, paint: Table, zone: int) -> Iterator[list[Table]]:
+        """Yield the layers of paint on equal shares of a pixel. Zone 0 is the sound area."""
+        mean = paint["thickness"] * (1 + self.uneven * (-1) ** zone * (zone > 0))
+        factors = dict.fromkeys([1 / self.primer, self.primer])
+        for thickness in dict.fromkeys([mean * (1 - self.rough), mean * (1 + self.rough)]):
+            yield [
+                layer(thickness / len(factors), paint["conductivity"] * f, paint["heat_capacity"])
+                for f in factors
+            ]
+
+    def skinned(self, top: Table) -> list[Table]:
+        """Return the layers that the first one consists of."""
+        skin = layer(_SKIN, top["conductivity"] * (1 - self.skin), top["heat_capacity"])
+        return [skin, {**top, "thickness": top["thickness"] - _SKIN}] if self.skin else [top]
+
+
+FLAWLESS = Flaw()
 
 ALUMINIUM = layer(5e-3, 200.0, 2.43e6)
 SAMPLES = {
@@ -88,10 +129,16 @@ def zones(sample: Sample) -> Iterator[tuple[list[Table], float]]:
         yield [{**top, "thickness": depth}, *(behind or rest)], resistance if rest else 0.0
 
 
-def _column(paint: Table | None, layers: list[Table], resistance: float) -> Column:
-    front = [paint] if paint else []
-    resistances = [0.0] * len(front) + [resistance] + [0.0] * (len(layers) - 1)
-    return Column([Layer(**each) for each in (*front, *layers)], resistances, HEAT_LOSS)
+def _columns(sample: Sample, paint: Table | None, flaw: Flaw) -> Iterator[list[Column]]:
+    """Yield, for each zone, the columns that make up equal shares of its pixels."""
+    for zone, ((top, *behind), resistance) in enumerate(zones(sample)):
+        columns = []
+        for coat in flaw.coats(paint, zone) if paint else [[]]:
+            front = [*coat, *flaw.skinned(top)]
+            resistances = [0.0] * (len(front) - 1) + [resistance] + [0.0] * len(behind)
+            layers = [Layer(**each) for each in (*front, *behind)]
+            columns.append(Column(layers, resistances, HEAT_LOSS))
+        yield columns
 
 
 def _seen(column: Column, age: Floats, lag: float) -> Floats:
@@ -126,7 +173,7 @@ def frame_times(sample: Sample, rate: float) -> Floats:
 
 def labels_of(sample: Sample) -> NDArray[np.int64]:
     """Return each pixel's defect: a row of squares in a sound area, which is 0."""
-    tile = np.pad(np.ones((_TILE - 2 * _BORDER,) * 2, int), _BORDER)
+    tile = np.pad(np.ones((sample.pixels,) * 2, int), sample.pixels // 4)
     return np.hstack([tile * (n + 1) for n in range(len(sample.defects))] or [0 * tile])
 
 
@@ -151,6 +198,7 @@ def film(
     sample: Sample,
     *,
     paint: Table | None = None,
+    flaw: Flaw = FLAWLESS,
     band: tuple[float, float] | None = None,
     lag: float = 0.0,
     drift: float = 0.0,
@@ -165,8 +213,12 @@ def film(
     """
     random = np.random.default_rng(seed)
     time, labels = frame_times(sample, rate), labels_of(sample)
-    columns = [_column(paint, *zone) for zone in zones(sample)]
-    curves = np.array([sum(_seen(c, time + lead, lag) for lead in (0, *earlier)) for c in columns])
+    curves = np.array(
+        [
+            sum(_seen(c, time + lead, lag) for c in mix for lead in (0, *earlier)) / len(mix)
+            for mix in _columns(sample, paint, flaw)
+        ]
+    )
     light = lamp(labels) * random.uniform(0.97, 1.03, labels.shape)
     rise = curves.T[:, labels] * sample.fluence * light
     counts = counts_of(band)(AMBIENT + rise) if band else _AT_AMBIENT + COUNTS_PER_KELVIN * rise

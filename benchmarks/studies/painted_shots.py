@@ -1,8 +1,8 @@
 """Shots with a random paint, camera and frame rate, and what a lab would know of each."""
 
-import sys
+import argparse
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.studies.painted_movies import (
+    FLAWLESS,
     PAINT_GUESS,
     SAMPLES,
+    Flaw,
     Sample,
     Table,
     film,
@@ -48,12 +50,13 @@ class Shot:
     rate: float
     seed: int
     setup: dict[str, Any]
+    flaw: Flaw = FLAWLESS
 
     @cached_property
     def filmed(self) -> tuple[Recording, NDArray[np.int64]]:
         """The recording, and each pixel's defect."""
         faults = {key: getattr(self, key) for key in ("paint", "band", "lag", "drift", "rate")}
-        return film(self.sample, **faults, seed=self.seed)
+        return film(self.sample, **faults, flaw=self.flaw, seed=self.seed)
 
     def errors(self, result: Result, name: str) -> Errors:
         """Compare a result's "depth" or "resistance" with the truth."""
@@ -90,9 +93,13 @@ def random_shot(sample: Sample, seed: int) -> Shot:
 
 
 def shots_asked_for(default: int) -> Iterator[tuple[str, Iterator[Shot]]]:
-    """Yield each sample's name and shots. The command line may give how many, and a first seed."""
-    count = int(sys.argv[1]) if sys.argv[1:] else default
-    first = int(sys.argv[2]) if sys.argv[2:] else 0
+    """Yield the name of each sample, and the shots of it that the command line asks for."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("shots", type=int, nargs="?", default=default, help="on each sample")
+    parser.add_argument("first_seed", type=int, nargs="?", default=0)
+    parser.add_argument("--pixels", type=int, default=Sample.pixels, help="along a defect's side")
+    asked = parser.parse_args()
     for number, (name, sample) in enumerate(SAMPLES.items()):
-        seeds = range(first + number * count, first + (number + 1) * count)
-        yield name, map(random_shot, [sample] * count, seeds)
+        first = asked.first_seed + number * asked.shots
+        samples = [replace(sample, pixels=asked.pixels)] * asked.shots
+        yield name, map(random_shot, samples, range(first, first + asked.shots))
