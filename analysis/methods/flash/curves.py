@@ -98,6 +98,9 @@ class Curves:
         Flashes whose heat is still in the sample. `inversion` includes them too.
     flash_time
         From which the ages count, on the recording's axis.
+    surface
+        The factor on each bin's rise for a surface that is not as the model takes it. `inversion`
+        includes it.
     """
 
     age: Floats
@@ -112,6 +115,7 @@ class Curves:
     response: CameraResponse | None = None
     earlier: Flashes = ()
     flash_time: float = 0.0
+    surface: Floats | None = None
 
     def mean(self, pixels: slice | NDArray[np.intp]) -> Floats:
         """Return the readings (bin, pixel) of some pixels."""
@@ -152,6 +156,7 @@ class Curves:
             count=self.count[kept],
             weight=self.weight[kept],
             totals=totals,
+            surface=None if self.surface is None else self.surface[kept],
         )
 
     def inversion(
@@ -168,6 +173,8 @@ class Curves:
         """
         points = self.age[:, None] - delay + self.spread[:, None] * np.array([-1.0, 1.0])
         invert = _inversion(points.tobytes(), duration, ((0.0, 1.0), *self.earlier))
+        if self.surface is not None:
+            invert = Inversion(invert.p, invert.kernel * self.surface)
         response = self.response if camera is None else CameraResponse(camera, "K")
         if response and (response.setup.detector_lag or response.setup.integration_time):
             return Inversion(invert.p, invert.kernel * response.transfer(invert.p)[:, None])

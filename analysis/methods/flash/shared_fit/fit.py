@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.shared_fit.drift import drift_modes
+from photherm.analysis.methods.flash.shared_fit.flaws import with_flaws
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
 from photherm.analysis.methods.flash.shared_fit.outcome import Shared
-from photherm.analysis.methods.flash.shared_fit.problem import BINS_THAT_ERR_TOGETHER, Problem
+from photherm.analysis.methods.flash.shared_fit.posterior import BINS_THAT_ERR_TOGETHER
+from photherm.analysis.methods.flash.shared_fit.problem import Problem
 from photherm.analysis.methods.flash.shared_fit.unknowns import (
     CURVATURE,
     SetupT,
@@ -209,4 +211,7 @@ def fit_shared(
         start = problem.weighted(solution.point, _ROUGH).start(solution.point[: problem.shared])
         solution = _settled(problem, start, np.ones(len(problem.error)))
     solution = _best_explanation(solution)
-    return Shared.of(raw, solution.problem, solution.point)
+    problem, point = solution.problem, solution.point
+    if setup.coating:
+        problem, point = with_flaws(problem, point, _MODEL_ERROR)
+    return Shared.of(raw, problem, point)

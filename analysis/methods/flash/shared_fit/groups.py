@@ -19,7 +19,7 @@ Pixels = NDArray[np.intp]
 
 _LEAST_CONTRAST = 0.02  # in the heat retained; an uneven lamp alone comes close to that
 _MOST_GROUPS = 8  # more add little to what all of them share
-_MOST_PIXELS = 2048  # their mean has less noise than the model has error
+_MOST_PIXELS = 8192  # their mean has less noise than the model has error
 _SPREAD, _PURE = 1.5, 2e-3  # less than this share of heat crosses an edge that much softer
 _FALLBACK = 10  # percentile of a group that is kept where none of it is pure
 _OUTLIER = 4  # robust standard deviations from the group's median

@@ -1,7 +1,7 @@
 """What the shared fit found, and how its uncertainty passes into each pixel's result."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
 import numpy as np
@@ -13,6 +13,7 @@ from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import variable
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.shared_fit.paint import middle_of_valley
+from photherm.analysis.methods.flash.shared_fit.posterior import posterior
 from photherm.analysis.methods.flash.shared_fit.problem import Problem
 from photherm.analysis.methods.flash.shared_fit.unknowns import (
     CURVATURE,
@@ -75,21 +76,25 @@ class Shared(Generic[SetupT]):
     _unknowns: Unknowns[SetupT] | None = None
     _point: Floats = field(default_factory=lambda: np.zeros(0))
     _sources: Mapping[str, Floats] = field(default_factory=dict)
+    _surface_modes: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     @staticmethod
     def of(raw: Curves, problem: Problem, point: Floats) -> "Shared[Any]":
         """Apply a solved problem to the curves of all pixels."""
         point, stretch = middle_of_valley(problem, point)
-        found, sources = problem.posterior(point, stretch)
+        found, surface, sources = posterior(problem, point, stretch)
         drift = found if problem.drift.size else None
         shared = point[: problem.shared]
         setup, curvature = problem.unknowns.at(shared)
         spreads = {name: moves @ moves.T for name, moves in sources.items() if moves.size}
         curves = raw.linearised(curvature, drift)
+        patterns = np.zeros((raw.age.size, 0))
+        if problem.flaws:
+            curves = replace(curves, surface=1 + surface)
+            patterns = problem.flaws.surface / (1 + surface[:, None])
         strained = bool(problem.widening.max() > _STRAINED)
-        return Shared(
-            setup, curves, drift, problem.sound, strained, problem.unknowns, shared, spreads
-        )
+        fitted = problem.unknowns, shared, spreads, patterns
+        return Shared(setup, curves, drift, problem.sound, strained, *fitted)
 
     @property
     def fitted(self) -> bool:
@@ -136,7 +141,9 @@ class Shared(Generic[SetupT]):
                 changes.append((model - model_of(setup)) / _STEP)
         by_input = respond @ np.reshape(changes, (-1, *model.shape)).transpose(1, 2, 0)
         gain = response.gain(rise, curvature) if response else 1.0
-        slopes = np.concatenate([by_input, -respond / (gain * scale)[:, None]], axis=-1)
+        by_surface = -(respond * model[:, None]) @ self._surface_modes
+        by_drift = -respond / (gain * scale)[:, None]
+        slopes = np.concatenate([by_input, by_surface, by_drift], axis=-1)
         sources = {"all": self._total} if summed else self._sources
         flat = slopes.reshape(-1, slopes.shape[-1])
         found = {
@@ -192,7 +199,7 @@ class Shared(Generic[SetupT]):
             return {}, {}
         shares = self.curves.count / self.curves.count.sum()
         size = np.sqrt(shares @ (self.drift - shares @ self.drift) ** 2)
-        spread = self._total[self._point.size :, self._point.size :]
+        spread = self._total[-shares.size :, -shares.size :]
         std = np.sqrt(max(shares @ np.diag(spread) - shares @ spread @ shares, 0))
         course = scale * self.drift[self.curves.age > 0]
         return (

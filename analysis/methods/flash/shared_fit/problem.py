@@ -1,7 +1,7 @@
 """The least-squares problem of a few pooled curves that share their paint, camera and drift.
 
 The shared inputs and each group's depth and resistance are searched. Each group's amplitude and
-baseline, and the drift, enter linearly and are solved for at every step.
+baseline, the drift and the sample's flaws enter linearly and are solved for at every step.
 """
 
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.optimize import least_squares
 
-from photherm.analysis.core.arrays import TINY, Floats
+from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
 from photherm.analysis.methods.flash.shared_fit.unknowns import PAINT_HEAT, Unknowns
 from photherm.analysis.methods.flash.stack_model import Behind, air_resistance
@@ -20,11 +20,6 @@ _STEP = 1e-5  # for derivatives: far above rounding, far below any curvature
 _FURTHEST = 6.0  # deviations from a guess, beyond which the guess would mean nothing
 _LOOSE = 0.1  # pulls a depth or resistance that the data leave open gently to the axis's middle
 _GRID = (28, 16)  # depths and resistances from which a group's search may start
-BINS_THAT_ERR_TOGETHER = 8
-"""An error of the model is smooth, so up to this many neighbouring bins share it."""
-_SMOOTH_SPAN = (
-    0.57  # in ln t: the width of that many bins, once frames are dense enough to fill them
-)
 _HELD = 1e-3  # in a logarithm: far less than the data leave open, wherever a value is held
 _MOST_STEPS, _SETTLED = 40, 1e-4  # a step that gains less than this share of χ² is the last
 
@@ -34,6 +29,22 @@ def _own_columns(curves: Floats) -> Floats:
     return np.where(np.eye(len(curves), dtype=bool)[:, None], curves[..., None], 0).reshape(
         curves.size, -1
     )
+
+
+@dataclass(frozen=True)
+class Flaws:
+    """How the curves may depart from the model, as independent modes of one deviation each.
+
+    Attributes
+    ----------
+    surface
+        The shares (bin, mode) by which the rises of all pixels may change together.
+    columns
+        The changes (datum, mode) of the groups in linear counts. The first are the surface's.
+    """
+
+    surface: Floats
+    columns: Floats
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,8 @@ class Problem:
         The groups of a single plate that have air behind them, whatever lies ``behind`` the others.
     held
         A value at which `paint_heat` times the point is kept.
+    flaws
+        Of the sample, if they are allowed for apart from ``error``.
     """
 
     groups: Groups
@@ -66,6 +79,7 @@ class Problem:
     widening: Floats = field(default_factory=lambda: np.ones((1, 1)))
     walls: tuple[int, ...] = ()
     held: float | None = None
+    flaws: Flaws | None = None
 
     @property
     def shared(self) -> int:
@@ -102,20 +116,26 @@ class Problem:
 
     @cached_property
     def _fixed(self) -> Floats:
-        """The columns of the baselines and of the drift. The last rows hold the drift's prior."""
-        baselines, modes = _own_columns(1 / self.error), self.drift.shape[1]
-        drift = (self.drift / (self.gain * self.error)[..., None]).reshape(self.error.size, modes)
-        return np.block([[baselines, drift], [np.zeros((modes, len(self.error))), np.eye(modes)]])
+        """The columns of the baselines, the drift and the flaws. The last rows hold priors."""
+        modes = (self.drift / self.gain[..., None]).reshape(self.error.size, -1)
+        modes = np.c_[modes, self.flaws.columns] if self.flaws else modes
+        count = modes.shape[1]
+        return np.block(
+            [
+                [_own_columns(1 / self.error), modes / self.error.reshape(-1, 1)],
+                [np.zeros((count, len(self.error))), np.eye(count)],
+            ]
+        )
 
     @cached_property
     def _fixed_basis(self) -> Floats:
         return np.linalg.qr(self._fixed)[0]
 
     def _padded(self, columns: Floats) -> Floats:
-        return np.vstack([columns, np.zeros((self.drift.shape[1], columns.shape[1]))])
+        return np.vstack([columns, np.zeros((len(self._fixed) - len(columns), columns.shape[1]))])
 
     def _beyond_fixed(self, columns: Floats) -> Floats:
-        """Return what the baselines and the drift cannot explain of some columns of data."""
+        """Return what the baselines and the modes cannot explain of some columns of data."""
         columns = self._padded(columns)
         return columns - self._fixed_basis @ (self._fixed_basis.T @ columns)
 
@@ -127,15 +147,15 @@ class Problem:
         return np.linalg.solve(triangle, inside), columns[:, -1] - basis @ inside, basis
 
     @cached_property
-    def _prior(self) -> tuple[Floats, Floats]:
+    def prior(self) -> tuple[Floats, Floats]:
         """The centre of each of a point's numbers, and the inverse of its deviation."""
         count = len(self.error)
         centre = np.r_[np.zeros(self.shared), np.tile(self._limits[1].mean(axis=0), count)]
         return centre, np.r_[np.ones(self.shared), np.full(2 * count, _LOOSE)]
 
     def residuals(self, point: Floats) -> Floats:
-        """Return those of the data, then those of the drift's prior and of the point's."""
-        centre, firmness = self._prior
+        """Return those of the data, then those of the modes' priors and of the point's."""
+        centre, firmness = self.prior
         held = [] if self.held is None else [(self.paint_heat @ point - self.held) / _HELD]
         return np.concatenate(
             [self._solve(*self._curves(point))[1], (point - centre) * firmness, held]
@@ -167,7 +187,7 @@ class Problem:
         columns, _, basis = self._slopes(point)
         columns = self._beyond_fixed(columns)
         held = [] if self.held is None else [self.paint_heat / _HELD]
-        return np.vstack([columns - basis @ (basis.T @ columns), np.diag(self._prior[1]), *held])
+        return np.vstack([columns - basis @ (basis.T @ columns), np.diag(self.prior[1]), *held])
 
     def start(self, shared: Floats) -> Floats:
         """Return a point with each group at the best node of a coarse grid."""
@@ -219,7 +239,7 @@ class Problem:
         residuals = self.residuals(point)[: self.error.size]
         return np.asarray(np.mean(residuals.reshape(self.error.shape) ** 2, axis=1))
 
-    def weighted(self, point: Floats, model_error: float, widening: Any = 1.0) -> Self:
+    def weighted(self, point: Floats, model_error: float | Floats, widening: Any = 1.0) -> Self:
         """Return the problem with errors of noise, and of ``model_error`` times the rise."""
         curvature = self.unknowns.at(point[: self.shared])[1]
         rise, gain = self.groups.rises(curvature), self.groups.gain(curvature)
@@ -227,51 +247,29 @@ class Problem:
         factor = np.reshape(widening, (-1, 1))
         return replace(self, error=error * factor, gain=gain, widening=factor)
 
+    def unexplained(self, point: Floats, columns: Floats) -> Floats:
+        """Return the residuals that changes (datum, column) in linear counts would leave."""
+        columns = self._beyond_fixed(columns / self.error.reshape(-1, 1))
+        basis = self._solve(*self._curves(point))[2]
+        columns = np.pad(columns - basis @ (basis.T @ columns), ((0, point.size), (0, 0)))
+        basis = np.linalg.qr(self.jacobian(point))[0]
+        return np.asarray(columns - basis @ (basis.T @ columns))
+
     def evidence_for(self, point: Floats, pattern: Floats) -> tuple[float, float]:
         """Return how much of a further pattern of drift the data show, and its deviation."""
-        column = self._beyond_fixed((pattern / (self.gain * self.error)).reshape(-1, 1))[:, 0]
-        basis = self._solve(*self._curves(point))[2]
-        column = np.r_[column - basis @ (basis.T @ column), np.zeros(point.size)]
-        design = np.c_[self.jacobian(point), column]
-        row = np.linalg.pinv(design)[-1]
-        return float(row @ self.residuals(point)), float(np.linalg.norm(row))
+        left = self.unexplained(point, (pattern / self.gain).reshape(-1, 1))[:, 0]
+        return float(left @ self.residuals(point) / (left @ left)), float(1 / np.linalg.norm(left))
 
-    def _smooth_errors(self) -> Floats:
-        """Return the factor on each datum's error for the neighbours that share it.
+    def fitted_rises(self, point: Floats) -> Floats:
+        """Return the model's curves (group, bin) in linear counts."""
+        data, model = self._curves(point)
+        return np.asarray(self._solve(data, model)[0][:, None] * model * self.error)
 
-        The first frames lie so far apart in ln t that each errs alone.
-        """
-        time = np.log(np.maximum(self.groups.parts.age, TINY))
-        together = (np.abs(time - time[:, None]) < _SMOOTH_SPAN / 2).sum(axis=1)
-        smooth_share = 1 - (self.groups.noise / self.gain / self.error * self.widening) ** 2
-        others = np.minimum(together, BINS_THAT_ERR_TOGETHER) - 1
-        return np.asarray(np.sqrt(1 + others * smooth_share.clip(0)).ravel())
+    def linearised(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the design's columns for the point and for all that is linear, and the data.
 
-    def posterior(self, point: Floats, stretch: float) -> tuple[Floats, dict[str, Floats]]:
-        """Return the drift of each bin, and how errors move the shared unknowns and that drift.
-
-        The second holds, for each source of error, independent columns of one deviation. What
-        they leave open of the paint's heat, and of all that goes with it, grows by ``stretch``.
+        The rows are the data and the modes' priors. The linear columns end with those modes.
         """
         columns, model, _ = self._slopes(point)
         linear = np.c_[self._padded(_own_columns(model)), self._fixed]
-        linear /= (sizes := np.linalg.norm(linear, axis=0))
-        modes = slice(2 * len(self.error), None)
-        found = np.linalg.lstsq(linear, self._padded(self._curves(point)[0].reshape(-1, 1)))[0]
-        design = np.block(
-            [
-                [self._padded(-columns), linear],
-                [np.diag(self._prior[1]), np.zeros((point.size, sizes.size))],
-            ]
-        )
-        basis, triangle = np.linalg.qr(design)
-        moves = np.linalg.solve(triangle, basis.T)
-        patterns = self.drift / sizes[modes]
-        moves = np.vstack([moves[: self.shared], patterns @ moves[point.size :][modes]])
-        if (heat := self.paint_heat[: self.shared] @ moves[: self.shared]).any():
-            moves += (stretch - 1) * np.outer(moves @ heat, heat) / (heat @ heat)
-        data, drift, guesses = np.split(moves, [self.error.size, len(linear)], axis=1)
-        sources = {name: guesses[:, [n]] for n, name in enumerate(self.unknowns.names)}
-        sources["shared_fit"] = np.c_[data * self._smooth_errors(), guesses[:, self.shared :]]
-        sources["image_drift"] = drift
-        return patterns @ found[modes, 0], sources
+        return self._padded(-columns), linear, self._padded(self._curves(point)[0].reshape(-1, 1))
