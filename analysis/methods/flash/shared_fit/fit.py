@@ -32,6 +32,8 @@ _CLEAR = 4.0  # standard deviations, for a steady drift and against a sound area
 # A delamination may be a wall if it has this share of the resistance of air, or of so many times
 # the plate's own that more would make no difference.
 _WALL, _PERFECT = 0.3, 30
+_STRAINED = 3.0  # a group's errors are widened so much once its χ² is 2.5 times that of noise
+_FLAW_ROUNDS = 2  # the first starts from a point that the misfit has pulled far aside
 _GROSS = 10.0  # a widening of the errors that no ordinary imperfection of a sample calls for
 
 FIRST_FRAME = (
@@ -42,7 +44,7 @@ FIRST_FRAME = (
 
 @dataclass(frozen=True)
 class Solution:
-    """A problem at its best point, and by what factor each group's errors had to be widened."""
+    """A problem at its best point, and by what factor a flawless model widens each group's errors."""
 
     problem: Problem
     point: Floats
@@ -55,10 +57,14 @@ class Solution:
         return float(self.problem.cost(self.point) + 2 * bins * np.log(self.widening).sum())
 
     @property
+    def plausible(self) -> bool:
+        """No guess was far off."""
+        return bool((np.abs(self.point[: self.problem.shared]) < _CLEAR).all())
+
+    @property
     def fits(self) -> bool:
         """No group misfits, and no guess was far off."""
-        guesses = np.abs(self.point[: self.problem.shared])
-        return bool((self.widening == 1).all() and (guesses < _CLEAR).all())
+        return bool((self.widening == 1).all()) and self.plausible
 
 
 def _settled(problem: Problem, point: Floats, widening: Floats) -> Solution:
@@ -156,11 +162,23 @@ def _with_walls(solution: Solution) -> Solution:
     return other if other.deviance < solution.deviance + _CLEAR**2 else solution
 
 
+def _cured_by_flaws(solution: Solution) -> Solution | None:
+    """Put a misfit down to the flaws of a painted sample, if they leave none of it."""
+    problem, point = replace(solution.problem, widening=np.ones((1, 1))), solution.point
+    for _ in range(_FLAW_ROUNDS):
+        flawed, point = with_flaws(problem, point, _MODEL_ERROR)
+    cured = Solution(flawed, point, solution.widening)
+    fits = (flawed.misfits(point) < _CHANCE_MISFIT).all()
+    return cured if fits and cured.plausible and _is_sound(cured) else None
+
+
 def _best_explanation(first: Solution) -> Solution:
-    """Try thinner walls, and while the fit is poor a steady drift, and no sound area."""
+    """Try thinner walls, and while the fit is poor a steady drift, flaws, and no sound area."""
     best = _with_steady_drift(_with_walls(first))
     if best.fits and _is_sound(best):
         return best
+    if best.problem.unknowns.setup.coating and (cured := _cured_by_flaws(best)):
+        return cured
     other = _settled_from_guesses(replace(first.problem, sound=False, walls=()))
     other = _with_steady_drift(_with_walls(other))
     # A free depth can absorb any small misfit, so giving up the sound area must gain much.
@@ -212,6 +230,6 @@ def fit_shared(
         solution = _settled(problem, start, np.ones(len(problem.error)))
     solution = _best_explanation(solution)
     problem, point = solution.problem, solution.point
-    if setup.coating:
+    if setup.coating and not problem.flaws:
         problem, point = with_flaws(problem, point, _MODEL_ERROR)
-    return Shared.of(raw, problem, point)
+    return Shared.of(raw, problem, point, strained=bool(solution.widening.max() > _STRAINED))

@@ -23,7 +23,9 @@ _MOST_PIXELS = 8192  # their mean has less noise than the model has error
 _SPREAD, _PURE = 1.5, 2e-3  # less than this share of heat crosses an edge that much softer
 _FALLBACK = 10  # percentile of a group that is kept where none of it is pure
 _OUTLIER = 4  # robust standard deviations from the group's median
-_PARTS = 6  # each spans so little of the lamp's unevenness that its mean converts like a pixel
+# A part's mean counts are converted as if they were a pixel's. Under a lamp that falls off by a
+# quarter, so many parts keep the error below 0.001 % of the rise.
+_PARTS = 24
 
 
 def _core_pixels(members: Pixels, leak: Floats, contrast: Floats) -> Pixels:

@@ -26,7 +26,6 @@ from photherm.analysis.processing.flagging import is_determined
 _STEP = 1e-4  # deviations of a guess, for derivatives
 _SURPRISE = 4.0  # deviations from a guess that call for a warning
 _NOISE = "shared_fit"
-_STRAINED = 3.0  # a group's errors are widened so much once its χ² is 2.5 times that of noise
 _VAGUE_DEPTH = 0.01  # from this relative uncertainty on, one depth in seven is over 1.5 % off
 # The paint's heat is blamed from this share of a depth's uncertainty on. It does more harm than
 # its own share, since it also blurs the conductivity that the sound area measures.
@@ -79,7 +78,7 @@ class Shared(Generic[SetupT]):
     _surface_modes: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     @staticmethod
-    def of(raw: Curves, problem: Problem, point: Floats) -> "Shared[Any]":
+    def of(raw: Curves, problem: Problem, point: Floats, *, strained: bool) -> "Shared[Any]":
         """Apply a solved problem to the curves of all pixels."""
         point, stretch = middle_of_valley(problem, point)
         found, surface, sources = posterior(problem, point, stretch)
@@ -92,7 +91,6 @@ class Shared(Generic[SetupT]):
         if problem.flaws:
             curves = replace(curves, surface=1 + surface)
             patterns = problem.flaws.surface / (1 + surface[:, None])
-        strained = bool(problem.widening.max() > _STRAINED)
         fitted = problem.unknowns, shared, spreads, patterns
         return Shared(setup, curves, drift, problem.sound, strained, *fitted)
 
