@@ -24,6 +24,7 @@ _SURFACE_SPAN, _OWN_SPAN = 1.5, 1.0
 _SURFACE_SIZES, _OWN_SIZES = np.geomspace(1e-4, 5e-2, 9), np.geomspace(3e-6, 1e-3, 6)
 # Each factor of ten in size halves the odds, so that noise alone does not call for a large flaw.
 _RARITY = 0.3
+_EVIDENT = 5e-3  # of the rise: ten times what noise makes of a flawless surface
 _FAINTEST = 1e-5  # a mode with this share of the strongest one's variance is left out
 
 
@@ -62,3 +63,15 @@ def with_flaws(problem: Problem, point: Floats, allowance: float) -> tuple[Probl
     sizes = _likely_sizes(left, problem.residuals(point), surface.shape[1])
     problem = replace(problem, flaws=Flaws(surface * sizes[0], columns * sizes))
     return problem, problem.solve(point)
+
+
+def surface_warnings(surface: Floats | None) -> list[str]:
+    """Warn if the factors that the surface's flaws put on the rises are far from one."""
+    if surface is None or (largest := np.abs(surface - 1).max()) < _EVIDENT:
+        return []
+    return [
+        f"The early frames differ by up to {100 * largest:.1f} % from those of one even coat. The "
+        "paint may be rough, or lie on a primer or a skin of resin, or flash_time or the camera's "
+        "band may be off. The uncertainties are widened for that, but the depths may still be "
+        "off by as much as the paint is thick."
+    ]

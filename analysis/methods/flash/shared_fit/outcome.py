@@ -12,6 +12,7 @@ from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.estimator import variable
 from photherm.analysis.methods.flash.curves import Curves
+from photherm.analysis.methods.flash.shared_fit.flaws import surface_warnings
 from photherm.analysis.methods.flash.shared_fit.paint import middle_of_valley
 from photherm.analysis.methods.flash.shared_fit.posterior import posterior
 from photherm.analysis.methods.flash.shared_fit.problem import Problem
@@ -207,11 +208,11 @@ class Shared(Generic[SetupT]):
 
     @property
     def warnings(self) -> list[str]:
-        """Name the guesses that the data contradict."""
+        """Name the guesses that the data contradict, and a surface that is clearly flawed."""
         if self._unknowns is None:
             return []
         found = self._unknowns.values(self._point)
-        return [
+        return surface_warnings(self.curves.surface) + [
             f"The data ask for {guess.name} = {found[guess.name]:.3g}, which is {abs(far):.0f} "
             f"uncertainties from the setup's {guess.value:.3g}. Check that value and its "
             "uncertainty: the results are pulled towards it."
