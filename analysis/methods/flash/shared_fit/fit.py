@@ -44,7 +44,7 @@ FIRST_FRAME = (
 
 @dataclass(frozen=True)
 class Solution:
-    """A problem at its best point, and by what factor a flawless model widens each group's errors."""
+    """A problem at its best point, and the factor on each group's errors if it has no flaws."""
 
     problem: Problem
     point: Floats

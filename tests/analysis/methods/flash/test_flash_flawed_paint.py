@@ -1,0 +1,58 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from painted import movies
+
+from photherm.analysis import analyze
+from photherm.analysis.methods.flash.bins import FlashBins
+from photherm.analysis.methods.flash.shared_fit.groups import Groups
+from photherm.analysis.methods.registry import parse_setup
+from photherm.analysis.models.camera_response import CameraResponse
+
+POCKETS = movies.SAMPLES["polycarbonate on aluminium"]
+GLASS = movies.SAMPLES["glass composite on steel"]
+GUESS = {"coating": movies.PAINT_GUESS}
+THICK = movies.layer(3.5e-5, 0.3, 1.8e6)
+MIDWAVE = (3e-6, 5e-6)
+
+
+def test_large_pockets_on_a_good_sample_narrow_the_uncertainty_of_a_faint_paint():
+    paint, stds = movies.layer(2e-5, 0.45, 1.6e6), []
+    for pixels in 8, 32:
+        movie, _ = movies.film(replace(GLASS, pixels=pixels), paint=paint, rate=50)
+        result = analyze("flash-bayes", movie, movies.setup_of(GLASS) | GUESS)
+        depth = result.values["region_3_depth"]
+        assert abs(depth.value - 4e-4) < 3 * depth.std
+        stds.append(depth.std / 4e-4)
+    assert stds[1] < min(0.015, 0.5 * stds[0])
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("flaw", [movies.Flaw(rough=0.4), movies.Flaw(skin=0.1)])
+def test_a_flawed_coat_is_warned_of_and_widens_the_uncertainties(flaw):
+    setup = movies.setup_of(POCKETS) | GUESS
+    even, flawed = (
+        analyze("flash-bayes", movies.film(POCKETS, paint=THICK, flaw=each)[0], setup)
+        for each in (movies.FLAWLESS, flaw)
+    )
+    assert not even.warnings
+    assert any("one even coat" in warning for warning in flawed.warnings)
+    diffusivity = flawed.values["diffusivity"]
+    assert abs(diffusivity.value - 0.2 / 1.44e6) < 3 * diffusivity.std
+    for number, (truth, _) in enumerate(POCKETS.defects, 1):
+        depth = flawed.values[f"region_{number}_depth"]
+        assert abs(depth.value - truth) < 4 * depth.std
+        assert depth.inputs["model"] > even.values[f"region_{number}_depth"].inputs["model"]
+
+
+def test_a_group_under_an_uneven_lamp_converts_as_its_pixels_do():
+    movie, labels = movies.film(replace(GLASS, defects=[], pixels=32), paint=THICK, band=MIDWAVE)
+    setup = parse_setup("flash-bayes", movies.setup_of(GLASS, MIDWAVE) | GUESS)
+    bins = FlashBins(setup, CameraResponse(setup))
+    bins.add(movie.time, movie.read(0, len(movie)))
+    raw, pixels = bins.raw_curves(), np.arange(labels.size)
+    linear = raw.linearised()
+    (pooled,) = Groups.find(raw, linear, pixels, labels.shape, setup).rises(None)
+    each = linear.mean(pixels).mean(axis=1)
+    assert pooled[1:] == pytest.approx(each[1:] - each[0], rel=1e-5)
