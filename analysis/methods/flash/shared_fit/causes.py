@@ -14,14 +14,13 @@ from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.setup import StackSetup
 from photherm.analysis.methods.flash.shared_fit.drift import drift_modes
 from photherm.analysis.methods.flash.shared_fit.fit import fit_shared, quick_misfit
+from photherm.analysis.methods.flash.shared_fit.flaws import EARLY_SHARE
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
 from photherm.analysis.models.camera_response import RAW_UNITS, CameraResponse
 from photherm.analysis.models.count_curve import UNCHECKED_READINGS
 
 _ANY_BAND = (3e-6, 5e-6)  # with its curvature free, one band mimics another well enough
 _PAINT = "matt black paint"
-# Of the bins. All three causes show in the early ones, and sideways flow only in the late ones.
-_EARLY_SHARE = 0.55
 # A cause must leave no more than this share of the misfit, and one more cause must again.
 _EXPLAINS = 0.2
 # If the fit is still not perfect, it must leave less: a free paint also takes up four fifths of the
@@ -78,7 +77,7 @@ def likely_causes(
     if not missing:
         return []
     groups = Groups.find(raw, raw.linearised(), pixels, shape, setup)
-    early = groups.parts.until(raw.age[int(_EARLY_SHARE * raw.age.size)])
+    early = groups.parts.until(raw.age[int(EARLY_SHARE * raw.age.size)])
     drift = drift_modes(raw, pixels)[: early.age.size]
 
     def excess(causes: tuple[str, ...]) -> float:

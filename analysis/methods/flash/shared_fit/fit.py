@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.shared_fit.drift import drift_modes
-from photherm.analysis.methods.flash.shared_fit.flaws import with_flaws
+from photherm.analysis.methods.flash.shared_fit.flaws import surface_size, with_flaws
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
 from photherm.analysis.methods.flash.shared_fit.outcome import Shared
 from photherm.analysis.methods.flash.shared_fit.posterior import BINS_THAT_ERR_TOGETHER
@@ -33,6 +33,7 @@ _CLEAR = 4.0  # standard deviations, for a steady drift and against a sound area
 # the plate's own that more would make no difference.
 _WALL, _PERFECT = 0.3, 30
 _STRAINED = 3.0  # a group's errors are widened so much once its χ² is 2.5 times that of noise
+_FLAWED = 2e-3  # of the first frame's rise: the flaws of an even coat come out smaller
 _FLAW_ROUNDS = 2  # the first starts from a point that the misfit has pulled far aside
 _GROSS = 10.0  # a widening of the errors that no ordinary imperfection of a sample calls for
 
@@ -163,13 +164,15 @@ def _with_walls(solution: Solution) -> Solution:
 
 
 def _cured_by_flaws(solution: Solution) -> Solution | None:
-    """Put a misfit down to the flaws of a painted sample, if they leave none of it."""
+    """Put a misfit down to the flaws of a painted face, if they show and leave none of it."""
     problem, point = replace(solution.problem, widening=np.ones((1, 1))), solution.point
+    if (size := surface_size(problem, point, settled=False)) < _FLAWED:
+        return None
     for _ in range(_FLAW_ROUNDS):
-        flawed, point = with_flaws(problem, point, _MODEL_ERROR)
+        flawed, point = with_flaws(problem, point, size, _MODEL_ERROR)
     cured = Solution(flawed, point, solution.widening)
-    fits = (flawed.misfits(point) < _CHANCE_MISFIT).all()
-    return cured if fits and cured.plausible and _is_sound(cured) else None
+    worst = max(flawed.misfits(point).max(), flawed.cost(point) / flawed.error.size)
+    return cured if worst < _CHANCE_MISFIT and cured.plausible and _is_sound(cured) else None
 
 
 def _best_explanation(first: Solution) -> Solution:
@@ -230,6 +233,8 @@ def fit_shared(
         solution = _settled(problem, start, np.ones(len(problem.error)))
     solution = _best_explanation(solution)
     problem, point = solution.problem, solution.point
-    if setup.coating and not problem.flaws:
-        problem, point = with_flaws(problem, point, _MODEL_ERROR)
-    return Shared.of(raw, problem, point, strained=bool(solution.widening.max() > _STRAINED))
+    strained = bool(solution.widening.max() > _STRAINED)
+    if setup.coating and not (problem.flaws or strained):
+        size = surface_size(problem, point, settled=True)
+        problem, point = with_flaws(problem, point, size, _MODEL_ERROR)
+    return Shared.of(raw, problem, point, strained=strained)

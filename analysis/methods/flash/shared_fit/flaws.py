@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from photherm.analysis.core.arrays import Floats
@@ -24,6 +25,9 @@ _SURFACE_SPAN, _OWN_SPAN = 1.5, 1.0
 _SURFACE_SIZES, _OWN_SIZES = np.geomspace(1e-4, 5e-2, 9), np.geomspace(3e-6, 1e-3, 6)
 # Each factor of ten in size halves the odds, so that noise alone does not call for a large flaw.
 _RARITY = 0.3
+EARLY_SHARE = 0.55
+"""Of the bins. A paint and a camera show in the early ones, and sideways flow only later."""
+_IGNORED = 1e4  # errors that are so many times their size leave a bin no say
 _EVIDENT = 5e-3  # of the rise: ten times what noise makes of a flawless surface
 _FAINTEST = 1e-5  # a mode with this share of the strongest one's variance is left out
 
@@ -36,32 +40,56 @@ def _modes(age: Floats, span: float) -> Floats:
     return np.pad(shapes[:, kept] * np.sqrt(variances[kept]), ((age.size - time.size, 0), (0, 0)))
 
 
-def _likely_sizes(columns: Floats, residuals: Floats, surface_modes: int) -> Floats:
-    """Return the size of each column's flaw, as a geometric mean weighted by probability."""
-    pairs = np.array(list(product(_SURFACE_SIZES, _OWN_SIZES)))
-    sizes = np.repeat(pairs, [surface_modes, columns.shape[1] - surface_modes], axis=1)
-    precision = np.eye(columns.shape[1]) + columns.T @ columns * sizes[:, None] * sizes[..., None]
-    pull = (sizes * (residuals @ columns))[..., None]
+def _likely_sizes(columns: Floats, residuals: Floats, tried: Floats) -> Floats:
+    """Average the sizes that are ``tried`` (trial, column) geometrically, by their probability."""
+    precision = np.eye(columns.shape[1]) + columns.T @ columns * tried[:, None] * tried[..., None]
+    pull = (tried * (residuals @ columns))[..., None]
     explained = (pull * np.linalg.solve(precision, pull)).sum(axis=(1, 2))
-    odds = (explained - np.linalg.slogdet(precision)[1]) / 2 - _RARITY * np.log(pairs).sum(axis=1)
-    return np.asarray(np.exp(np.average(np.log(sizes), axis=0, weights=np.exp(odds - odds.max()))))
+    odds = (explained - np.linalg.slogdet(precision)[1]) / 2
+    odds -= _RARITY * np.log(tried[:, 0] * tried[:, -1])
+    return np.asarray(np.exp(np.average(np.log(tried), axis=0, weights=np.exp(odds - odds.max()))))
 
 
-def with_flaws(problem: Problem, point: Floats, allowance: float) -> tuple[Problem, Floats]:
-    """Solve a problem again with flaws of measured size in place of a fixed ``allowance``.
+def _flawed(problem: Problem, point: Floats, surface_sizes: ArrayLike) -> tuple[Problem, float]:
+    """Add flaws of the likeliest sizes to a problem, and return the surface's size too."""
+    age, rises = problem.groups.parts.age, problem.fitted_rises(point)[..., None]
+    # What a thin layer does beyond its resistance and its heat capacity falls as 1/t. That counts
+    # from half a frame at the earliest, which is a third of the second frame's age.
+    first, second = age[age > 0][:2]
+    fading = np.minimum(max(first, second / 3) / np.abs(age), 1)
+    surface = _modes(age, _SURFACE_SPAN) * fading[:, None]
+    shared = (rises * surface).reshape(rises.size, -1)
+    own = block_diag(*(rises * _modes(age, _OWN_SPAN)))
+    pairs = np.array(list(product(np.ravel(surface_sizes), _OWN_SIZES)))
+    tried, columns = np.repeat(pairs, [shared.shape[1], own.shape[1]], axis=1), np.c_[shared, own]
+    sizes = _likely_sizes(problem.unexplained(point, columns), problem.residuals(point), tried)
+    return replace(problem, flaws=Flaws(surface * sizes[0], columns * sizes)), float(sizes[0])
+
+
+def surface_size(problem: Problem, point: Floats, *, settled: bool) -> float:
+    """Measure the surface's flaws in the early bins alone.
+
+    A thickness or a heat loss that is a little off spoils the late bins. A flawed surface would
+    explain that too, with a paint that holds more or less heat, and so move every depth.
+    Unless the ``point`` is ``settled``, the search starts by moving it to fit the early bins.
+    """
+    problem = problem.weighted(point, 0.0)
+    late = np.arange(problem.error.shape[1]) > EARLY_SHARE * problem.error.shape[1]
+    early = replace(problem, error=problem.error * np.where(late, _IGNORED, 1))
+    if not settled:
+        point = _flawed(early, point, _SURFACE_SIZES)[0].solve(point)
+    return _flawed(early, point, _SURFACE_SIZES)[1]
+
+
+def with_flaws(
+    problem: Problem, point: Floats, surface: float, allowance: float
+) -> tuple[Problem, Floats]:
+    """Solve again with a ``surface`` of that size, and the groups' flaws for a fixed ``allowance``.
 
     A group that had to be widened keeps that allowance, since its misfit need not be smooth.
     """
     share = allowance * np.sqrt(1 - 1 / problem.widening**2)
-    problem = problem.weighted(point, share, problem.widening)
-    age, rises = problem.groups.parts.age, problem.fitted_rises(point)[..., None]
-    # What a thin layer does beyond its resistance and its heat capacity falls as 1/t.
-    surface = _modes(age, _SURFACE_SPAN) * (age[age > 0][0] / np.abs(age))[:, None]
-    shared = (rises * surface).reshape(rises.size, -1)
-    columns = np.c_[shared, block_diag(*(rises * _modes(age, _OWN_SPAN)))]
-    left = problem.unexplained(point, columns)
-    sizes = _likely_sizes(left, problem.residuals(point), surface.shape[1])
-    problem = replace(problem, flaws=Flaws(surface * sizes[0], columns * sizes))
+    problem = _flawed(problem.weighted(point, share, problem.widening), point, surface)[0]
     return problem, problem.solve(point)
 
 
