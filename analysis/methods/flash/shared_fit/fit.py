@@ -163,10 +163,31 @@ def _with_walls(solution: Solution) -> Solution:
     return other if other.deviance < solution.deviance + _CLEAR**2 else solution
 
 
+def _doubting_loss(problem: Problem, point: Floats) -> tuple[Problem, Floats]:
+    """Add the heat loss to the unknowns, unless it is one of them or there is none."""
+    known = problem.unknowns
+    if "heat_loss" in known.names or not known.setup.heat_loss:
+        return problem, point
+    unknowns = Unknowns(known.setup, problem.groups.parts.response, known.peak, doubts_loss=True)
+    return replace(problem, unknowns=unknowns), np.insert(point, problem.shared, 0.0)
+
+
+def _with_heat_loss(solution: Solution) -> Solution:
+    """Fit a heat loss that was given as exact, if the data refuse it and that cures the misfit.
+
+    A paint that is free to change would otherwise make up for it, and move every depth.
+    """
+    problem, point = _doubting_loss(solution.problem, solution.point)
+    if problem is solution.problem or (solution.fits and problem.gain_in_reach(point) < _CLEAR**2):
+        return solution
+    other = _with_walls(_settled(problem, point, solution.widening))
+    return other if other.fits and other.deviance < solution.deviance - _CLEAR**2 else solution
+
+
 def _cured_by_flaws(solution: Solution) -> Solution | None:
     """Put a misfit down to the flaws of a painted face, if they show and leave none of it."""
     problem, point = replace(solution.problem, widening=np.ones((1, 1))), solution.point
-    if (size := surface_size(problem, point, settled=False)) < _FLAWED:
+    if (size := surface_size(*_doubting_loss(problem, point), settled=False)) < _FLAWED:
         return None
     for _ in range(_FLAW_ROUNDS):
         flawed, point = with_flaws(problem, point, size, _MODEL_ERROR)
@@ -176,11 +197,12 @@ def _cured_by_flaws(solution: Solution) -> Solution | None:
 
 
 def _best_explanation(first: Solution) -> Solution:
-    """Try thinner walls, and while the fit is poor a steady drift, flaws, and no sound area."""
-    best = _with_steady_drift(_with_walls(first))
+    """Try walls, and for a poor fit another heat loss, a steady drift, flaws and no sound area."""
+    painted, best = first.problem.unknowns.setup.coating, _with_walls(first)
+    best = _with_steady_drift(_with_heat_loss(best) if painted else best)
     if best.fits and _is_sound(best):
         return best
-    if best.problem.unknowns.setup.coating and (cured := _cured_by_flaws(best)):
+    if painted and (cured := _cured_by_flaws(best)):
         return cured
     other = _settled_from_guesses(replace(first.problem, sound=False, walls=()))
     other = _with_steady_drift(_with_walls(other))

@@ -212,7 +212,14 @@ class Shared(Generic[SetupT]):
         if self._unknowns is None:
             return []
         found = self._unknowns.values(self._point)
-        return surface_warnings(self.curves.surface) + [
+        warnings = surface_warnings(self.curves.surface)
+        if self._unknowns.doubts_loss:
+            warnings.append(
+                f"The data contradict heat_loss = {self._unknowns.setup.heat_loss:.3g}, so it was "
+                f"fitted, as {found['heat_loss']:.3g}. Add heat_loss_std to say how well you know "
+                "it. A layer's thickness or heat capacity that is wrong can have the same effect."
+            )
+        return warnings + [
             f"The data ask for {guess.name} = {found[guess.name]:.3g}, which is {abs(far):.0f} "
             f"uncertainties from the setup's {guess.value:.3g}. Check that value and its "
             "uncertainty: the results are pulled towards it."

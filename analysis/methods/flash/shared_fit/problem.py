@@ -247,6 +247,10 @@ class Problem:
         factor = np.reshape(widening, (-1, 1))
         return replace(self, error=error * factor, gain=gain, widening=factor)
 
+    def gain_in_reach(self, point: Floats) -> float:
+        """Return by how much χ² could fall from this point, if the problem were linear."""
+        return float(np.sum((self.residuals(point) @ np.linalg.qr(self.jacobian(point))[0]) ** 2))
+
     def unexplained(self, point: Floats, columns: Floats) -> Floats:
         """Return the residuals that changes (datum, column) in linear counts would leave."""
         columns = self._beyond_fixed(columns / self.error.reshape(-1, 1))

@@ -71,22 +71,33 @@ class Unknowns(Generic[SetupT]):
     ----------
     peak
         The highest rise in counts, which sets the scale of a curvature that is not known.
+    doubts_loss
+        The heat loss is the last unknown, although the setup gives it as exact.
     """
 
-    def __init__(self, setup: SetupT, response: CameraResponse | None, peak: float) -> None:
-        self.setup = setup
+    def __init__(
+        self,
+        setup: SetupT,
+        response: CameraResponse | None,
+        peak: float,
+        *,
+        doubts_loss: bool = False,
+    ) -> None:
+        self.setup, self.peak, self.doubts_loss = setup, peak, doubts_loss
         self.guesses = _guesses(setup, "", ("detector_lag", "heat_loss"))
         self.guesses += _guesses(setup.coating, "coating.", _OF_A_LAYER) if setup.coating else []
         for number, layer in enumerate(setup.layers, 1):
             self.guesses += _guesses(layer, f"layers.{number}.", _OF_A_LAYER)
-        material = any(guess.name.startswith("layers.1.") for guess in self.guesses)
+        material = any(guess.name.startswith(("layers.1.", "coating.")) for guess in self.guesses)
         if material and not {"heat_loss", "heat_loss_std"} & setup.model_fields_set:
-            # The Biot number would measure the material against a heat loss that is only assumed.
+            # The Biot number would measure a material against a heat loss that is only assumed.
             self.guesses.append(Guess("heat_loss", setup.heat_loss, _STILL_AIR_SPREAD))
         if response and response.needs_curvature:
             self.guesses.append(Guess(CURVATURE, _USUAL_BEND / peak, _BEND_SPREAD))
         elif response and response.curvature_std:
             self.guesses.append(Guess.of(CURVATURE, response.curvature, response.curvature_std))
+        if doubts_loss:
+            self.guesses.append(Guess("heat_loss", setup.heat_loss, _STILL_AIR_SPREAD))
         self.names = [guess.name for guess in self.guesses]
         self.spreads = np.array([guess.spread for guess in self.guesses])
         self._latest = (guessed := np.zeros(len(self.names))), self._built(guessed)
