@@ -66,17 +66,17 @@ def _flawed(problem: Problem, point: Floats, surface_sizes: ArrayLike) -> tuple[
     return replace(problem, flaws=Flaws(surface * sizes[0], columns * sizes)), float(sizes[0])
 
 
-def surface_size(problem: Problem, point: Floats, *, settled: bool) -> float:
+def surface_size(problem: Problem, point: Floats, *, fitted: bool) -> float:
     """Measure the surface's flaws in the early bins alone.
 
     A thickness or a heat loss that is a little off spoils the late bins. A flawed surface would
     explain that too, with a paint that holds more or less heat, and so move every depth.
-    Unless the ``point`` is ``settled``, the search starts by moving it to fit the early bins.
+    Unless the ``point`` is well ``fitted``, it is first moved to fit the early bins.
     """
     problem = problem.weighted(point, 0.0)
     late = np.arange(problem.error.shape[1]) > EARLY_SHARE * problem.error.shape[1]
     early = replace(problem, error=problem.error * np.where(late, _IGNORED, 1))
-    if not settled:
+    if not fitted:
         point = _flawed(early, point, _SURFACE_SIZES)[0].solve(point)
     return _flawed(early, point, _SURFACE_SIZES)[1]
 

@@ -56,3 +56,46 @@ def test_a_group_under_an_uneven_lamp_converts_as_its_pixels_do():
     (pooled,) = Groups.find(raw, linear, pixels, labels.shape, setup).rises(None)
     each = linear.mean(pixels).mean(axis=1)
     assert pooled[1:] == pytest.approx(each[1:] - each[0], rel=1e-5)
+
+
+def assert_depths(result, sample, scale=1.0):
+    for number, (truth, _) in enumerate(sample.defects, 1):
+        depth = result.values[f"region_{number}_depth"]
+        assert depth.value == pytest.approx(scale * truth, rel=0.006)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "factor", "scale"),
+    [
+        ("delaminated carbon plate", "thickness", 0.97, 1),
+        ("glass composite on steel", "thickness", 1.03, 1),
+        ("thinned PMMA wall", "conductivity", 1.05, 1.05**0.5),
+    ],
+)
+def test_a_layer_that_is_stated_a_little_wrong_is_not_blamed_on_the_paint(name, key, factor, scale):
+    sample = movies.SAMPLES[name]
+    top, *behind = sample.layers
+    setup = movies.setup_of(sample) | GUESS | {"layers": [{**top, key: factor * top[key]}, *behind]}
+    result = analyze("flash-bayes", movies.film(sample, paint=THICK)[0], setup)
+    assert_depths(result, sample, scale)
+    assert not any("one even coat" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("name", ["polycarbonate on aluminium", "thinned PMMA wall"])
+def test_a_heat_loss_that_the_data_contradict_is_fitted_and_moves_no_depth(name):
+    sample = movies.SAMPLES[name]
+    setup = movies.setup_of(sample) | GUESS | {"heat_loss": 7}
+    result = analyze("flash-bayes", movies.film(sample, paint=THICK)[0], setup)
+    assert_depths(result, sample)
+    assert result.values["heat_loss"].value == pytest.approx(movies.HEAT_LOSS, rel=0.02)
+    (warning,) = result.warnings
+    assert "contradict heat_loss = 7" in warning
+
+
+def test_a_heat_loss_that_is_only_assumed_is_fitted_with_the_paint():
+    setup = movies.setup_of(POCKETS) | GUESS
+    del setup["heat_loss"]
+    result = analyze("flash-bayes", movies.film(POCKETS, paint=THICK)[0], setup)
+    assert_depths(result, POCKETS)
+    loss = result.values["heat_loss"]
+    assert abs(loss.value - movies.HEAT_LOSS) < 3 * loss.std < 0.5
