@@ -8,17 +8,21 @@ from photherm.analysis.core.flags import Flag
 from photherm.analysis.core.value import Value
 from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
 from photherm.analysis.methods.flash.slab.mean_fitter import MeanFitter
+from photherm.analysis.methods.flash.slab.model import APPLIED
 from photherm.analysis.methods.flash.slab.prior_fit import Unknown
 from photherm.analysis.methods.flash.slab.samples import Samples
 from photherm.analysis.methods.flash.slab.setup import SlabSetup
 from photherm.analysis.models.camera_response import CameraResponse
 from photherm.analysis.processing.flagging import is_determined
 
-# How far an unknown curvature may bend a curve: the slope grows by 1.5 to 4 % for each kelvin, and
-# a rear face warms by a few kelvin where a front face warms by tens.
-_BEND = {"front": 2.0, "rear": 0.2}
-_MOST_ROUNDS = 6  # each leaves about a third of the curvature's error
-_SETTLED = 1e-3  # a bend this small is exactly what the model's own formula takes it to be
+# By what share of itself the slope may grow up to a curve's peak. It gains 1.5 to 4 % for each
+# kelvin. A rear face warms by a few kelvin, and a painted front face by up to a hundred.
+_BEND = {"front": 10.0, "rear": 0.2}
+# Of the rise. Unevenly lit pixels are bent unequally, so their raw mean is no plate's curve, and
+# a first fit that trusted it would make up for that with the paint.
+_FIRST_ERROR = 1e-2
+_MOST_ROUNDS = 5  # two are usual, since only the spread of the pixels' rises calls for more
+_SETTLED = 1e-3  # a bend this small changes the mean of the pixels as it does each of them
 
 
 def fit_with_curvature(
@@ -27,7 +31,7 @@ def fit_with_curvature(
     """Fit ``linear(curvature)``, and return the curvature too if it had to be found.
 
     Each pixel is converted before the mean is taken, since the hotter ones are bent more. The fit
-    finds what curvature is left, and the pixels are converted again until none is.
+    finds the camera's curvature, and the pixels are converted with that until it stays the same.
     """
     samples, extra = linear(None), {}
     scale = 1 / float(np.ptp(samples.value) or 1)
@@ -35,14 +39,15 @@ def fit_with_curvature(
         if response.curvature_std:
             extra["curvature"] = Unknown(0.0, response.curvature_std, scale)
         return MeanFitter(setup, response, samples).fit(extra), {}
-    applied, start = 0.0, None
-    for remaining in range(_MOST_ROUNDS)[::-1]:
-        extra["curvature"] = Unknown(-applied, _BEND[setup.face] * scale, scale, low=-applied)
-        found = MeanFitter(setup, response, samples).fit(extra, start)
-        left, std = found.fit.values["curvature"], found.fit.std("curvature")
-        if not remaining or abs(left) < max(std, _SETTLED * scale):
+    extra["curvature"] = Unknown(0.0, _BEND[setup.face] * scale, scale, low=0.0)
+    fitter = MeanFitter(setup, response, samples.roughened(_FIRST_ERROR))
+    found = fitter.fit({**extra, APPLIED: Unknown(0.0, 0.0)})
+    for _ in range(_MOST_ROUNDS):
+        applied = found.fit.values["curvature"]
+        fitter = MeanFitter(setup, response, linear(applied))
+        found = fitter.fit({**extra, APPLIED: Unknown(applied, 0.0)}, found.fit.values)
+        curvature, std = found.fit.values["curvature"], found.fit.std("curvature")
+        if abs(curvature - applied) < max(std, _SETTLED * scale):
             break
-        applied += left
-        samples, start = linear(applied), found.fit.values | {"curvature": 0.0}
-    flag = "" if is_determined(applied + left, std) else Flag.POORLY_DETERMINED.words
-    return found, response.fitted_values(applied + left, std, flag)
+    flag = "" if is_determined(curvature, std) else Flag.POORLY_DETERMINED.words
+    return found, response.fitted_values(curvature, std, flag)

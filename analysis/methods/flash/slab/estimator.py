@@ -24,6 +24,7 @@ from photherm.analysis.methods.flash.slab.headline import Headline
 from photherm.analysis.methods.flash.slab.limits import ShapeWatch
 from photherm.analysis.methods.flash.slab.maps import PixelFits, shared_share
 from photherm.analysis.methods.flash.slab.mean_fit import MeanFit
+from photherm.analysis.methods.flash.slab.model import APPLIED
 from photherm.analysis.methods.flash.slab.samples import Samples
 from photherm.analysis.methods.flash.slab.setup import SlabSetup
 from photherm.analysis.onset.polarity import INVERTED, is_inverted
@@ -123,9 +124,7 @@ class FlashSlab(FlashEstimator[SlabSetup]):
         spoilt = replace(clipping, top=None) if raw.saturated.any() else clipping
         clipped = self._clipping_flag(spoilt, found)
         values, flag, warnings = self._headline(found, clipped)
-        # The prior of what curvature is left stands at minus that which was applied.
-        applied = -found.fit.unknowns["curvature"].prior if camera else 0.0
-        each = PixelFits(linear(applied or None), pixels, found, self.response)
+        each = PixelFits(linear(found.fit.values.get(APPLIED)), pixels, found, self.response)
         flags[pixels] = each.flags | (flag & (Flag.SATURATED | Flag.MISFIT)).value
         size, (name, _, power) = self.setup.measured(each.rate), self.setup.quantity
         std = size * np.hypot(power * each.relative_std, shared_share(found, values[name]))

@@ -13,6 +13,7 @@ from photherm.analysis.methods.flash.bins import FEWEST_BINS
 from photherm.analysis.methods.flash.slab.faults import USUAL_DRIFT, believed
 from photherm.analysis.methods.flash.slab.mean_fit import MeanFit, opening
 from photherm.analysis.methods.flash.slab.model import PlateModel
+from photherm.analysis.methods.flash.slab.paint import EVEN_COAT_ERROR, with_likeliest_paint
 from photherm.analysis.methods.flash.slab.prior_fit import PriorFit, Unknown, fit_with_priors
 from photherm.analysis.methods.flash.slab.pulse import LENGTH, Pulse, is_judged, usual_doubt
 from photherm.analysis.methods.flash.slab.samples import Samples
@@ -59,6 +60,9 @@ class MeanFitter:
                 "too few frames follow the flash; record for longer or faster, or check the unit "
                 "of flash_duration"
             )
+        self._sees_paint = bool(setup.coating) and setup.face == "front"
+        if self._sees_paint:
+            samples = samples.roughened(EVEN_COAT_ERROR)
         self._samples = replace(samples, value=samples.value - np.median(samples.value))
 
     def fit(
@@ -74,6 +78,8 @@ class MeanFitter:
             If the curve shows no flash.
         """
         found = self._fit_in_window(start, 0.0, 1.0, extra) if start else self._first_fit(extra)
+        if self._sees_paint:
+            found = with_likeliest_paint(found)
         for _ in range(2):  # the window and the weights depend a little on the fit
             fit = found.fit
             found = self._fit_in_window(fit.values, fit.std("flash_time"), found.inflation, extra)
@@ -166,7 +172,7 @@ class MeanFitter:
         # A pulse that acts as a shorter one than was stated may still glow for all of its length.
         length = max(at[LENGTH], setup.flash_duration if is_judged(setup) else 0.0)
         since_end = age - flash - length - setup.integration_time
-        opens = _OPENS["paint" if setup.coating and not rear else setup.face]
+        opens = _OPENS["paint" if self._sees_paint else setup.face]
         taper = opening(since_end * rate, opens)
         taper[np.flatnonzero(age > self._clear)[-FEWEST_BINS] :] = 1
         taper[age < flash - _UNSURE * unsure - setup.integration_time / 2 - _ROUNDING] = 1

@@ -16,6 +16,7 @@ Parameters = Mapping[str, Any]
 """Values by the names that `unknowns` explains. Those that are left out count as zero."""
 
 COATING = ("coating.thickness", "coating.conductivity", "coating.heat_capacity")
+APPLIED = "applied_curvature"
 _OF_THE_PLATE = ("log_rate", "biot", "flash_time", "flash_duration", "detector_lag", "step")
 _OF_THE_RESPONSE = (
     *_OF_THE_PLATE,
@@ -122,6 +123,9 @@ class PlateModel:
             plate = self.plate(at)
         else:
             plate = self._remembered(*(at.get(name, 0.0) for name in _OF_THE_RESPONSE))
+        if APPLIED in at:
+            counts = self._response.count_rise(at["amplitude"] * plate, at["curvature"])
+            return self._response.linear_rise(counts, at[APPLIED])
         return _bent(at["amplitude"] * plate, at.get("curvature", 0.0))
 
     def readings(self, at: Parameters, hum: Floats) -> Floats:

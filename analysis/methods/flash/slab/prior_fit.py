@@ -109,6 +109,12 @@ class PriorFit:
         """The sum of the squared residuals."""
         return float(self.residuals @ self.residuals)
 
+    @property
+    def cost(self) -> float:
+        """What the fit has minimised: χ² over the inflation, and the priors' share."""
+        offsets = np.array([self.unknowns[name].prior - self.values[name] for name in self.free])
+        return self.chi_square / self.inflation + float(self._precision @ offsets**2)
+
     def narrowed(self, stds: Mapping[str, float]) -> Self:
         """Return the fit, to first order, with narrower priors on some unknowns."""
         changed = {name: replace(self.unknowns[name], std=std) for name, std in stds.items()}

@@ -113,6 +113,11 @@ class Samples:
         kept = 1 / (1 + _CHANCE_SCATTER * wander * self.weight)
         return replace(self, weight=self.weight * kept**share, wander=share * (1 - kept.mean()))
 
+    def roughened(self, share: float) -> Self:
+        """Add to every variance that of a model which errs by a ``share`` of the rise."""
+        error = share * (self.value - self.value.min())
+        return replace(self, weight=1 / (1 / self.weight + error**2))
+
     def only(self, kept: NDArray[Any]) -> Self:
         """Return the samples that a mask picks."""
         arrays = {name: array[kept] for name, array in vars(self).items() if np.ndim(array)}

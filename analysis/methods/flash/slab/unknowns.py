@@ -9,8 +9,9 @@
     The share by which the pulse's variance in time exceeds a square one's.
 ``coating.*``, ``heat_capacity``
     Logarithms of the paint's properties, and of the plate's heat capacity.
-``curvature``
-    What is left of the camera's, per unit of the readings.
+``curvature``, ``applied_curvature``
+    The camera's, per unit of the readings, and the one with which they were converted. Without
+    the second, the first is only what the conversion has left.
 ``step``, ``glow``, ``drift``, ``hum_*``
     Faults that most curves do not have. `faults.believed` drops those that the data do not show.
 """

@@ -1,0 +1,41 @@
+"""flash-slab on the front of plates whose paint is far from the setup's guess."""
+
+import numpy as np
+import pytest
+from painted import movies
+
+from photherm.analysis import analyze
+
+EPOXY, TITANIUM = movies.layer(1.5e-3, 0.22, 1.3e6), movies.layer(2.5e-3, 7.0, 2.35e6)
+MIDWAVE = (3e-6, 5e-6)
+
+
+def measured(plate, paint, calibrated):
+    """Film a plate for one and a half diffusion times."""
+    seconds = 1.5 * plate["thickness"] ** 2 * plate["heat_capacity"] / plate["conductivity"]
+    fluence = 3900 if plate is EPOXY else 8800
+    sample = movies.Sample([plate], [], fluence=fluence, duration=seconds + 0.2)
+    movie, _ = movies.film(sample, paint=paint, band=MIDWAVE, rate=100)
+    camera = movies.setup_of(sample, MIDWAVE, calibrated=calibrated)
+    setup = {key: camera[key] for key in camera.keys() - {"layers", "heat_loss"}}
+    setup |= {"face": "front", "thickness": plate["thickness"], "coating": movies.PAINT_GUESS}
+    setup |= {"heat_capacity": plate["heat_capacity"], "heat_capacity_std": 2e5}
+    return analyze("flash-slab", movie, setup)
+
+
+@pytest.mark.parametrize(
+    ("plate", "paint", "calibrated"),
+    [
+        (EPOXY, (1.4e-5, 0.3, 2e6), False),
+        (EPOXY, (2e-5, 0.8, 1.4e6), False),
+        (EPOXY, (3e-5, 0.3, 1.4e6), False),
+        (TITANIUM, (3e-5, 0.2, 2e6), True),
+        (TITANIUM, (3e-5, 0.2, 2e6), False),
+    ],
+)
+def test_the_paint_is_not_taken_for_a_thick_coat_that_is_like_the_plate(plate, paint, calibrated):
+    result = measured(plate, movies.layer(*paint), calibrated)
+    value, truth = result.values["diffusivity"], plate["conductivity"] / plate["heat_capacity"]
+    assert not value.flag
+    assert abs(value.value - truth) < 3 * value.std < 0.01 * truth
+    assert np.mean(result.data["flag"] == 0) > 0.95
