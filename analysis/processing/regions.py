@@ -23,6 +23,9 @@ _LEAST_SOUND = 0.1  # of the pixels: the lowest class that holds as many is the 
 _SEEDS_PER_IMAGE = 50  # in a tiny image, a seed need cover only one pixel in so many
 _SUMMIT_PERCENTILE = 90  # of a patch: above its flanks, and under its luckiest noise
 _INTERIOR = 5  # pixels across: a core keeps two pixels from any edge, which the lens blurs
+# A window of this share of an image's side fits into any defect that is large enough to move the
+# mean of the background.
+_WIDEST_WINDOW = 1 / 6
 
 
 def otsu_thresholds(values: Floats, separation: float) -> list[float]:
@@ -134,6 +137,26 @@ def find_regions(contrast: Floats, least: float) -> tuple[NDArray[np.int32], NDA
             seeds[around][patch & (excess[around] >= level)] = len(levels)
             levels.append(level)
     return _grow(seeds, np.array(levels), excess, valid & (np.abs(excess) <= floor))
+
+
+def plain_background(
+    contrast: Floats, background: NDArray[np.bool_], least: float
+) -> NDArray[np.bool_]:
+    """Leave out of a noisy map's background the wide regions that no single pixel shows.
+
+    The background is averaged until a contrast of ``least`` stands above its noise.
+    """
+    noise = _pixel_noise(contrast) * _SIGNIFICANT
+    reach = int(min(np.ceil((noise / least - 1) / 2), np.sqrt(contrast.size) * _WIDEST_WINDOW / 2))
+    if reach < 1:
+        return background
+    side = 2 * reach + 1
+    total, count = (
+        ndimage.uniform_filter(np.where(background, each, 0.0), side) for each in (contrast, 1.0)
+    )
+    smooth = np.divide(total, count, out=np.full(contrast.shape, np.nan), where=background)
+    labels, cores = find_regions(smooth, max(least, noise / side))
+    return cores & (labels == 0)
 
 
 def _grow(

@@ -12,7 +12,7 @@ from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.setup import StackSetup
 from photherm.analysis.methods.flash.sideways import LENS_WIDTH, measure_edges
-from photherm.analysis.processing.regions import find_regions
+from photherm.analysis.processing.regions import find_regions, plain_background
 from photherm.analysis.processing.robust_noise import robust_std
 
 Pixels = NDArray[np.intp]
@@ -70,6 +70,9 @@ class Groups:
         for edge in edges:
             leak[edge.window] += edge.leak(_SPREAD)
         names = np.where(np.isfinite(contrast), labels.ravel(), -1)
+        background = (names == 0).reshape(shape)
+        plain = plain_background(contrast.reshape(shape), background, _LEAST_CONTRAST)
+        names[(background & ~plain).ravel()] = -1
         sizes = np.bincount(names[names >= 0])
         largest = 1 + np.argsort(-sizes[1:], kind="stable")[: _MOST_GROUPS - 1]
         groups = [
