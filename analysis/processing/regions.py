@@ -134,7 +134,8 @@ def find_regions(contrast: Floats, least: float) -> tuple[NDArray[np.int32], NDA
     for around, patch in _patches(excess > 2 * floor, _SMALLEST_SEED):
         if not seeds[around][patch].any():
             level = float(np.percentile(excess[around][patch], _SUMMIT_PERCENTILE))
-            seeds[around][patch & (excess[around] >= level)] = len(levels)
+            # A seed of only the pixels that noise has lifted would bias the region's mean curve.
+            seeds[around][patch & (excess[around] >= level - _SIGNIFICANT * noise)] = len(levels)
             levels.append(level)
     return _grow(seeds, np.array(levels), excess, valid & (np.abs(excess) <= floor))
 
