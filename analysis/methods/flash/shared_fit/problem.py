@@ -214,12 +214,15 @@ class Problem:
         point[self.shared + 1 :: 2][list(self.walls)] = np.log(air + self._limits[0][1])
         return point
 
-    def solve(self, point: Floats) -> Floats:
-        """Return the best point near this one."""
+    def solve(self, point: Floats, keep: str | None = None) -> Floats:
+        """Return the best point near this one, but leave the unknown named in ``keep`` as it is."""
         low, high = (
             np.r_[np.full(self.shared, side * _FURTHEST), np.tile(ends, len(self.error))]
             for side, ends in zip((-1, 1), self._limits[1], strict=True)
         )
+        if keep:
+            kept = self.unknowns.names.index(keep)
+            low[kept], high[kept] = point[kept] - _HELD, point[kept] + _HELD
         found = least_squares(
             self.residuals,
             np.clip(point, low, high),

@@ -1,15 +1,14 @@
 """Solving a shared problem: from the guesses and rough weights to honest ones."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from photherm.analysis.core.arrays import Floats
 from photherm.analysis.methods.flash.shared_fit.posterior import BINS_THAT_ERR_TOGETHER
 from photherm.analysis.methods.flash.shared_fit.problem import Problem
-from photherm.analysis.methods.flash.shared_fit.unknowns import (
-    CURVATURE,
-)
+from photherm.analysis.methods.flash.shared_fit.unknowns import CURVATURE
 
 # Shares of the rise by which the model may err. Guesses that are far off need the first, so that
 # the early bins do not trap the search. The second stays, unless a sample's flaws are measured.
@@ -63,22 +62,37 @@ def settled(problem: Problem, point: Floats, widening: Floats) -> Solution:
     return Solution(problem, point, widening)
 
 
+def _misfit_in_counts(problem: Problem, point: Floats) -> float:
+    """Return the logarithm of a typical residual in raw counts, which no curvature can shrink."""
+    problem = problem.weighted(point, ROUGH)
+    return float(np.log(problem.cost(point)) / 2 + np.log(problem.error * problem.gain).mean())
+
+
+def _solved_roughly(rough: Problem, point: Floats, keep: str | None = None) -> Floats:
+    point = rough.solve(point, keep)
+    # Better shared values may show that a group had started in the wrong valley.
+    again = rough.start(point[: rough.shared])
+    if np.abs(again - point).max() > _OTHER_VALLEY:
+        point = min(point, rough.solve(again, keep), key=rough.cost)
+    return point
+
+
 def rough_solution(problem: Problem) -> Floats:
     """Solve from the guesses. One of an unknown curvature may be far off, so several are tried."""
-    guesses = np.zeros((1, problem.shared))
-    if CURVATURE in problem.unknowns.names:
+    guesses, curved = np.zeros((1, problem.shared)), CURVATURE in problem.unknowns.names
+    if curved:
         guesses = np.outer(_CURVATURE_STARTS, np.array(problem.unknowns.names) == CURVATURE)
     trials = []
     for shared in guesses:
         rough = problem.weighted(shared, ROUGH)
         trials.append((rough, rough.start(shared)))
-    rough, point = min(trials, key=lambda trial: trial[0].cost(trial[1]))
-    point = rough.solve(point)
-    # Better shared values may show that a group had started in the wrong valley.
-    again = rough.start(point[: rough.shared])
-    if np.abs(again - point).max() > _OTHER_VALLEY:
-        point = min(point, rough.solve(again), key=rough.cost)
-    return point
+    point = _solved_roughly(*min(trials, key=lambda trial: trial[0].cost(trial[1])))
+    if not curved or problem.weighted(point, ROUGH).misfits(point).max() < CHANCE_MISFIT:
+        return point
+    # While the paint is far from its guess, a wild curvature pays, since it flattens any misfit.
+    other = _solved_roughly(*trials[_CURVATURE_STARTS.index(0)], keep=CURVATURE)
+    other = _solved_roughly(problem.weighted(other, ROUGH), other)
+    return min(point, other, key=partial(_misfit_in_counts, problem))
 
 
 def settled_from_guesses(problem: Problem) -> Solution:
