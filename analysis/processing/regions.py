@@ -134,10 +134,9 @@ def find_regions(contrast: Floats, least: float) -> tuple[NDArray[np.int32], NDA
     for around, patch in _patches(excess > 2 * floor, _SMALLEST_SEED):
         if not seeds[around][patch].any():
             level = float(np.percentile(excess[around][patch], _SUMMIT_PERCENTILE))
-            # A seed of only the pixels that noise has lifted would bias the region's mean curve.
-            seeds[around][patch & (excess[around] >= level - _SIGNIFICANT * noise)] = len(levels)
+            seeds[around][patch & (excess[around] >= level)] = len(levels)
             levels.append(level)
-    return _grow(seeds, np.array(levels), excess, valid & (np.abs(excess) <= floor))
+    return _grow(seeds, np.array(levels), excess, valid & (np.abs(excess) <= floor), noise)
 
 
 def plain_background(
@@ -165,6 +164,7 @@ def _grow(
     levels: Floats,
     excess: Floats,
     background: NDArray[np.bool_],
+    noise: float,
 ) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
     if not seeds.any():
         return seeds, background
@@ -172,15 +172,19 @@ def _grow(
         seeds == 0, return_distances=False, return_indices=True
     )
     owner = seeds[tuple(nearest)]
+    level = levels[owner]
     inside = ndimage.binary_propagation(
-        seeds > 0, _NEIGHBOURS, mask=(seeds > 0) | (excess > levels[owner] / 2)
+        seeds > 0, _NEIGHBOURS, mask=(seeds > 0) | (excess > level / 2)
     )
     labels = np.where(inside, owner, 0)
     present, first = np.unique(labels[inside], return_index=True)
     order = np.zeros(levels.size, np.int32)
     order[present[np.argsort(first)]] = np.arange(1, present.size + 1)
     labels = order[labels]
-    cores = (seeds > 0) | (background & ~inside)
+    # Where a threshold cuts through a region, its seed holds only the pixels that noise has lifted.
+    cores = (seeds > 0) | np.where(
+        inside, np.abs(excess - level) < _SIGNIFICANT * noise, background
+    )
     interior = cores & (
         ndimage.minimum_filter(labels, _INTERIOR) == ndimage.maximum_filter(labels, _INTERIOR)
     )

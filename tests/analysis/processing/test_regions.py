@@ -34,3 +34,18 @@ def test_a_core_is_not_the_luckiest_noise_of_a_region_that_holds_one_pixel_of_th
     core = image[cores & (labels == 1)]
     assert core.size > 100
     assert abs(core.mean() - 0.2) < 0.003
+
+
+def test_a_core_is_not_the_upper_half_of_a_region_that_a_threshold_cuts():
+    image = noisy_map(0.05, 0)
+    image[:, 26:] += 1
+    image[6:18, 6:18] += 0.5
+    labels, cores = find_regions(image, LEAST)
+    assert abs(image[cores & (labels == labels[12, 12])].mean() - 0.5) < 0.02
+
+
+def test_the_core_of_a_smooth_dome_is_its_summit():
+    radius = np.hypot(*np.ogrid[-24:24, -24:24])
+    image = noisy_map(0.001, 0) + np.exp(-((radius / 7) ** 2))
+    labels, cores = find_regions(image, LEAST)
+    assert image[cores & (labels == 1)].min() > 0.85
