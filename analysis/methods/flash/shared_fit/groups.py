@@ -28,6 +28,11 @@ _OUTLIER = 4  # robust standard deviations from the group's median
 _PARTS = 24
 
 
+def geometric_mean(values: Floats) -> float:
+    """Return it over all elements, some ten times faster than SciPy does for a small array."""
+    return float(np.exp(np.log(values).mean()))
+
+
 def _core_pixels(members: Pixels, leak: Floats, contrast: Floats) -> Pixels:
     """Keep the pixels of a region that are far from its edge, and typical of it."""
     members = members[leak[members] <= max(_PURE, np.percentile(leak[members], _FALLBACK))]
@@ -119,6 +124,11 @@ class Groups:
         """Return the counts per linear count (group, bin)."""
         linear, response = self._linear(curvature), self.parts.response
         return response.gain(linear, curvature) if response else np.ones(linear.shape)
+
+    @cached_property
+    def typical_gain(self) -> Callable[[float | None], float]:
+        """The geometric mean of `gain` by curvature."""
+        return lru_cache(maxsize=2)(lambda curvature: geometric_mean(self.gain(curvature)))
 
     @property
     def noise(self) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from photherm.analysis.core.arrays import Floats
-from photherm.analysis.methods.flash.shared_fit.groups import Groups
+from photherm.analysis.methods.flash.shared_fit.groups import Groups, geometric_mean
 from photherm.analysis.methods.flash.shared_fit.unknowns import PAINT_HEAT, Unknowns
 from photherm.analysis.methods.flash.stack_model import Behind, air_resistance
 
@@ -112,7 +112,14 @@ class Problem:
         model = self.behind.model(setup, self.groups.parts)(*pairs)
         if walls := list(self.walls):
             model[walls] = Behind.AIR.model(setup, self.groups.parts)(*pairs[:, walls])
-        return self.groups.rises(curvature) / self.error, model / self.error
+        # A stronger curvature shrinks the rises and their noise alike, which must not pass for a
+        # better fit. So the rises are kept at the scale for which ``error`` was found.
+        scale = self.groups.typical_gain(curvature) / self._typical_gain
+        return scale * self.groups.rises(curvature) / self.error, model / self.error
+
+    @cached_property
+    def _typical_gain(self) -> float:
+        return geometric_mean(self.gain)
 
     @cached_property
     def _fixed(self) -> Floats:

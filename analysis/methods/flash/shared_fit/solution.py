@@ -1,7 +1,6 @@
 """Solving a shared problem: from the guesses and rough weights to honest ones."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -18,6 +17,7 @@ CHANCE_MISFIT = 1.5
 CLEAR = 4.0
 """Standard deviations from which the data count as evidence, or a guess as far off."""
 _CURVATURE_STARTS = (-1.0, 0.0, 0.5, 1.0)  # deviations from its guess
+_HELD_CURVATURES = (0.0, -1.0)  # in the same unit: weak ones, since the traps lie at strong ones
 _OTHER_VALLEY = 1.0  # in the logarithm of a depth or resistance: over two cells of the coarse grid
 _REWEIGHTINGS, _SAME_WEIGHT = 4, 1.3  # until no group's deviation changes by this factor
 
@@ -62,12 +62,6 @@ def settled(problem: Problem, point: Floats, widening: Floats) -> Solution:
     return Solution(problem, point, widening)
 
 
-def _misfit_in_counts(problem: Problem, point: Floats) -> float:
-    """Return the logarithm of a typical residual in raw counts, which no curvature can shrink."""
-    problem = problem.weighted(point, ROUGH)
-    return float(np.log(problem.cost(point)) / 2 + np.log(problem.error * problem.gain).mean())
-
-
 def _solved_roughly(rough: Problem, point: Floats, keep: str | None = None) -> Floats:
     point = rough.solve(point, keep)
     # Better shared values may show that a group had started in the wrong valley.
@@ -77,24 +71,38 @@ def _solved_roughly(rough: Problem, point: Floats, keep: str | None = None) -> F
     return point
 
 
+def _start(problem: Problem, curvature: float) -> tuple[Problem, Floats]:
+    """Return rough weights and a first point, with any curvature so far from its guess."""
+    shared = curvature * (np.array(problem.unknowns.names) == CURVATURE)
+    rough = problem.weighted(shared, ROUGH)
+    return rough, rough.start(shared)
+
+
 def rough_solution(problem: Problem) -> Floats:
     """Solve from the guesses. One of an unknown curvature may be far off, so several are tried."""
-    guesses, curved = np.zeros((1, problem.shared)), CURVATURE in problem.unknowns.names
-    if curved:
-        guesses = np.outer(_CURVATURE_STARTS, np.array(problem.unknowns.names) == CURVATURE)
-    trials = []
-    for shared in guesses:
-        rough = problem.weighted(shared, ROUGH)
-        trials.append((rough, rough.start(shared)))
-    point = _solved_roughly(*min(trials, key=lambda trial: trial[0].cost(trial[1])))
-    if not curved or problem.weighted(point, ROUGH).misfits(point).max() < CHANCE_MISFIT:
-        return point
-    # While the paint is far from its guess, a wild curvature pays, since it flattens any misfit.
-    other = _solved_roughly(*trials[_CURVATURE_STARTS.index(0)], keep=CURVATURE)
-    other = _solved_roughly(problem.weighted(other, ROUGH), other)
-    return min(point, other, key=partial(_misfit_in_counts, problem))
+    curvatures = _CURVATURE_STARTS if CURVATURE in problem.unknowns.names else (0.0,)
+    trials = [_start(problem, curvature) for curvature in curvatures]
+    return _solved_roughly(*min(trials, key=lambda trial: trial[0].cost(trial[1])))
+
+
+def _deviance_in_counts(solution: Solution) -> float:
+    """Return a deviance by which solutions with different curvatures can be compared."""
+    problem = solution.problem
+    return float(problem.cost(solution.point) + 2 * np.log(problem.error * problem.gain).sum())
 
 
 def settled_from_guesses(problem: Problem) -> Solution:
-    """Solve a problem from the setup's guesses, with honest weights."""
-    return settled(problem, rough_solution(problem), np.ones(len(problem.error)))
+    """Solve a problem from the setup's guesses, with honest weights.
+
+    A curvature can make up for much of a wrong paint, and so trap the search. After a poor fit,
+    the paint is therefore sought again with the curvature held, and only then is that set free.
+    """
+    ones, response = np.ones(len(problem.error)), problem.groups.parts.response
+    best = settled(problem, rough_solution(problem), ones)
+    for curvature in _HELD_CURVATURES if response and response.needs_curvature else ():
+        if best.fits:
+            break
+        point = _solved_roughly(*_start(problem, curvature), keep=CURVATURE)
+        other = settled(problem, _solved_roughly(problem.weighted(point, ROUGH), point), ones)
+        best = min(best, other, key=_deviance_in_counts)
+    return best
