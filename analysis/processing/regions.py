@@ -156,7 +156,7 @@ def plain_background(
     )
     smooth = np.divide(total, count, out=np.full(contrast.shape, np.nan), where=background)
     labels, cores = find_regions(smooth, max(least, noise / side))
-    return cores & (labels == 0)
+    return np.asarray(cores & (labels == 0))
 
 
 def _grow(

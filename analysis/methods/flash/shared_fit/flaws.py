@@ -101,5 +101,5 @@ def surface_warnings(surface: Floats | None) -> list[str]:
         f"The early frames differ by up to {100 * largest:.1f} % from those of one even coat. The "
         "paint may be rough, or lie on a primer or a skin of resin, or flash_time or the camera's "
         "band may be off. The uncertainties are widened for that, but the depths may still be "
-        "off by as much as the paint is thick."
+        "off by the thickness of the paint and of any such layer."
     ]

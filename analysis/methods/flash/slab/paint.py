@@ -16,7 +16,7 @@ On a metal the first frames rise a hundred times higher than the last. Weighed b
 alone, they would leave a valley too narrow for the search to follow.
 """
 # Deviations from the guess: the guess itself, and a thin coat on either side of its effusivity.
-_STARTS = (
+_STARTS: tuple[dict[str, float], ...] = (
     {},
     {"coating.thickness": -1.0, "coating.conductivity": -1.0},
     {"coating.thickness": -1.0, "coating.conductivity": 1.0},
