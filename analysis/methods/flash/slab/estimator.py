@@ -126,6 +126,8 @@ class FlashSlab(FlashEstimator[SlabSetup]):
         values, flag, warnings = self._headline(found, clipped)
         each = PixelFits(linear(found.fit.values.get(APPLIED)), pixels, found, self.response)
         flags[pixels] = each.flags | (flag & (Flag.SATURATED | Flag.MISFIT)).value
+        if Headline(found, None).lacks_baseline:
+            flags[pixels] |= Flag.POORLY_DETERMINED.value
         size, (name, _, power) = self.setup.measured(each.rate), self.setup.quantity
         std = size * np.hypot(power * each.relative_std, shared_share(found, values[name]))
         arrays = self._maps(pixels, size, std, each.quality) | self._mean_arrays(found)

@@ -137,12 +137,17 @@ class Headline:
             notes.append((Flag.MISFIT if cause.shift > _BAD_SHIFT[face] else Flag(0), text))
         return notes
 
-    def _limits(self) -> list[tuple[Flag, str]]:
-        fourier, notes = self._found.fourier, []
-        if fourier[-1] < _CROSSED:
-            notes.append("The recording ends before the heat has crossed the plate.")
+    @property
+    def lacks_baseline(self) -> bool:
+        """The fit needs a loss or an afterglow that only frames before the flash could confirm."""
         glows = self._at["biot"] > _UNLIKELY_BIOT or self._notable("glow", self._at["glow"])
-        if self._setup.face == "front" and fourier[0] > 0 and glows:
+        return bool(self._setup.face == "front" and self._found.fourier[0] > 0 and glows)
+
+    def _limits(self) -> list[tuple[Flag, str]]:
+        notes = []
+        if self._found.fourier[-1] < _CROSSED:
+            notes.append("The recording ends before the heat has crossed the plate.")
+        if self.lacks_baseline:
             notes.append(
                 "The fit needs an afterglow, or a Biot number above 1. With no frames from before "
                 "the flash, either can pass for the plate's own cooling; record some."

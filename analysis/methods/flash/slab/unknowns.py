@@ -30,6 +30,7 @@ _WIDE = 100.0  # times an unknown's scale: a prior that only keeps the equations
 _RATE_REACH = 5.0  # e-folds from the first guess, which is never that far off
 _MOST_BIOT = 10.0  # beyond it hardly any heat reaches the rear face
 _SHORT = 0.1  # of the diffusion time: a delay that changes the whole curve
+_REACH = 7.0  # in a logarithm: no coat is a thousand times off, and the model would overflow
 # Solids hold 1.2 to 4 MJ/m³/K. The plate's own matters only for the weight of a coating on it.
 _USUAL_HEAT_CAPACITY, _HEAT_CAPACITY_SPREAD = 2.2e6, 0.4
 _GUESSED = 0.3  # the relative uncertainty of a paint's property that is given without one
@@ -78,7 +79,8 @@ def coating_unknowns(setup: SlabSetup, coating: Coating) -> dict[str, Unknown]:
     for name in ("thickness", "conductivity", "heat_capacity"):
         value, std = getattr(coating, name), getattr(coating, f"{name}_std")
         stated = f"{name}_std" in coating.model_fields_set
-        unknowns[f"coating.{name}"] = Unknown(math.log(value), std / value if stated else _GUESSED)
+        guess, spread = math.log(value), std / value if stated else _GUESSED
+        unknowns[f"coating.{name}"] = Unknown(guess, spread, 1.0, guess - _REACH, guess + _REACH)
     capacity = setup.heat_capacity or _USUAL_HEAT_CAPACITY
     spread = setup.heat_capacity_std / capacity if setup.heat_capacity else _HEAT_CAPACITY_SPREAD
     return unknowns | {"heat_capacity": Unknown(math.log(capacity), spread)}
