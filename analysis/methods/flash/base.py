@@ -40,7 +40,13 @@ class FlashEstimator(Estimator[FlashSetupT]):
     ) -> tuple[NDArray[np.intp], NDArray[np.uint8]]:
         """Return the pixels that are worth fitting, and the flags of all."""
         if curves.totals.dtype.kind == "f":
-            heated = heated & np.isfinite(curves.totals).all(axis=0)
+            finite = np.isfinite(curves.totals)
+            if (blank := ~finite.any(axis=1)).any() and not blank.all():
+                raise NoSignalError(
+                    f"a frame near {curves.flash_time + curves.age[blank][0]:.3g} s holds no valid "
+                    "reading in any pixel; leave that frame out of the recording"
+                )
+            heated = heated & finite.all(axis=0)
         flags = np.where(curves.saturated, Flag.SATURATED.value, ~heated * Flag.NO_SIGNAL.value)
         pixels = np.flatnonzero(flags == 0)
         if pixels.size <= min(int(_BLINKING_SHARE * flags.size), _MOST_BLINKING):

@@ -76,6 +76,8 @@ def _with_heat_loss(solution: Solution) -> Solution:
     problem, point = _doubting_loss(solution.problem, solution.point)
     if problem is solution.problem or (solution.fits and problem.gain_in_reach(point) < CLEAR**2):
         return solution
+    # Settled again too, or what one more round of weights gains would be credited to the loss.
+    solution = settled(solution.problem, solution.point, solution.widening)
     other = _with_walls(settled(problem, point, solution.widening))
     return other if other.fits and other.deviance < solution.deviance - CLEAR**2 else solution
 

@@ -16,6 +16,7 @@ from photherm.analysis.methods.flash.shared_fit.flaws import surface_warnings
 from photherm.analysis.methods.flash.shared_fit.paint import middle_of_valley
 from photherm.analysis.methods.flash.shared_fit.posterior import posterior
 from photherm.analysis.methods.flash.shared_fit.problem import Problem
+from photherm.analysis.methods.flash.shared_fit.solution import CLEAR
 from photherm.analysis.methods.flash.shared_fit.unknowns import (
     CURVATURE,
     PAINT_HEAT,
@@ -25,7 +26,7 @@ from photherm.analysis.methods.flash.shared_fit.unknowns import (
 from photherm.analysis.processing.flagging import is_determined
 
 _STEP = 1e-4  # deviations of a guess, for derivatives
-_SURPRISE = 4.0  # deviations from a guess that call for a warning
+_SAME_LOSS = 0.03  # a heat loss changes by this share when the room warms by a few kelvin
 _NOISE = "shared_fit"
 _VAGUE_DEPTH = 0.01  # from this relative uncertainty on, one depth in seven is over 1.5 % off
 # The paint's heat is blamed from this share of a depth's uncertainty on. It does more harm than
@@ -213,9 +214,10 @@ class Shared(Generic[SetupT]):
             return []
         found = self._unknowns.values(self._point)
         warnings = surface_warnings(self.curves.surface)
-        if self._unknowns.doubts_loss:
+        stated = self._unknowns.setup.heat_loss
+        if self._unknowns.doubts_loss and abs(found["heat_loss"] / stated - 1) > _SAME_LOSS:
             warnings.append(
-                f"The data contradict heat_loss = {self._unknowns.setup.heat_loss:.3g}, so it was "
+                f"The data contradict heat_loss = {stated:.3g}, so it was "
                 f"fitted, as {found['heat_loss']:.3g}. Add heat_loss_std to say how well you know "
                 "it. A layer's thickness or heat capacity that is wrong can have the same effect."
             )
@@ -224,7 +226,7 @@ class Shared(Generic[SetupT]):
             f"uncertainties from the setup's {guess.value:.3g}. Check that value and its "
             "uncertainty: the results are pulled towards it."
             for guess, far in zip(self._unknowns.guesses, self._point, strict=True)
-            if abs(far) > _SURPRISE
+            if abs(far) > CLEAR
         ]
 
     @property

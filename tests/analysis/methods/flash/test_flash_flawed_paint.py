@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from painted import movies
 
-from photherm.analysis import analyze
+from photherm.analysis import InputError, Recording, analyze
 from photherm.analysis.methods.flash.bins import FlashBins
 from photherm.analysis.methods.flash.shared_fit.groups import Groups
 from photherm.analysis.methods.registry import parse_setup
@@ -99,3 +99,18 @@ def test_a_heat_loss_that_is_only_assumed_is_fitted_with_the_paint():
     assert_depths(result, POCKETS)
     loss = result.values["heat_loss"]
     assert abs(loss.value - movies.HEAT_LOSS) < 3 * loss.std < 0.5
+
+
+def test_a_right_heat_loss_is_not_blamed_for_a_paint_that_is_not_there():
+    movie, _ = movies.film(replace(POCKETS, pixels=16), band=MIDWAVE)
+    result = analyze("flash-bayes", movie, movies.setup_of(POCKETS, MIDWAVE) | GUESS)
+    assert "heat_loss" not in result.values
+    assert not any("heat_loss" in warning for warning in result.warnings)
+
+
+def test_a_frame_with_no_valid_reading_is_named_and_the_lamp_is_not_blamed():
+    movie, _ = movies.film(POCKETS)
+    frames = movie.read(0, len(movie)).astype(float)
+    frames[25] = np.nan
+    with pytest.raises(InputError, match=r"a frame near 0\.11 s holds no valid reading"):
+        analyze("flash-bayes", Recording.from_arrays(movie.time, frames), movies.setup_of(POCKETS))
