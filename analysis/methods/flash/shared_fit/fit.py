@@ -10,7 +10,7 @@ from photherm.analysis.methods.flash.curves import Curves
 from photherm.analysis.methods.flash.shared_fit.drift import drift_modes
 from photherm.analysis.methods.flash.shared_fit.explanations import best_explanation
 from photherm.analysis.methods.flash.shared_fit.flaws import surface_size, with_flaws
-from photherm.analysis.methods.flash.shared_fit.groups import Groups
+from photherm.analysis.methods.flash.shared_fit.groups import Groups, geometric_mean
 from photherm.analysis.methods.flash.shared_fit.outcome import Shared
 from photherm.analysis.methods.flash.shared_fit.problem import Problem
 from photherm.analysis.methods.flash.shared_fit.solution import (
@@ -51,7 +51,7 @@ def quick_misfit(groups: Groups, setup: SetupT, drift: Floats) -> float:
     point = rough_solution(problem)
     point = problem.weighted(point, MODEL_ERROR).solve(point)
     # Weighted anew, since a wild curvature flattens the curves, and old errors would dwarf them.
-    return float(np.exp(np.log(problem.weighted(point, MODEL_ERROR).misfits(point)).mean()))
+    return geometric_mean(problem.weighted(point, MODEL_ERROR).misfits(point))
 
 
 def _without_first_bin(solution: Solution) -> Solution | None:

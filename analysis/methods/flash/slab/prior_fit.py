@@ -61,6 +61,10 @@ class PriorFit:
     def _precision(self) -> Floats:
         return np.array([self.unknowns[name].std ** -2.0 for name in self.free])
 
+    @property
+    def _offsets(self) -> Floats:
+        return np.array([self.unknowns[name].prior - self.values[name] for name in self.free])
+
     @cached_property
     def covariance(self) -> Floats:
         """Of the free unknowns."""
@@ -112,8 +116,7 @@ class PriorFit:
     @property
     def cost(self) -> float:
         """What the fit has minimised: χ² over the inflation, and the priors' share."""
-        offsets = np.array([self.unknowns[name].prior - self.values[name] for name in self.free])
-        return self.chi_square / self.inflation + float(self._precision @ offsets**2)
+        return self.chi_square / self.inflation + float(self._precision @ self._offsets**2)
 
     def narrowed(self, stds: Mapping[str, float]) -> Self:
         """Return the fit, to first order, with narrower priors on some unknowns."""
@@ -129,8 +132,8 @@ class PriorFit:
     @property
     def _gradient(self) -> Floats:
         """What data and priors ask of each unknown. It is zero but for those held at a bound."""
-        offsets = [self.unknowns[name].prior - self.values[name] for name in self.free]
-        return np.asarray(self.residuals @ self.slopes / self.inflation + self._precision * offsets)
+        by_data = self.residuals @ self.slopes / self.inflation
+        return np.asarray(by_data + self._precision * self._offsets)
 
     def _stepped(self, held: Floats) -> Self:
         step = self.covariance @ (self._gradient - held)
